@@ -15,7 +15,7 @@ from splitbench import Splitting, registry
 from splitbench import functions as fn
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
-from splitbench.family import Instance
+from splitbench.model.family import Instance
 
 METHODS = dict(registry.methods())
 

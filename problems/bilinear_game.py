@@ -20,8 +20,8 @@ from splitbench import InputError, Reference, Splitting
 from splitbench.arrays import Array, norm
 from splitbench.families import synthetic
 from splitbench.families.matrices import MatrixFamily
-from splitbench.family import Data
 from splitbench.functions import AffineOperator, SeparableSum, Simplex, Zero
+from splitbench.model.family import Data
 
 MOST_STRATEGIES = 2000  # of both players together: the operator is a dense matrix
 

@@ -12,8 +12,8 @@ from pydantic import Field, model_validator
 from splitbench import Family, Reference, Splitting, theory
 from splitbench.arrays import Array, geomspace, norm
 from splitbench.families import synthetic
-from splitbench.family import Data
 from splitbench.functions import AffineOperator, Zero
+from splitbench.model.family import Data
 
 
 class Cocoercive(Family):

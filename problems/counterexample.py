@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from splitbench import Family, Reference, Splitting
-from splitbench.family import Data
+from splitbench.model.family import Data
 from splitbench.proofs.examples import Example
 
 TWO_QUADRATICS = {

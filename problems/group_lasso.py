@@ -17,8 +17,8 @@ from splitbench.arrays import Array, norm
 from splitbench.families.regression import Design, Intercept, RegressionFamily
 from splitbench.families.regression.base import CONFIRMED
 from splitbench.families.regression.groups import listed, owners
-from splitbench.family import Data
 from splitbench.functions import GroupL2, LeastSquares
+from splitbench.model.family import Data
 
 GROUP_SIZE = 3
 
@@ -83,7 +83,7 @@ class GroupLasso(RegressionFamily):
         ]
 
     def reference(self, data: Data) -> Reference | None:
-        from splitbench.conic import automatic_reference
+        from splitbench.reference import automatic_reference
 
         (ours,) = self.splittings(data)
         found = automatic_reference([Splitting(ours.name, *ours.terms, start=ours.start)])

@@ -22,8 +22,8 @@ from splitbench import Reference
 from splitbench.arrays import Array
 from splitbench.families import datasets
 from splitbench.families.regression import Design, Intercept, Penalty, RegressionFamily
-from splitbench.family import Data
 from splitbench.functions import LeastSquares
+from splitbench.model.family import Data
 
 
 class Lasso(RegressionFamily):

@@ -18,8 +18,8 @@ from splitbench.arrays import Array
 from splitbench.families.regression import Design, Intercept, Penalty, RegressionFamily
 from splitbench.families.regression.intercept import with_constant_column
 from splitbench.families.regression.labels import separable
-from splitbench.family import Data
 from splitbench.functions import Logistic
+from splitbench.model.family import Data
 
 
 class SparseLogistic(RegressionFamily):

@@ -16,8 +16,8 @@ from pydantic import Field, model_validator
 
 from splitbench import InputError, Reference, Splitting
 from splitbench.families.matrices import KnownDistance, MatrixFamily
-from splitbench.family import Data
 from splitbench.functions import Box, LeastSquares, Nuclear
+from splitbench.model.family import Data
 
 MOST_ENTRIES = 4_000_000  # each iteration takes a full singular value decomposition
 
@@ -76,7 +76,7 @@ class MatrixCompletion(MatrixFamily):
         return [Splitting("exact", matching, Nuclear(data["M"].shape), start=start, scale=float(data["lam"]))]
 
     def reference(self, data: Data) -> Reference | None:
-        from splitbench.conic import automatic_reference
+        from splitbench.reference import automatic_reference
 
         (splitting,) = self.splittings(data)
         if not self.exact:

@@ -6,8 +6,8 @@ The two reflections compose to −Id, so `prs` cycles at every step size, and `d
 import numpy as np
 
 from splitbench import Family, Reference, Solution, Splitting
-from splitbench.family import Data
 from splitbench.functions import Subspace
+from splitbench.model.family import Data
 
 
 class PerpendicularLines(Family):

@@ -26,9 +26,9 @@ from splitbench import InputError, Reference, Result, Splitting
 from splitbench.arrays import Array
 from splitbench.families import datasets
 from splitbench.families.datafile import FileFamily, announce, read_options
-from splitbench.family import Data
 from splitbench.functions import Ball, Quadratic
-from splitbench.linear import DENSE
+from splitbench.linalg.operators import DENSE
+from splitbench.model.family import Data
 
 if TYPE_CHECKING:
     from splitbench.qp import Program

@@ -21,9 +21,9 @@ from splitbench import InputError, Reference, Solution, Splitting
 from splitbench.families.signals.blur import Blur, BlurredDistance
 from splitbench.families.signals.sources import SignalFamily, SignalName, Start
 from splitbench.families.signals.wavelets import checked_wavelet, wavelet_transform
-from splitbench.family import Data
 from splitbench.functions import Huber, SemiOrthogonal
-from splitbench.linear import Linear
+from splitbench.linalg.operators import Linear
+from splitbench.model.family import Data
 
 WORST_CONDITION = 1e8  # of f; beyond it no reference can be certified
 

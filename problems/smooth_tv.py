@@ -19,7 +19,7 @@ from pydantic import Field, model_validator
 from splitbench import Reference, Splitting
 from splitbench.families.signals.denoising import Denoiser
 from splitbench.families.signals.sources import Denoising
-from splitbench.family import Data
+from splitbench.model.family import Data
 
 
 class SmoothTV(Denoising):

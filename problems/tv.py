@@ -27,8 +27,8 @@ from splitbench.families.signals.blur import MirroredBlur
 from splitbench.families.signals.denoising import Denoiser
 from splitbench.families.signals.sources import PICTURES, Denoising
 from splitbench.families.signals.variation import Variation
-from splitbench.family import Data
-from splitbench.solution import Result
+from splitbench.model.family import Data
+from splitbench.model.solution import Result
 
 BLURRED_NOISE = 0.01
 PICTURE_CHI, BLURRED_PICTURE_CHI = 0.15, 0.002  # which suit the default noise of a built-in picture

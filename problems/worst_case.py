@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from splitbench import Family, Reference, Solution, Splitting, theory
-from splitbench.family import Data
 from splitbench.functions import PlusSquaredDistance, Quadratic, Subspace, Term
+from splitbench.model.family import Data
 
 # Each method's operator, its relaxation and its published best step.
 OPERATORS = {

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from splitbench import registry
-from splitbench.analysis.causes import AGREEMENT
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.sweeping import sweep_method
 from splitbench.arrays import norm
-from splitbench.family import Instance
+from splitbench.experiment.sweeping import sweep_method
+from splitbench.measurement.causes import AGREEMENT
+from splitbench.model.family import Instance
+from splitbench.tuning.options import SweepOptions
 
 HELD_OUT = 7
 STATIONARY = (  # the methods that have a local rate

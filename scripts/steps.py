@@ -14,23 +14,23 @@ import pandas as pd
 from agreement import instances
 
 from splitbench import registry
-from splitbench.analysis.claims import default_step, in_range, obstacle
-from splitbench.analysis.grid import StepGrid
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.parameters import RELAXATION
-from splitbench.analysis.rules import CERTIFIED, WORST
-from splitbench.analysis.sweeping import sweep_method
-from splitbench.analysis.tables import SWEEP, Row
-from splitbench.analysis.trials import Trials
-from splitbench.analysis.tuning import free
 from splitbench.engine.run import Run
-from splitbench.figures.rules import NAMES
-from splitbench.method import Method
+from splitbench.experiment.step_rules import CERTIFIED, WORST
+from splitbench.experiment.sweeping import sweep_method
+from splitbench.experiment.tables import SWEEP, Row
+from splitbench.figures.comparison.step_rules import NAMES
+from splitbench.model.claims import default_step, in_range, obstacle
+from splitbench.model.method import Method
+from splitbench.model.parameters import RELAXATION
+from splitbench.model.splitting import Splitting
 from splitbench.proofs.generic import class_of
 from splitbench.proofs.points import OutOfReachError
 from splitbench.proofs.tuning import tuned
-from splitbench.report.findings import step_rules
-from splitbench.splitting import Splitting
+from splitbench.summary.findings import step_rules
+from splitbench.tuning.grid import StepGrid
+from splitbench.tuning.options import SweepOptions
+from splitbench.tuning.parameter_search import free
+from splitbench.tuning.trials import Trials
 
 HELD_OUT = 6
 OPTIONS = SweepOptions(max_iterations=20_000)

@@ -4,8 +4,8 @@ import math
 from itertools import product
 
 from splitbench import registry
-from splitbench.analysis.parameters import label
-from splitbench.figures.momentum import METHODS, TUNED
+from splitbench.figures.theory.momentum import METHODS, TUNED
+from splitbench.model.parameters import label
 from splitbench.proofs.asymptotic import worst_rate
 from splitbench.proofs.tuning import tuned
 from splitbench.storage import cells

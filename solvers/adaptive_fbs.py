@@ -9,7 +9,7 @@ import numpy as np
 
 from splitbench import Method
 from splitbench.arrays import Scalar, Vector
-from splitbench.method import State
+from splitbench.model.method import State
 
 
 class AdaptiveForwardBackward(Method):

@@ -7,7 +7,7 @@ Source: Chambolle and Pock; He and Yuan.
 
 from splitbench import Guarantee
 from splitbench.arrays import Vector
-from splitbench.method import State
+from splitbench.model.method import State
 from splitbench.recursions import PrimalDual
 
 

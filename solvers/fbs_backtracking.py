@@ -10,7 +10,7 @@ import numpy as np
 
 from splitbench import Guarantee, Method
 from splitbench.arrays import Array, Scalar, Vector
-from splitbench.method import Progress, State
+from splitbench.model.method import Progress, State
 
 ETA = 2.0
 

@@ -6,7 +6,7 @@ Source: Beck and Teboulle.
 
 from splitbench import Guarantee
 from splitbench.arrays import Scalar, Vector
-from splitbench.method import State
+from splitbench.model.method import State
 from splitbench.recursions import Accelerated
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from splitbench import Guarantee
 from splitbench.arrays import Array, Scalar, Vector
-from splitbench.method import Progress, State
+from splitbench.model.method import Progress, State
 from splitbench.recursions import Accelerated
 
 ETA = 2.0

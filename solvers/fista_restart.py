@@ -7,7 +7,7 @@ Source: O'Donoghue and Candès.
 import numpy as np
 
 from splitbench.arrays import Scalar, Vector
-from splitbench.method import State
+from splitbench.model.method import State
 from splitbench.recursions import Accelerated
 
 

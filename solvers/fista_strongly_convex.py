@@ -10,7 +10,7 @@ import numpy as np
 
 from splitbench import Guarantee
 from splitbench.arrays import Vector
-from splitbench.method import State
+from splitbench.model.method import State
 from splitbench.recursions import Accelerated
 
 if TYPE_CHECKING:

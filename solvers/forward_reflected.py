@@ -9,7 +9,7 @@ Source: Malitsky and Tam.
 
 from splitbench import Guarantee, Method
 from splitbench.arrays import Vector
-from splitbench.method import State
+from splitbench.model.method import State
 
 
 class ForwardReflected(Method):

@@ -7,7 +7,7 @@ Source: Halpern; Lieder.
 
 from splitbench import Guarantee
 from splitbench.arrays import Scalar, Vector, norm
-from splitbench.method import State
+from splitbench.model.method import State
 from splitbench.recursions import Reflected
 
 

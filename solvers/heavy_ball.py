@@ -7,7 +7,7 @@ Source: Polyak; Ochs, Chen, Brox and Pock.
 
 from splitbench import Method
 from splitbench.arrays import Vector
-from splitbench.method import State
+from splitbench.model.method import State
 
 
 class HeavyBall(Method):

@@ -10,7 +10,7 @@ import numpy as np
 
 from splitbench import Guarantee, Solution
 from splitbench.arrays import Scalar, Vector
-from splitbench.method import State
+from splitbench.model.method import State
 from splitbench.recursions import PrimalDual
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from splitbench import Guarantee, Method, Solution
 from splitbench.arrays import Scalar, Vector
-from splitbench.method import State
+from splitbench.model.method import State
 
 if TYPE_CHECKING:
     from splitbench import Splitting

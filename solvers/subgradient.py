@@ -11,7 +11,7 @@ import numpy as np
 
 from splitbench import Guarantee, Method
 from splitbench.arrays import Array, Scalar, Vector, inverse, norm
-from splitbench.method import Progress, State
+from splitbench.model.method import Progress, State
 
 if TYPE_CHECKING:
     from splitbench import Splitting

@@ -12,7 +12,7 @@ import numpy as np
 
 from splitbench import Guarantee, Method
 from splitbench.arrays import Vector
-from splitbench.method import State
+from splitbench.model.method import State
 
 if TYPE_CHECKING:
     from splitbench import Splitting

@@ -1,7 +1,7 @@
 """Studies whose rows are written out rather than computed, so that their findings are known beforehand."""
 
 from splitbench import Study
-from splitbench.analysis.tables import Tables
+from splitbench.experiment.tables import Tables
 
 # A name with what is special to HTML, LaTeX and Markdown.
 AWKWARD = '[a] </script><b id="bold">50% & $x_1^2$ #1 \\relax {{ 7 }} ~|*'

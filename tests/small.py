@@ -4,12 +4,12 @@ import numpy as np
 
 from splitbench import Family, Reference, Splitting, registry
 from splitbench import functions as fn
-from splitbench.analysis.claims import default_step
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.sweeping import sweep_method
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
-from splitbench.family import Instance
+from splitbench.experiment.sweeping import sweep_method
+from splitbench.model.claims import default_step
+from splitbench.model.family import Instance
+from splitbench.tuning.options import SweepOptions
 
 METHODS = registry.methods()
 

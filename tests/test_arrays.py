@@ -12,10 +12,10 @@ from splitbench.arrays import exp, geomspace, powers
 PROBE = """
 import hashlib, json
 from splitbench import registry
-from splitbench.analysis.grid import StepGrid
+from splitbench.tuning.grid import StepGrid
 from splitbench.families import datasets, synthetic
 from splitbench.families.signals.blur import _gains
-from splitbench.family import Instance
+from splitbench.model.family import Instance
 from splitbench.storage.provenance import environment
 import numpy as np
 

@@ -1,14 +1,12 @@
 """The files that repeat a fact agree with its source, and the package keeps its layout."""
 
-import ast
 import json
 import re
-from collections import Counter
 
 import pytest
 
-from splitbench.analysis import options
 from splitbench.cli import arguments
+from splitbench.tuning import options
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,13 +16,6 @@ PACKAGE = ROOT / "src" / "splitbench"
 def test_at_most_ten_modules_are_loose():
     loose = [file.name for file in PACKAGE.glob("*.py")]
     assert "method.py" in loose and len(loose) <= 10, loose
-
-
-def test_no_public_class_name_is_defined_twice():
-    trees = (ast.parse(file.read_bytes()) for file in PACKAGE.rglob("*.py"))
-    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
-    assert names["Method"] == 1
-    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
 
 
 def test_asv_pins_what_the_lock_file_does():

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from splitbench import functions, registry
-from splitbench.analysis.options import CERTIFIED, SweepOptions
 from splitbench.cli.arguments import parsers
 from splitbench.pipeline.config import keys, loading
 from splitbench.report import paper
 from splitbench.report.markdown import escape
+from splitbench.tuning.options import CERTIFIED, SweepOptions
 
 SNAPSHOT = Path(__file__).resolve().parents[2] / "results" / "published"
 MODULES = ("", ".functions", ".theory", ".readers", ".qp", ".figures", ".report")  # the public ones

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitbench.errors import InputError
+from splitbench.tolerances import EPSILON
 
 Array: TypeAlias = NDArray[np.float64]
 # Methods and terms are written once, for NumPy values; the engine also passes them tracing symbols.
 Vector: TypeAlias = Any
 Scalar: TypeAlias = Any
 
-EPSILON = float(np.finfo(np.float64).eps)
 SLACK = 1e-9  # a point this close to a set, relative to its norm, is in it
 
 

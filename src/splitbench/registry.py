@@ -13,11 +13,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from splitbench.compat.released_files import is_reserved, is_unedited_copy
 from splitbench.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from splitbench.family import Family
-    from splitbench.method import Method
+    from splitbench.model.family import Family
+    from splitbench.model.method import Method
 
 T = TypeVar("T")
 PACKAGE = Path(__file__).resolve().parent
@@ -38,13 +39,11 @@ class Registry(Mapping[str, type[T]], Generic[T]):
             found = _plugins(study.resolve() / folder)
             own |= {name: path for name, path in found.items() if not _is_copy(path, bundled.get(name))}
         for path in own.values():
-            if shown(path) in _released():
+            if is_reserved(shown(path)):
                 raise InputError(f"{shown(path)}: a built-in {kind} has this name; rename the file")
         # A study may be older than a built-in, and then keeps its own file of that name.
         taken = set(map(_folded, own))
-        kept = {
-            name: path for name, path in bundled.items() if name not in taken or shown(path) in _released()
-        }
+        kept = {name: path for name, path in bundled.items() if name not in taken or is_reserved(shown(path))}
         self.files = dict(sorted((kept | own).items()))
 
     def __iter__(self) -> Iterator[str]:
@@ -116,19 +115,12 @@ def _plugins(folder: Path) -> dict[str, Path]:
     return {path.stem: path for path in paths}
 
 
-@cache
-def _released() -> dict[str, str]:
-    """The SHA-256 of each file of the first release, by its folder and name."""
-    lines = (PACKAGE / "released.sha256").read_text("utf-8").splitlines()
-    return {name: digest for digest, name in map(str.split, lines)}
-
-
 def _is_copy(path: Path, built_in: Path | None) -> bool:
     """Whether it is the built-in file unedited, as it is now or as it was released."""
     if built_in is None or path == built_in:
         return built_in is not None
     text = path.read_bytes()
-    return text == built_in.read_bytes() or hashlib.sha256(text).hexdigest() == _released().get(shown(path))
+    return text == built_in.read_bytes() or is_unedited_copy(shown(path), text)
 
 
 def _folded(name: str) -> str:
@@ -177,9 +169,9 @@ def _restored(file: Any, source: bytes | None = None) -> Family:
 
 def _base(kind: str) -> tuple[type, tuple[str, ...]]:
     if kind == "method":
-        from splitbench.method import Method
+        from splitbench.model.method import Method
 
         return Method, ("step",)
-    from splitbench.family import Family
+    from splitbench.model.family import Family
 
     return Family, ("generate", "splittings")

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 import splitbench as sb
 from splitbench import functions as fn
 from splitbench import registry
-from splitbench.linear import SMALL
+from splitbench.linalg.operators import SMALL
 
 SOLVE = """
 import pickle, sys, splitbench

@@ -10,18 +10,18 @@ from scipy.sparse.linalg import aslinearoperator
 
 from splitbench import Method, Reference, Splitting
 from splitbench import functions as fn
-from splitbench.analysis.claims import default_step, obstacle
-from splitbench.analysis.jacobian import Differenced, Linearised, Traced
-from splitbench.analysis.limit import States
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.sweeping import sweep_method
-from splitbench.arrays import EPSILON
+from splitbench.compiler.graph import Graph
+from splitbench.compiler.machine import Machine
 from splitbench.engine.batches import make_batch, variables
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
-from splitbench.linear import SMALL
-from splitbench.tracing.graph import Graph
-from splitbench.tracing.machine import Machine
+from splitbench.experiment.sweeping import sweep_method
+from splitbench.linalg.operators import SMALL
+from splitbench.measurement.jacobian import Differenced, Linearised, Traced
+from splitbench.measurement.limit import States
+from splitbench.model.claims import default_step, obstacle
+from splitbench.tolerances import EPSILON
+from splitbench.tuning.options import SweepOptions
 from tests.functions.test_functions import SHIFT, TALL, TERMS, N
 from tests.small import METHODS, after, instance_of, kind_of, lasso, planted_lasso, swept
 

@@ -10,7 +10,7 @@ from splitbench.families.references.tv import smooth_tv_reference, tv_reference
 from splitbench.families.signals.blur import Blur
 from splitbench.families.signals.differences import Differences
 from splitbench.families.signals.wavelets import wavelet_transform
-from splitbench.family import Instance
+from splitbench.model.family import Instance
 
 CASES = [
     ("smooth_tv", {"n": 200, "mu": 0.002}),

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 
 from splitbench import Method, registry
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.sweeping import describe, pictures, sweep_method
-from splitbench.analysis.tables import Tables
-from splitbench.family import Instance
-from splitbench.figures import naming, printed, style
-from splitbench.figures.cases import Cases
-from splitbench.figures.naming import slug
+from splitbench.experiment.sweeping import describe, pictures, sweep_method
+from splitbench.experiment.tables import Tables
+from splitbench.figures import naming
+from splitbench.figures.toolkit import style
+from splitbench.model.family import Instance
 from splitbench.storage.study import Study
+from splitbench.summary import printed_names
+from splitbench.summary.cases import Cases
+from splitbench.summary.entries import slug
+from splitbench.tuning.options import SweepOptions
 
 METHODS, FAMILIES = registry.methods(), registry.families()
 FIVE = [METHODS[name] for name in ("gd", "fbs", "fbs_swapped", "prs", "drs")]
@@ -78,7 +80,7 @@ def study(made):
 def drawn(study, *kinds):
     cases = Cases(study)
     places = [(kind if "." in kind else f"{kind}.draw").split(".") for kind in kinds or KINDS]
-    with style.paper(), printed.names_of(study):
+    with style.paper(), printed_names.names_of(study):
         functions = (getattr(import_module(f"splitbench.figures.{module}"), name) for module, name in places)
         return {drawing.about.name: drawing for function in functions for drawing in function(cases)}
 

@@ -12,15 +12,17 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from splitbench import InputError
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.tables import Tables
-from splitbench.figures import PARTS, naming, plot_errors, plot_rates, printed, render, style
-from splitbench.figures.cases import Cases
-from splitbench.figures.naming import MOST_GROUPS, slug
-from splitbench.figures.saving import save
-from splitbench.figures.wording import number
+from splitbench.experiment.tables import Tables
+from splitbench.figures import PARTS, naming, plot_errors, plot_rates, render
+from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.saving import save
 from splitbench.storage import cells
 from splitbench.storage.study import Study
+from splitbench.summary import printed_names
+from splitbench.summary.cases import Cases
+from splitbench.summary.entries import MOST_GROUPS, slug
+from splitbench.summary.wording import number
+from splitbench.tuning.options import SweepOptions
 from tests.figures.conftest import FIVE, METHODS, ODD, Own, drawn, has_line, odd, swept
 
 
@@ -192,7 +194,7 @@ def test_an_added_method_is_in_every_figure_that_applies_with_one_look(drawings)
 
 
 def test_built_in_methods_differ_in_name_colour_and_marker():
-    names = set(map(printed.method, METHODS))
+    names = set(map(printed_names.method, METHODS))
     assert len(names) == len(METHODS) and not [name for name in names if "_" in name]
     looks = [style.look(name) for name in METHODS]
     assert "added" not in {look.kin for look in looks}

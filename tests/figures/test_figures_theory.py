@@ -7,17 +7,19 @@ import numpy as np
 import pytest
 
 from splitbench import registry, theory
-from splitbench.analysis.parameters import values_of
-from splitbench.figures import bounds, five, maps, momentum, style
-from splitbench.figures.printed import method as printed
+from splitbench.figures.theory import factors, maps, momentum
+from splitbench.figures.toolkit import style
+from splitbench.model.parameters import values_of
 from splitbench.proofs.asymptotic import worst_rate
+from splitbench.summary import published
+from splitbench.summary.printed_names import method as printed
 
 
 @pytest.fixture(scope="module")
 def drawings():
     cases = SimpleNamespace(wants_theory=True)
     with style.paper():
-        return {drawing.about.name: drawing for module in (bounds, maps) for drawing in module.draw(cases)}
+        return {drawing.about.name: drawing for module in (factors, maps) for drawing in module.draw(cases)}
 
 
 def test_markers_are_at_the_published_best_steps(drawings):
@@ -44,13 +46,13 @@ def test_cocoercive_factors_are_never_below_smooth_ones(drawings):
 
 
 @pytest.mark.parametrize("setting", theory.SETTINGS)
-@pytest.mark.parametrize("method", five.FIVE)
+@pytest.mark.parametrize("method", published.FIVE)
 def test_the_quick_search_finds_the_least_tight_factor(method, setting):
     rng = np.random.default_rng(0)
     for rho, beta in 10 ** rng.uniform([-4, -3], [-0.05, 4], (12, 2)):
         c = theory.Constants(1, beta, rho, setting)
-        exact = theory.best_step(partial(five.FIVE[method].tight, c), 1e-5, 1e7)[1]
-        assert np.log(five.least(method, c)[1]) / np.log(exact) == pytest.approx(1, abs=1e-3)
+        exact = theory.best_step(partial(published.FIVE[method].tight, c), 1e-5, 1e7)[1]
+        assert np.log(published.least(method, c)[1]) / np.log(exact) == pytest.approx(1, abs=1e-3)
 
 
 def test_winners_by_the_published_smooth_factors(drawings):

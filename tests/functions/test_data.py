@@ -12,7 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import splitbench as sb
 from splitbench import functions as fn
-from splitbench.linear import DENSE, SMALL, Linear
+from splitbench.linalg.operators import DENSE, SMALL, Linear
 from tests.functions.test_functions import SHIFT, TERMS
 
 RNG = np.random.default_rng(0)

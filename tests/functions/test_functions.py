@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from splitbench import InputError
 from splitbench import functions as fn
-from splitbench.linear import DENSE, SMALL, Linear
+from splitbench.linalg.operators import DENSE, SMALL, Linear
 
 N = 6
 rng = np.random.default_rng(0)

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from splitbench import functions as fn
+from splitbench.compiler.graph import Graph
+from splitbench.compiler.machine import Machine
+from splitbench.compiler.tangent import kinks, signature, tangents
 from splitbench.engine.batches import variables
-from splitbench.tracing.graph import Graph
-from splitbench.tracing.machine import Machine
-from splitbench.tracing.tangent import kinks, signature, tangents
 
 N = 16
 WEIGHTS = np.linspace(1.5, 0, N)

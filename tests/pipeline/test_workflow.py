@@ -16,7 +16,7 @@ import pytest
 
 from splitbench.storage import provenance
 from splitbench.storage.study import load_study
-from splitbench.storage.verify import publish, verify
+from splitbench.verification.verify import publish, verify
 from tests.conftest import ROOT
 from tests.pipeline.conftest import INSTANCES, command, configure, edit, jobs, made, run, start, tables, write
 

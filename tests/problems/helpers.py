@@ -1,5 +1,5 @@
 from splitbench import registry
-from splitbench.family import Instance
+from splitbench.model.family import Instance
 
 
 def make(family, seed=0, **parameters):

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import null_space
 
 from splitbench import InputError, registry
-from splitbench.analysis.solving import solve
-from splitbench.family import Instance
-from splitbench.linear import as_dense
+from splitbench.autosolve.race import solve
+from splitbench.linalg.operators import as_dense
+from splitbench.model.family import Instance
 
 FAMILY, METHODS = registry.families()["qp"], registry.methods()
 SPLITTINGS = {

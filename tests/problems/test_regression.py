@@ -9,10 +9,10 @@ from scipy.io import savemat
 from sklearn.linear_model import ElasticNet, LogisticRegression
 
 from splitbench import InputError, registry
-from splitbench.analysis.solving import solve
+from splitbench.autosolve.race import solve
 from splitbench.families.regression import centring
-from splitbench.family import Instance
-from splitbench.linear import as_dense
+from splitbench.linalg.operators import as_dense
+from splitbench.model.family import Instance
 
 FAMILIES, METHODS = registry.families(), registry.methods()
 

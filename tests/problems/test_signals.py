@@ -7,10 +7,10 @@ import pytest
 from PIL import Image
 
 from splitbench import InputError, registry
-from splitbench.analysis.claims import default_step
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.solving import solve
-from splitbench.analysis.sweeping import describe, pictures, sweep_method
+from splitbench.autosolve.race import solve
+from splitbench.experiment.sweeping import describe, pictures, sweep_method
+from splitbench.model.claims import default_step
+from splitbench.tuning.options import SweepOptions
 from tests.problems.helpers import make
 
 METHODS = registry.methods()

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigh
 
 from splitbench import InputError, registry
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.sweeping import sweep_method
-from splitbench.family import Instance
+from splitbench.experiment.sweeping import sweep_method
+from splitbench.model.family import Instance
+from splitbench.tuning.options import SweepOptions
 
 FAMILIES, METHODS = registry.families(), registry.methods()
 FIVE = ["gd", "fbs", "fbs_swapped", "prs", "drs"]

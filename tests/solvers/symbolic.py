@@ -8,7 +8,7 @@ from PEPit import PEP, Expression, Point, functions, operators
 from PEPit.primitive_steps import proximal_step
 
 from splitbench import Solution, registry
-from splitbench.splitting import Coupling
+from splitbench.model.splitting import Coupling
 from tests import estimation
 
 METHODS = registry.methods()

@@ -12,7 +12,7 @@ from scipy.linalg import eigvalsh
 
 from splitbench import Splitting
 from splitbench import functions as fn
-from splitbench.method import Progress
+from splitbench.model.method import Progress
 from splitbench.theory import SETTINGS, Constants
 
 pytest.importorskip("PEPit")

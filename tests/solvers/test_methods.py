@@ -9,8 +9,8 @@ from pyproximal.optimization import primal
 
 from splitbench import InputError, Reference, Solution, Splitting
 from splitbench import functions as fn
-from splitbench.analysis.claims import obstacle
-from splitbench.analysis.solving import solve
+from splitbench.autosolve.race import solve
+from splitbench.model.claims import obstacle
 from tests.small import METHODS, after, instance_of, iterates, lasso, planted_lasso, swept
 
 A, b, LAM, X = planted_lasso()

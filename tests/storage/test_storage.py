@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 
-from splitbench.analysis.tables import Tables
 from splitbench.errors import InputError
+from splitbench.experiment.tables import Tables
 from splitbench.storage import cells
 from splitbench.storage.archive import Archive, check_storable, write_archive
 from splitbench.storage.files import writing

@@ -10,20 +10,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from splitbench import registry
-from splitbench.analysis import solving
-from splitbench.analysis.advice import advise
-from splitbench.analysis.names import problem_names
-from splitbench.analysis.options import MOST_ITERATIONS, SweepOptions, checked_options, count, single_values
-from splitbench.analysis.parameters import check_names, fixed
-from splitbench.analysis.sweeping import describe, pictures, sweep_method
-from splitbench.analysis.tables import Tables
 from splitbench.api.lookup import candidates, method_of, own_files
 from splitbench.api.problem import Problem, instance_of
+from splitbench.autosolve import race
 from splitbench.errors import InputError
-from splitbench.family import Instance
-from splitbench.method import Method
-from splitbench.solution import Result
+from splitbench.experiment.names import problem_names
+from splitbench.experiment.sweeping import describe, pictures, sweep_method
+from splitbench.experiment.tables import Tables
+from splitbench.model.family import Instance
+from splitbench.model.method import Method
+from splitbench.model.parameters import check_names, fixed
+from splitbench.model.solution import Result
 from splitbench.theory import Constants
+from splitbench.tuning.advice import advise
+from splitbench.tuning.options import MOST_ITERATIONS, SweepOptions, checked_options, count, single_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ def solve(
         check_names(values, [kind])
         kind = fixed(kind, values)
     methods = {kind.name: kind} if kind else candidates()
-    return solving.solve(instance_of(problem), methods, kind.name if kind else None, step, limit, progress)
+    return race.solve(instance_of(problem), methods, kind.name if kind else None, step, limit, progress)
 
 
 def run_study(

@@ -11,17 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from splitbench import registry
-from splitbench.analysis.certification import Answers, examine
-from splitbench.analysis.options import checked_relaxation, count, single_values
-from splitbench.analysis.parameters import RELAXATION, check_names, fixed, own
 from splitbench.api.lookup import method_of
 from splitbench.api.problem import Problem
 from splitbench.arrays import positive
 from splitbench.errors import InputError
-from splitbench.family import Instance
-from splitbench.method import Method
+from splitbench.model.family import Instance
+from splitbench.model.method import Method
+from splitbench.model.parameters import RELAXATION, check_names, fixed, own
 from splitbench.proofs import checker
 from splitbench.proofs.certificate import Certificate, certificate, class_in, compare
+from splitbench.proofs.certification import Answers, examine
 from splitbench.proofs.examples import Example
 from splitbench.proofs.generic import GenericSplitting, class_for
 from splitbench.proofs.goals import MOST_ITERATIONS
@@ -31,6 +30,7 @@ from splitbench.proofs.refutation import Subject
 from splitbench.proofs.tuning import tuned, usual_step
 from splitbench.storage.files import read_json, write_bytes
 from splitbench.theory import Constants
+from splitbench.tuning.options import checked_relaxation, count, single_values
 
 MOST_HISTORY = 3
 FILES = ("certificate.json", "lemmas.tex", "witness.json", "counterexample.json")

@@ -1,7 +1,7 @@
 """Check a problem."""
 
 from splitbench.api.problem import Problem, instance_of
-from splitbench.checks import Soundness, examine
+from splitbench.validation import Soundness, examine
 
 
 def check(problem: Problem) -> Soundness:

@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from splitbench.analysis.regrouping import regrouped
 from splitbench.arrays import Array
 from splitbench.errors import InputError
 from splitbench.families.regression import Design, Penalty, RegressionFamily
-from splitbench.family import Data, Family
 from splitbench.functions import L1, Huber, LeastSquares, Zero
-from splitbench.solution import Reference, Result
-from splitbench.splitting import Splitting
+from splitbench.model.family import Data, Family
+from splitbench.model.regrouping import regrouped
+from splitbench.model.solution import Reference, Result
+from splitbench.model.splitting import Splitting
 
 
 class _Regression(RegressionFamily):
@@ -37,7 +37,7 @@ class Given(Family):
 
     def reference(self, data: Data) -> Reference | None:
         if "penalty" not in data:
-            from splitbench.conic import automatic_reference
+            from splitbench.reference import automatic_reference
 
             return automatic_reference([data["splitting"]])
         from splitbench.families.references.penalised import lasso

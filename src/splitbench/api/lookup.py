@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from splitbench import registry
 from splitbench.errors import InputError
-from splitbench.family import Family
-from splitbench.method import Method
+from splitbench.model.family import Family
+from splitbench.model.method import Method
 
 T = TypeVar("T")
 

@@ -11,10 +11,10 @@ from splitbench.api.given import Given, given_data
 from splitbench.api.lookup import family_of
 from splitbench.arrays import axis, common_axis, positive, vector
 from splitbench.errors import InputError
-from splitbench.family import Family, Instance
 from splitbench.functions.term import as_term
-from splitbench.solution import Reference
-from splitbench.splitting import Splitting
+from splitbench.model.family import Family, Instance
+from splitbench.model.solution import Reference
+from splitbench.model.splitting import Splitting
 from splitbench.theory import Constants
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from splitbench import registry
-from splitbench.analysis.parameters import swept
 from splitbench.cli import terminal
 from splitbench.errors import InputError, unknown
+from splitbench.model.parameters import swept
 
 
 def run(arguments: Namespace, out: TextIO) -> int:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import TextIO
 
 from splitbench.cli import terminal
-from splitbench.storage import verify
+from splitbench.verification import verify
 
 
 def run(arguments: Namespace, out: TextIO) -> int:

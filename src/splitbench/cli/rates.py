@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TextIO
 
 from splitbench import registry
-from splitbench.analysis.advice import NO_FACTOR, Advice, advise, iterations_per_digit
 from splitbench.cli import terminal
 from splitbench.cli.parser import by_name
 from splitbench.cli.terminal import number, rate
 from splitbench.theory import Constants
+from splitbench.tuning.advice import NO_FACTOR, Advice, advise, iterations_per_digit
 
 _LEGEND = (
     "bound is the published factor by which the error shrinks in each iteration, and tight the true worst "

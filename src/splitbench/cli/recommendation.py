@@ -4,9 +4,9 @@ import math
 
 import pandas as pd
 
-from splitbench.analysis.target import TARGET
 from splitbench.cli.terminal import number
-from splitbench.storage.ranking import DEFAULT, TUNED
+from splitbench.experiment.ranking import DEFAULT, TUNED
+from splitbench.measurement.target import TARGET
 from splitbench.storage.study import Study
 
 RUNNERS_UP = 3

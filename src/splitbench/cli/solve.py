@@ -11,7 +11,7 @@ from splitbench.cli.instance import blamed, problem
 from splitbench.cli.parser import by_name
 from splitbench.cli.picture import Picture
 from splitbench.cli.terminal import number
-from splitbench.solution import Result
+from splitbench.model.solution import Result
 
 SHOWN = 20  # entries of x in the readable form
 

@@ -4,12 +4,13 @@ a vertex, a primal variable waits for its dual, and a tiny step stills everythin
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.engine.optimality import ERROR, FAINT, assess
-from splitbench.engine.run import ORACLE_ROUNDING, Run
+from splitbench.engine.oracle_calls import suggested
+from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copied
 from splitbench.engine.stopping import Thresholds
-from splitbench.engine.subgradients import suggested
-from splitbench.method import State
+from splitbench.model.method import State
+from splitbench.model.optimality import ERROR, FAINT, assess
+from splitbench.tolerances import ORACLE_ROUNDING
 
 MARGIN = 10  # by which the optimality residual may exceed the run's tolerance
 LEAST_TOLERANCE = 1e-12  # a smaller one lengthens a run, but asks no more of its end

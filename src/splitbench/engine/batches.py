@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import Array
+from splitbench.compiler.graph import Graph, Node, Untraceable
+from splitbench.compiler.rotation import rotated, turned
+from splitbench.compiler.symbols import Symbol
 from splitbench.engine.inspection import Inspection
 from splitbench.engine.iteration import Inputs, Iteration
 from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copied
 from splitbench.engine.stopping import Thresholds
-from splitbench.method import Method, State
-from splitbench.tracing.graph import Graph, Node, Untraceable
-from splitbench.tracing.rotation import rotated, turned
-from splitbench.tracing.symbols import Symbol
+from splitbench.model.method import Method, State
 
 PROBES = 3  # iterations in which the compiled path is compared with the plain one
 ALIKE = 1e-7  # the relative difference that rounding may leave between them
@@ -82,7 +82,7 @@ class CompiledBatch:
     _basis: Array | None  # in which the state is kept
 
     def __init__(self, run: Run, watch: Collection[str], rows: int) -> None:
-        from splitbench.tracing.machine import Machine
+        from splitbench.compiler.machine import Machine
 
         graph = Graph()
         self._numbers = variables(graph, _numbers(run), varying=False)

@@ -40,7 +40,7 @@ class Driver:
     ) -> None:
         self.waiting, self.observer = deque(runs), observer
         if compiled and self.waiting[0].kind.compiled:
-            from splitbench.tracing.machine import warm
+            from splitbench.compiler.machine import warm
 
             warm()
         began = thread_time()

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.method import Method
+from splitbench.model.method import Method
 
 # What the engine and the terms of this package call, and the attributes through which they get there.
 _ENTRIES = frozenset(

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splitbench.arrays import Scalar, norm
+from splitbench.compiler.counting import COUNTS, Counted, Tally
+from splitbench.compiler.symbols import Symbol
+from splitbench.compiler.tangent import kinks, signature
 from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copied, origin
 from splitbench.engine.stopping import Thresholds, reason_to_stop
-from splitbench.method import Method, State
-from splitbench.tracing.counting import COUNTS, Counted, Tally
-from splitbench.tracing.symbols import Symbol
-from splitbench.tracing.tangent import kinks, signature
+from splitbench.model.method import Method, State
 
 STATE_PREFIX = "state."  # of the columns that hold the scalars of the state
 

@@ -6,13 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from splitbench.arrays import EPSILON, Array, norm
+from splitbench.arrays import Array, norm
 from splitbench.engine.state import as_state, copied, origin
-from splitbench.method import Method, State
-from splitbench.splitting import Splitting
+from splitbench.model.method import Method, State
+from splitbench.model.splitting import Splitting
+from splitbench.tolerances import ITERATION_ROUNDING, ORACLE_ROUNDING
 
-ROUNDING = 16 * EPSILON  # of one iteration, relative to the size of the state
-ORACLE_ROUNDING = 64 * ROUNDING  # the most that a sound step loses, for each unit of its Lipschitz constant
 CERTIFICATE_REACH = 4  # a step moves the reference by at most this many times step · certificate
 
 
@@ -74,12 +73,12 @@ class Run:
         defect = self.move(target) if self.kind.converges else 0.0
         rounded, certified = self._excuses(size, solution.certificate or 0.0)
         misplaced = not defect <= rounded + certified
-        noise = error_noise = ROUNDING * size + (0.0 if misplaced else defect)
+        noise = error_noise = ITERATION_ROUNDING * size + (0.0 if misplaced else defect)
         # The error to a rough reference levels off early, and a rate fitted to it would be a transient's.
         exact = misplaced or defect <= rounded or defect <= self.tolerance * self.move(start)
         if solution.unique and exact:
             return Gauge("error", radius, size, target, radius, noise, error_noise, exact, misplaced)
-        noise = noise if exact else ROUNDING * size
+        noise = noise if exact else ITERATION_ROUNDING * size
         return Gauge("residual", self.move(start), size, target, radius, noise, error_noise, exact, misplaced)
 
     def move(self, state: State) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.method import State
+from splitbench.model.method import State
 
 
 def as_state(value: Any) -> State:

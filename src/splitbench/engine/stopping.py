@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splitbench.arrays import Scalar
-from splitbench.engine.run import ROUNDING, Run
+from splitbench.engine.run import Run
+from splitbench.tolerances import ITERATION_ROUNDING
 
 GOING, RESTING, DIVERGED = 0, 1, 2
 
@@ -48,7 +49,7 @@ def reason_to_stop(
     if "residual" in values and run.tolerance:
         residual = values["residual"]
         if run.gauge.target is None:  # the size of the limit was not known beforehand, so nor was its noise
-            done = done + (residual <= ROUNDING * values["size"]) * (measure < high)
+            done = done + (residual <= ITERATION_ROUNDING * values["size"]) * (measure < high)
         elif run.gauge.measure == "error":
             # With momentum the iterate flies through the solution long before it settles there, and it
             # stands still where it turns back.

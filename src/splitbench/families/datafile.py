@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import Field, field_validator, model_serializer, model_validator
 
-from splitbench.family import Family
+from splitbench.model.family import Family
 
 if TYPE_CHECKING:
     from splitbench.readers import QPData, ReadOptions, Regression, Signal

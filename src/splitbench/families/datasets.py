@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from splitbench.arrays import exp
-from splitbench.family import Data
+from splitbench.model.family import Data
 
 NEIGHBOURS = 2  # pixels this far apart, in rows and in columns, are multiplied
 INKED = 0.02  # a feature is kept if it is nonzero in this share of the images

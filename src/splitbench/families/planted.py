@@ -7,7 +7,7 @@ from scipy import sparse
 
 from splitbench.arrays import Array, norm
 from splitbench.families import synthetic
-from splitbench.family import Data
+from splitbench.model.family import Data
 
 ROW_ENTRIES = 4  # of a general A
 BAND = 12  # a row's entries lie within this many neighbouring columns, which keeps factorisations sparse

@@ -25,9 +25,9 @@ __all__ = ["PARTS", "Rendered", "plot_errors", "plot_rates", "render"]
 # The kinds of each part.
 _KINDS = {
     "overview": tuple(kind for kind, (scope, *_) in KINDS.items() if scope != "entry"),
-    "rates": ("layers.draw", "settings.draw"),
-    "errors": ("convergence.draw", "iterations.draw", "estimates.draw"),
-    "costs": ("races.calls", "races.seconds"),
+    "rates": ("rates.against_step.draw", "rates.settings.draw"),
+    "errors": ("convergence.under_bounds.draw", "comparison.iterations.draw", "convergence.estimates.draw"),
+    "costs": ("convergence.error_curves.calls", "convergence.error_curves.seconds"),
 }
 PARTS = tuple(_KINDS)
 
@@ -87,15 +87,17 @@ def render(study: Study, folder: str | Path, part: str | None = None) -> list[Re
 
 def render_kinds(study: Study, folder: Path, kinds: Iterable[str], theory: bool = False) -> list[Rendered]:
     """The figures of some of `naming.KINDS`. With `theory`, those of theory alone need no instances."""
-    from splitbench.figures.cases import Cases
-    from splitbench.figures.printed import names_of
-    from splitbench.figures.saving import save
-    from splitbench.figures.style import paper
+    from splitbench.figures.toolkit.saving import save
+    from splitbench.figures.toolkit.style import paper
+    from splitbench.summary.cases import Cases
+    from splitbench.summary.printed_names import names_of
 
     folder.mkdir(parents=True, exist_ok=True)
     cases = Cases(study, theory)
     with paper(), names_of(study):
-        functions = [getattr(import_module(f"{__name__}.{m}"), f) for m, f in (k.split(".") for k in kinds)]
+        functions = [
+            getattr(import_module(f"{__name__}.{m}"), f) for m, f in (k.rsplit(".", 1) for k in kinds)
+        ]
         return [save(drawing, folder) for function in functions for drawing in function(cases)]
 
 
@@ -113,7 +115,7 @@ def plot_rates(runs: DataFrame, ax: Axes) -> Axes:
         >>> sb.plot_rates(study.runs, Figure().subplots()).get_ylabel()
         'iterations per digit'
     """
-    from splitbench.figures.layers import plot
+    from splitbench.figures.rates.against_step import plot
 
     return plot(runs, ax)
 
@@ -135,6 +137,6 @@ def plot_errors(traces: DataFrame, ax: Axes) -> Axes:
         >>> sb.plot_errors(study.traces, Figure().subplots()).get_ylabel()
         'relative error'
     """
-    from splitbench.figures.convergence import plot
+    from splitbench.figures.convergence.under_bounds import plot
 
     return plot(traces, ax)

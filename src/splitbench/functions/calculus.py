@@ -9,7 +9,7 @@ import numpy as np
 from splitbench.arrays import Scalar, Vector, axis, common_axis, inverse, norm, positive, probes, vector
 from splitbench.errors import InputError
 from splitbench.functions.term import Derived, Lenient, Term, as_term, require_size
-from splitbench.linear import Linear
+from splitbench.linalg.operators import Linear
 
 
 class Translated(Derived):

@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitbench.arrays import Scalar, Vector, axis
+from splitbench.compiler.primitives import product
 from splitbench.errors import InputError
 from splitbench.functions.penalties import L1, TINY, nonnegative
 from splitbench.functions.term import Term, require_size
-from splitbench.tracing.primitives import product
 
 FEW = 4  # groups of up to this size are gathered by slices, where their layout allows it
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import SLACK, Array, Scalar, Vector, axis, floats, norm, positive
+from splitbench.compiler.native import Kernel
 from splitbench.errors import InputError
 from splitbench.functions.penalties import TINY, nonnegative
 from splitbench.functions.term import Lenient, Term
-from splitbench.tracing.native import Kernel
 
 
 class Hinge(Term):

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import EPSILON, Array, Scalar, Vector, common_axis
+from splitbench.arrays import Array, Scalar, Vector, common_axis
+from splitbench.compiler.primitives import Opaque, own_product
 from splitbench.errors import InputError
 from splitbench.functions.term import Term
-from splitbench.linear import Linear, extremes
-from splitbench.tracing.primitives import Opaque, own_product
+from splitbench.linalg.operators import Linear, extremes
+from splitbench.tolerances import EPSILON
 
 
 class AffineOperator(Term):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import SLACK, Array, Scalar, Vector, axis, floats, norm, positive
+from splitbench.compiler.native import Kernel
+from splitbench.compiler.primitives import pull_pairs, water_level
 from splitbench.errors import InputError
 from splitbench.functions.sets import Box
 from splitbench.functions.term import Lenient, Term
-from splitbench.linear import Linear
-from splitbench.tracing.native import Kernel
-from splitbench.tracing.primitives import pull_pairs, water_level
+from splitbench.linalg.operators import Linear
 
 TINY = 1e-300  # keeps 0/0 out of a direction
 

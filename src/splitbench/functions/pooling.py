@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import Array, Scalar, Vector, positive
+from splitbench.compiler.native import Kernel
 from splitbench.errors import InputError
 from splitbench.functions.penalties import nonnegative
 from splitbench.functions.term import Term
-from splitbench.tracing.native import Kernel
 
 
 class TotalVariation(Term):

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitbench.arrays import Array, Scalar, Vector, axis, common_axis, floats, norm, positive, vector
+from splitbench.compiler.symbols import Symbol
 from splitbench.errors import InputError
 from splitbench.functions.semidefinite import require_semidefinite, tidied
 from splitbench.functions.term import Term
-from splitbench.linear import DENSE, SMALL, Linear, Pencil, as_dense, extremes, largest_eigenvalue
-from splitbench.tracing.symbols import Symbol
+from splitbench.linalg.operators import DENSE, SMALL, Linear, Pencil, as_dense, extremes, largest_eigenvalue
 
 
 class Quadratic(Term):

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from splitbench.arrays import EPSILON, SLACK
+from splitbench.arrays import SLACK
 from splitbench.errors import InputError
-from splitbench.linear import DENSE, Linear, as_dense, extremes, ritz_pair
+from splitbench.linalg.operators import DENSE, Linear, as_dense, extremes, ritz_pair
+from splitbench.tolerances import EPSILON
 
 EXACT = 1e-12  # an asymmetry up to this share of the largest entry is left as it is
 SKEW = 1e-5  # and one up to this share of its row and column is rounding, such as a computed inverse has

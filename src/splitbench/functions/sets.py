@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import (
-    EPSILON,
     SLACK,
     Array,
     Scalar,
@@ -19,10 +18,11 @@ from splitbench.arrays import (
     uncrossed,
     vector,
 )
+from splitbench.compiler.primitives import product, water_level
 from splitbench.errors import InputError
 from splitbench.functions.term import Lenient
-from splitbench.linear import Linear
-from splitbench.tracing.primitives import product, water_level
+from splitbench.linalg.operators import Linear
+from splitbench.tolerances import EPSILON
 
 
 class Set(Lenient):

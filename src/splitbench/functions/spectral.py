@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import EPSILON, SLACK, Array, Scalar, Vector, norm, positive
+from splitbench.arrays import SLACK, Array, Scalar, Vector, norm, positive
+from splitbench.compiler.native import Kernel
+from splitbench.compiler.primitives import water_level
 from splitbench.errors import InputError
 from splitbench.functions.losses import positive_root
 from splitbench.functions.sets import Set
 from splitbench.functions.term import Lenient, Term
-from splitbench.tracing.native import Kernel
-from splitbench.tracing.primitives import water_level
+from splitbench.tolerances import EPSILON
 
 
 class Nuclear(Term):

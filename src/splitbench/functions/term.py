@@ -7,24 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import (
-    EPSILON,
-    SLACK,
-    Array,
-    Scalar,
-    Sealed,
-    Vector,
-    inverse,
-    is_ours,
-    norm,
-    positive,
-    probes,
-)
+from splitbench.arrays import SLACK, Array, Scalar, Sealed, Vector, inverse, is_ours, norm, positive, probes
+from splitbench.compiler.primitives import Opaque
+from splitbench.compiler.symbols import Symbol
 from splitbench.errors import InputError
 from splitbench.functions.foreign import Valued, ask, has_value, is_pyproximal, sharpened
-from splitbench.linear import Linear
-from splitbench.tracing.primitives import Opaque
-from splitbench.tracing.symbols import Symbol
+from splitbench.linalg.operators import Linear
+from splitbench.tolerances import EPSILON
 
 VANISHING = 1e-30  # a step at which a prox only projects on the domain
 TRIES = 32  # to find a rounding of a projection that an exact test of membership accepts

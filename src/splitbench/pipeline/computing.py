@@ -15,18 +15,18 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from splitbench import registry
-from splitbench.analysis.names import problem_names
-from splitbench.analysis.options import SweepOptions
-from splitbench.analysis.sweeping import describe, pictures, sweep_method
-from splitbench.analysis.tables import COLUMNS, Tables
 from splitbench.errors import InputError
-from splitbench.family import Instance
+from splitbench.experiment.names import problem_names
+from splitbench.experiment.sweeping import describe, pictures, sweep_method
+from splitbench.experiment.tables import COLUMNS, Tables
+from splitbench.model.family import Instance
+from splitbench.model.solution import Reference
 from splitbench.pipeline import fingerprints, isolation
 from splitbench.pipeline.shards import Recipe, Shard, write_shard
-from splitbench.solution import Reference
 from splitbench.storage import cells, provenance
 from splitbench.storage.archive import check_storable, write_archive
 from splitbench.storage.files import checksum
+from splitbench.tuning.options import SweepOptions
 
 Content = dict[str, Any]
 # Imported on first use, which each child of a worker would otherwise do again.
@@ -154,7 +154,7 @@ def _load_library() -> None:
 @cache
 def _load_kernels() -> None:
     """The same. Workers take turns, so that one compiles the loop and the others find it in Numba's cache."""
-    from splitbench.tracing.machine import warm
+    from splitbench.compiler.machine import warm
 
     with Path(__file__).open("rb") as turn:
         with suppress(OSError):  # some network file systems have no locks

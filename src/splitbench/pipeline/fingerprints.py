@@ -8,8 +8,8 @@ from splitbench.storage import provenance
 from splitbench.storage.files import checksum, digest
 
 # The parts of the library that cannot affect any stage, and those that cannot affect each.
-_NO_STAGE = ("__main__", "cli", "scaffold")
-STAGES = {"sweep": ("figures", "report"), "figures": ("report",), "report": ()}
+_NO_STAGE = ("__main__", "cli", "scaffold", "verification")
+STAGES = {"sweep": ("summary", "figures", "report"), "figures": ("report",), "report": ()}
 
 
 def library(stage: str) -> str:

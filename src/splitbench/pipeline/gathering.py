@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import IO, Any
 
-from splitbench.analysis.tables import COLUMNS, Row
+from splitbench.experiment.tables import COLUMNS, Row
 from splitbench.pipeline.shards import Shard
 from splitbench.storage import cells, provenance
 from splitbench.storage.archive import write_archive

@@ -6,9 +6,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from splitbench.analysis.parameters import own
 from splitbench.errors import InputError
-from splitbench.figures import naming
+from splitbench.model.parameters import own
 from splitbench.pipeline import fingerprints
 from splitbench.pipeline.config.merging import study_config
 from splitbench.pipeline.config.model import Spec
@@ -17,6 +16,7 @@ from splitbench.registry import shown
 from splitbench.storage.files import checksum, digest
 from splitbench.storage.manifest import is_snapshot
 from splitbench.storage.provenance import public
+from splitbench.summary import entries as entry_names
 
 
 class Plan:
@@ -47,7 +47,7 @@ class Plan:
         self.entries: dict[str, list[str]] = {}  # the shards of each
         size = self.config.instances_per_job
         for name, group in groupby(specs, lambda spec: spec.group):
-            entry, members = naming.slug(name), list(group)
+            entry, members = entry_names.slug(name), list(group)
             for index, first in enumerate(range(0, len(members), size)):
                 shard = f"{entry}.{index + 1}" if index else entry
                 self.shards[shard] = members[first : first + size]
@@ -90,12 +90,12 @@ class Plan:
     def titles(self, part: str) -> dict[str, Any]:
         """What a part that is drawn from shards needs of the config."""
         entries = self.config.resolved["instances"].items()
-        return {k: {"title": v.get("title")} for k, v in entries if part == f"entry-{naming.slug(k)}"}
+        return {k: {"title": v.get("title")} for k, v in entries if part == f"entry-{entry_names.slug(k)}"}
 
     def parts(self) -> list[str]:
-        entries = naming.illustrated({spec.group: spec.family for spec in self.config.instances})
+        entries = entry_names.illustrated({spec.group: spec.family for spec in self.config.instances})
         theory = ["theory"] if len(self.config.instances) > 1 else []
-        return ["overview", *theory, *(f"entry-{naming.slug(name)}" for name in entries)]
+        return ["overview", *theory, *(f"entry-{entry_names.slug(name)}" for name in entries)]
 
     def _jobs(self, entry: str | None = None) -> list[tuple[str, str, str | None]]:
         jobs: list[tuple[str, str, str | None]] = []

@@ -5,14 +5,14 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import NamedTuple
 
-from splitbench.method import Method
+from splitbench.model.method import Method
+from splitbench.model.splitting import Splitting
 from splitbench.proofs.generic import class_for, class_of
 from splitbench.proofs.lemmas import RATE_ACCURACY, Lemma, RateProgram, bound_of
 from splitbench.proofs.model import StepModel
 from splitbench.proofs.planar import witness_of
 from splitbench.proofs.points import OutOfReachError
 from splitbench.proofs.recursion import ProblemClass, Recursion
-from splitbench.splitting import Splitting
 from splitbench.theory import Constants
 
 

@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from typing import Any
 
-from splitbench.method import Method
+from splitbench.model.method import Method
 from splitbench.proofs import checker, goals
 from splitbench.proofs.checker import RejectedError, require
 from splitbench.proofs.lemmas import Lemma, heading, statement

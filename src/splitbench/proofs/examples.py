@@ -10,9 +10,9 @@ from pydantic import Field, ValidationError, model_validator
 
 from splitbench.arrays import norm
 from splitbench.errors import InputError
+from splitbench.model.solution import Reference, Solution
+from splitbench.model.splitting import Splitting
 from splitbench.proofs.shapes import ROUNDING, Pieces, PlainData, Plane, Shape
-from splitbench.solution import Reference, Solution
-from splitbench.splitting import Splitting
 
 
 class Example(PlainData):

@@ -12,10 +12,10 @@ import numpy as np
 
 from splitbench.arrays import inverse
 from splitbench.functions.term import Term
-from splitbench.method import Method
+from splitbench.model.method import Method
+from splitbench.model.splitting import Splitting
 from splitbench.proofs.points import OutOfReachError, Point, exact
 from splitbench.proofs.recursion import LETTERS, ProblemClass, Tape
-from splitbench.splitting import Splitting
 from splitbench.theory import Constants
 
 ORACLES = ("value", "gradient", "prox", "subgradient")

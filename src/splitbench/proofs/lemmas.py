@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitbench.arrays import EPSILON
 from splitbench.proofs import checker
 from splitbench.proofs.conditions import Basis, Condition, joined, power_of_two, symmetric
 from splitbench.proofs.points import OutOfReachError, Point
 from splitbench.proofs.recursion import LETTERS, Matrix, Recursion
 from splitbench.proofs.semidefinite import Attempt, Lowest, approach, descend, lowest, pulled_inside
+from splitbench.tolerances import EPSILON
 
 Lemma = dict[str, Any]  # as checker.py reads it
 

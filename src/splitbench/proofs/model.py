@@ -19,13 +19,13 @@ from splitbench.arrays import Array
 from splitbench.engine.inspection import Inspection
 from splitbench.engine.state import as_state
 from splitbench.errors import InputError
-from splitbench.method import Method
+from splitbench.model.method import Method
+from splitbench.model.solution import Solution
+from splitbench.model.splitting import Splitting
 from splitbench.proofs.generic import GenericSplitting
 from splitbench.proofs.points import MEASURED, AnySize, InnerProducts, OutOfReachError, Point
 from splitbench.proofs.recursion import Matrix, ProblemClass, Recursion, Tape, echelon, selection
 from splitbench.registry import blame
-from splitbench.solution import Solution
-from splitbench.splitting import Splitting
 
 SIZES = (1, 10_007)  # everything is traced at two sizes, lest a coefficient depend on the dimension
 DRIFT = 1e-13  # by which rounded coefficients may move the fixed point, relative to what they sum

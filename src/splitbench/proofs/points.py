@@ -23,6 +23,10 @@ class OutOfReachError(Exception):
     """The method is not a linear recursion in its oracles. The message says why."""
 
 
+class AdaptiveMethodError(OutOfReachError):
+    """The method's coefficients depend on its iterates."""
+
+
 def exact(number: Any) -> Fraction:
     """A coefficient as the rational that it is."""
     if isinstance(number, Fraction):
@@ -37,7 +41,7 @@ def exact(number: Any) -> Fraction:
 
 
 def _adaptive(*_: Any) -> NoReturn:
-    raise OutOfReachError(ADAPTS)
+    raise AdaptiveMethodError(ADAPTS)
 
 
 def _nonlinear(*_: Any) -> NoReturn:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import EPSILON, Array, inverse, norm
+from splitbench.arrays import Array, inverse, norm
 from splitbench.engine.iteration import STATE_PREFIX
 from splitbench.engine.state import as_state, copied
-from splitbench.method import Guarantee, Method, Progress, State
+from splitbench.model.method import Guarantee, Method, Progress, State
 from splitbench.proofs import goals
 from splitbench.proofs.examples import Example
 from splitbench.proofs.lemmas import BoundProgram, Goal
@@ -23,6 +23,7 @@ from splitbench.proofs.planar import Normal, steepest, transition, witness_of
 from splitbench.proofs.points import OutOfReachError
 from splitbench.proofs.recursion import ProblemClass
 from splitbench.proofs.shapes import Pieces, Plane, Shape
+from splitbench.tolerances import EPSILON
 
 CLEARLY = 1e-10  # the excess over a claim, relative to the size of the problem, that no rounding explains
 GUARD = 1e-8  # keeps finite a ratio of distances whose first can vanish

@@ -11,10 +11,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from splitbench.arrays import EPSILON, Array, Scalar, Vector
+from splitbench.arrays import Array, Scalar, Vector
+from splitbench.compiler.primitives import Opaque
 from splitbench.functions.term import Lenient, Term
-from splitbench.linear import Linear
-from splitbench.tracing.primitives import Opaque
+from splitbench.linalg.operators import Linear
+from splitbench.tolerances import EPSILON
 
 ROUNDING = 1e-14  # by which a shape may lie outside its class
 

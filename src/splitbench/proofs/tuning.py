@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from splitbench.method import Method
+from splitbench.model.method import Method
 from splitbench.proofs import goals
 from splitbench.proofs.asymptotic import history_for
 from splitbench.proofs.generic import GenericSplitting, class_for

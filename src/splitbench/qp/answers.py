@@ -4,9 +4,9 @@ import numpy as np
 
 from splitbench.arrays import Array
 from splitbench.errors import InputError
+from splitbench.model.solution import Result
 from splitbench.qp.program import Program
 from splitbench.qp.solver import solve
-from splitbench.solution import Result
 
 METHOD = "admm"
 FEASIBLE = 1e-8  # the relative violation of a row that another method's answer may have

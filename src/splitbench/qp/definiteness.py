@@ -6,10 +6,11 @@ from scipy import sparse
 from scipy.linalg.lapack import dpbtrf
 from scipy.sparse.linalg import ArpackError, eigsh
 
-from splitbench.arrays import EPSILON, Array
+from splitbench.arrays import Array
 from splitbench.qp.matrices import (
     Triangle,
 )
+from splitbench.tolerances import EPSILON
 
 DENSE_LIMIT = 1500
 FULL_BAND = 0.1  # a band with this share of nonzeros is factorised as if it had no zeros

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from splitbench.arrays import EPSILON, Array, precision, refuse_masked
+from splitbench.arrays import Array, precision, refuse_masked
 from splitbench.errors import InputError
 from splitbench.functions.semidefinite import tidied
+from splitbench.tolerances import EPSILON
 
 INFINITE_BOUND = 1e19
 

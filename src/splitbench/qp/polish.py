@@ -12,12 +12,13 @@ from functools import cache
 
 import numpy as np
 
-from splitbench.arrays import EPSILON, Array
+from splitbench.arrays import Array
 from splitbench.qp.kkt import Saddle
 from splitbench.qp.matrices import (
     largest,
 )
 from splitbench.qp.program import Program
+from splitbench.tolerances import EPSILON
 
 ROUNDS = 30
 LEAST_WEIGHT = 1e-10

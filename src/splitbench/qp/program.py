@@ -15,7 +15,8 @@ from splitbench.qp.matrices import (
     largest,
     row_lengths,
 )
-from splitbench.qp.residuals import ROUNDING, Residuals, Yardstick
+from splitbench.qp.residuals import Residuals, Yardstick
+from splitbench.tolerances import ITERATION_ROUNDING
 
 # A negative eigenvalue up to this share of the greatest is what storing P to six digits can cause.
 SLIGHTLY_INDEFINITE = 1e-5
@@ -158,7 +159,7 @@ class Program(Sealed):
     @cached_property
     def _concavity(self) -> float:
         # One factorisation settles the usual case, where the eigenvalues of a large P would take dozens.
-        if self.convex_in_any_units or exceeds(self.K, -ROUNDING * largest(self.P.data)):
+        if self.convex_in_any_units or exceeds(self.K, -ITERATION_ROUNDING * largest(self.P.data)):
             return 0.0
         return max(0.0, -self.curvature()[0])
 
@@ -166,4 +167,4 @@ class Program(Sealed):
     def convex_in_any_units(self) -> bool:
         """P is definite once each diagonal entry has grown by its own rounding, empty rows aside."""
         diagonal = self.K.values[self.K.diagonal_places()[: self.n]]
-        return exceeds(self.K, np.where(row_lengths(self.P) > 0, -ROUNDING * diagonal, -1.0))
+        return exceeds(self.K, np.where(row_lengths(self.P) > 0, -ITERATION_ROUNDING * diagonal, -1.0))

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from splitbench.errors import InputError
 from splitbench.functions import Affine, Box, Simplex, Term, Zero
-from splitbench.linear import DENSE
+from splitbench.linalg.operators import DENSE
 from splitbench.qp.program import Program
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitbench.arrays import EPSILON, Array
+from splitbench.arrays import Array
 from splitbench.qp.matrices import Triangle, compiled, largest, products, row_maxima
+from splitbench.tolerances import ITERATION_ROUNDING
 
-ROUNDING = 16 * EPSILON  # in evaluating a residual, relative to its terms
 MOST_EXCUSED = 1e-6  # lest the rounding of huge iterates excuse a gap that shows in the objective
 SMALL_ENTRY = 1e-3  # entries of x down to this share of the largest are held to their own size
 SMALL_COST = 1e-6  # and likewise the costs of columns
@@ -125,7 +125,7 @@ def _errors(
     primal = dual = gap = gap_noise = relative_primal = relative_dual = 0.0
     for j in range(n):
         x, Px = point[j], image[j]
-        error, noise = abs(Px + q[j] + Aty[j]), ROUNDING * (terms[j] + y_terms[j])
+        error, noise = abs(Px + q[j] + Aty[j]), ITERATION_ROUNDING * (terms[j] + y_terms[j])
         cost = max(length * maxima[j], abs(q[j]))
         unit = min(max(cost, SMALL_COST * slope), 1.0) if cost > 0 else slope
         dual = np.maximum(dual, error)  # which keeps a NaN, unlike max
@@ -133,7 +133,7 @@ def _errors(
         gap, gap_noise = gap + abs(x) * error, gap_noise + abs(x) * noise
     for i in range(l.size):
         y, Ax, reach = point[n + i], image[n + i], length * maxima[n + i]
-        error, noise = np.maximum(l[i] - Ax, Ax - u[i]), ROUNDING * terms[n + i]
+        error, noise = np.maximum(l[i] - Ax, Ax - u[i]), ITERATION_ROUNDING * terms[n + i]
         unit = min(reach, 1.0) if reach > 0 else 1.0
         primal = np.maximum(primal, error)
         relative_primal = np.maximum(relative_primal, (error - noise) / (unit + abs(Ax)))

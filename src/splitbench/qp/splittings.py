@@ -3,16 +3,17 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, null_space
 
-from splitbench.arrays import EPSILON, Vector, norm
+from splitbench.arrays import Vector, norm
 from splitbench.errors import InputError
 from splitbench.functions import Affine, Box, Composed, Quadratic, Support, Term, Zero
-from splitbench.linear import DENSE
+from splitbench.linalg.operators import DENSE
+from splitbench.model.solution import Reference, Solution
+from splitbench.model.splitting import Splitting
 from splitbench.qp.program import Program
 from splitbench.qp.projections import cheap_set, constraining
 from splitbench.qp.scaling import equilibrate
 from splitbench.qp.terms import OnGraph, Separable, stored
-from splitbench.solution import Reference, Solution
-from splitbench.splitting import Splitting
+from splitbench.tolerances import EPSILON
 
 
 def splittings(program: Program, every: bool = True) -> list[Splitting]:

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from splitbench.arrays import Scalar, Vector
+from splitbench.compiler.primitives import Opaque
 from splitbench.functions import Box, Quadratic, Term
-from splitbench.linear import SMALL, Linear
+from splitbench.linalg.operators import SMALL, Linear
 from splitbench.qp.kkt import Saddle
 from splitbench.qp.matrices import Triangle
 from splitbench.qp.program import Program
-from splitbench.tracing.primitives import Opaque
 
 
 class Separable(Term):

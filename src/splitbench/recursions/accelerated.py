@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from splitbench.arrays import Array, Scalar, Vector
-from splitbench.method import Method, State
+from splitbench.model.method import Method, State
 
 
 class Accelerated(Method):

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from splitbench.arrays import Scalar, Vector
-from splitbench.method import Method, State
-from splitbench.solution import Solution
+from splitbench.model.method import Method, State
+from splitbench.model.solution import Solution
 
 if TYPE_CHECKING:
-    from splitbench.linear import Linear
-    from splitbench.splitting import Splitting
+    from splitbench.linalg.operators import Linear
+    from splitbench.model.splitting import Splitting
 
 
 class PrimalDual(Method):

@@ -2,8 +2,8 @@
 
 from splitbench import theory
 from splitbench.arrays import Scalar, Vector
-from splitbench.method import Method
-from splitbench.solution import Solution
+from splitbench.model.method import Method
+from splitbench.model.solution import Solution
 
 
 class Reflected(Method):

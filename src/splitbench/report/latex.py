@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from splitbench.figures.wording import DIGITS, RAISED
-from splitbench.report.findings.parts import Tabular
+from splitbench.summary.findings.parts import Tabular
+from splitbench.summary.wording import DIGITS, RAISED
 
 # LaTeX names a Greek letter as Unicode does, but for one spelling.
 _GREEK = {

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from splitbench.report.findings import findings
-from splitbench.report.findings.parts import Tabular
 from splitbench.storage.study import Study
+from splitbench.summary.findings import findings
+from splitbench.summary.findings.parts import Tabular
 
 _OPENING = """\
 # Findings

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from splitbench.figures import printed, showcase
-from splitbench.figures.wording import MISSING
 from splitbench.report.bibliography import bibliography
-from splitbench.report.findings import findings
-from splitbench.report.findings.parts import Finding, Tabular
 from splitbench.report.latex import escape, tabular
 from splitbench.report.templates import fill
 from splitbench.storage.files import FORMAT, write_bytes
 from splitbench.storage.study import Study
+from splitbench.summary import printed_names, showcase
+from splitbench.summary.findings import findings
+from splitbench.summary.findings.parts import Finding, Tabular
+from splitbench.summary.wording import MISSING
 
 # The names of the macros, after \sb, and of the tables, with what each holds. The manual lists these.
 MEANINGS = {
@@ -73,8 +73,8 @@ def write(study: Study, folder: Path) -> list[Path]:
     entries, cited = bibliography(study, Path.cwd())
     tables = {name: Tabular(name, "Empty.", "l", ["No rows"], [["This study has none."]]) for name in TABLES}
     tables |= {table.name: table for finding in found for table in finding.tables if table.rows}
-    with printed.names_of(study):
-        cited = {printed.method(name): keys for name, keys in cited.items()}
+    with printed_names.names_of(study):
+        cited = {printed_names.method(name): keys for name, keys in cited.items()}
     families = set(study.instances["family"])
     curves = [f"curves_{topic}" for topic, members in showcase.TOPICS.items() if families & set(members)]
     context: dict[str, object] = {

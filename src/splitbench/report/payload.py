@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from splitbench.figures.wording import rate
-from splitbench.report.findings.parts import at_published_step
 from splitbench.storage.study import Study
+from splitbench.summary.findings.parts import at_published_step
+from splitbench.summary.wording import rate
 
 TEXTS = ("instance", "family", "splitting", "method", "parameters", "status", "verdict", "note")
 RATES = ("bound", "tight", "certified", "witness", "local", "measured", "worst_step")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from splitbench.analysis.tables import Row
+from splitbench.experiment.tables import Row
 
 
 def faults(runs: Iterable[Row], failures: Iterable[Row]) -> list[str]:

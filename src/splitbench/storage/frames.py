@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from splitbench.analysis.tables import COLUMNS, Row
 from splitbench.errors import InputError
+from splitbench.experiment.tables import COLUMNS, Row
 from splitbench.storage import cells
 from splitbench.storage.files import FORMAT
 

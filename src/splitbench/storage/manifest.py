@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from splitbench.analysis.tables import COLUMNS
 from splitbench.errors import InputError
+from splitbench.experiment.tables import COLUMNS
 from splitbench.storage.files import checksum, read_json, write_json
 
 TABLES = ("instances", *COLUMNS)

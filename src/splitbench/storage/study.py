@@ -10,16 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from splitbench.analysis.tables import COLUMNS, Row, Tables
 from splitbench.arrays import Array
 from splitbench.errors import InputError
+from splitbench.experiment.ranking import ranking
+from splitbench.experiment.tables import COLUMNS, Row, Tables
 from splitbench.storage import cells
 from splitbench.storage.archive import Archive, write_archive
 from splitbench.storage.faults import faults
 from splitbench.storage.files import FORMAT, checksum, read_json, write_bytes
 from splitbench.storage.frames import frame_bytes, read_frame
 from splitbench.storage.manifest import ESTIMATES, MANIFEST, PROVENANCE, TABLES, seal, study_folder
-from splitbench.storage.ranking import ranking
 
 Estimates = Mapping[tuple[str, str, str, int], Array]
 

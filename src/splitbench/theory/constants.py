@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from numbers import Real
 
 from splitbench.errors import InputError, unknown
+from splitbench.tolerances import DATA_ROUNDING
 
 SETTINGS = ("smooth", "cocoercive")  # those with published factors
 ALL_SETTINGS = (*SETTINGS, "lipschitz")
 
 # Relative error forgiven in quantities that are equal on paper but computed by different routes.
-ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Constants:
             raise unknown("setting", str(self.setting), ALL_SETTINGS)
         if math.isinf(self.rho):
             raise InputError("rho must be finite")
-        if self.rho > 0 and self.alpha * self.rho > 1 + ROUNDING:
+        if self.rho > 0 and self.alpha * self.rho > 1 + DATA_ROUNDING:
             raise InputError(
                 f"rho = {self.rho!r} exceeds the Lipschitz constant 1/alpha = {1 / self.alpha!r}: "
                 "alpha is an inverse Lipschitz constant, so alpha * rho must be at most 1"

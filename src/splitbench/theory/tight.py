@@ -7,7 +7,7 @@ region of the plane bounded by circles centred on the real axis. docs/theory.md 
 import math
 from itertools import pairwise
 
-from splitbench.theory.constants import ROUNDING, Constants
+from splitbench.theory.constants import Constants
 from splitbench.theory.factors import (
     corner,
     douglas_rachford_factor,
@@ -15,6 +15,7 @@ from splitbench.theory.factors import (
     reflect,
     reflection_factor,
 )
+from splitbench.tolerances import DATA_ROUNDING
 
 
 def explicit_tight(c: Constants, tau: float) -> float | None:
@@ -95,4 +96,4 @@ def worst_on_arc(
 
 def _snap(tight: float, bound: float) -> float:
     """Keep rounding from lifting a tight factor over a sharp bound. A larger excess stays visible."""
-    return bound if bound < tight <= bound + ROUNDING else tight
+    return bound if bound < tight <= bound + DATA_ROUNDING else tight

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from splitbench.arrays import EPSILON, Array, norm
-from splitbench.solution import Reference
+from splitbench.arrays import Array, norm
+from splitbench.model.solution import Reference
+from splitbench.tolerances import EPSILON
 
 
 def over_ball(P: Array, q: Array, radius: float) -> Reference:

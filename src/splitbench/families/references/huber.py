@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import EPSILON, Array, norm
-from splitbench.solution import Reference
+from splitbench.arrays import Array, norm
+from splitbench.model.solution import Reference
+from splitbench.tolerances import EPSILON
 
 MOST_STEPS = 200
 

@@ -12,8 +12,9 @@ import scipy.sparse as sp
 from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse.linalg import LinearOperator, cg
 
-from splitbench.arrays import EPSILON, Array, norm
+from splitbench.arrays import Array, norm
 from splitbench.families.regression import Design, Penalty
+from splitbench.tolerances import EPSILON
 
 EXACT = 4 * EPSILON  # the relative residual at which nothing more is to be gained
 LENGTHS = [10.0 ** min(k, 11) for k in range(20)]  # of the proximal steps, for columns of unit norm

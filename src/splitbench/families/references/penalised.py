@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.special import expit
 
-from splitbench.arrays import EPSILON, Array, norm
+from splitbench.arrays import Array, norm
 from splitbench.errors import InputError
 from splitbench.families.references.least_squares import EXACT, minimise, relative_residual
 from splitbench.families.regression import Design, Penalty
-from splitbench.solution import Reference
+from splitbench.model.solution import Reference
+from splitbench.tolerances import EPSILON
 
 ACCEPTABLE = 1e-10  # the relative residual beyond which nothing is certified
 TIE = 1e-11  # a gradient this close to the end of the subdifferential, relatively, may be on it

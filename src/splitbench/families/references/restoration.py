@@ -3,8 +3,8 @@
 from splitbench.arrays import Array
 from splitbench.families.references.huber import huber_newton
 from splitbench.families.signals.blur import BlurredDistance
-from splitbench.linear import Linear
-from splitbench.solution import Reference
+from splitbench.linalg.operators import Linear
+from splitbench.model.solution import Reference
 
 
 def restoration_reference(f: BlurredDistance, W: Linear, chi: float, mu: float, start: Array) -> Reference:

@@ -12,8 +12,8 @@ from splitbench.families.references.huber import huber_newton
 from splitbench.families.signals.differences import Differences
 from splitbench.families.signals.variation import Variation
 from splitbench.functions import LeastSquares, SquaredDistance
-from splitbench.solution import Reference
-from splitbench.splitting import Splitting
+from splitbench.model.solution import Reference
+from splitbench.model.splitting import Splitting
 
 log = logging.getLogger("splitbench")
 
@@ -45,7 +45,7 @@ def smooth_tv_reference(z: Array, chi: float, mu: float) -> Reference:
 
 def variation_reference(problem: Variation) -> Reference | None:
     """For an image or a blur, by an interior-point method. None where that would take too long."""
-    from splitbench.conic import automatic_reference
+    from splitbench.reference import automatic_reference
 
     size, z = problem.z.size, problem.z
     if problem.width and size > MOST_BLURRED:

@@ -17,10 +17,10 @@ from splitbench.families.regression.intercept import Intercept
 from splitbench.families.regression.labels import signs
 from splitbench.families.regression.penalty import Penalty
 from splitbench.families.regression.splits import rescaled, splittings
-from splitbench.family import Data, Instance
 from splitbench.functions import Term
-from splitbench.solution import Result
-from splitbench.splitting import Splitting
+from splitbench.model.family import Data, Instance
+from splitbench.model.solution import Result
+from splitbench.model.splitting import Splitting
 
 Column = StrictInt | str
 LARGEST = 1e70  # of an entry: norms of gradients hold its fourth power
@@ -167,7 +167,7 @@ class RegressionFamily(FileFamily):
         self, data: Data, method: str | None, step: float | None, max_iterations: int | None
     ) -> Result | None:
         """Left to choose, solve in variables that give the columns equal norms. The problem is the same."""
-        from splitbench.analysis.solving import solve
+        from splitbench.autosolve.race import solve
 
         units = Design.of(data).units
         if method or step or "units" in data or units.max() < UNEVEN * units.min():

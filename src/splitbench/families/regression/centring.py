@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from splitbench.arrays import EPSILON, Array
+from splitbench.arrays import Array
 from splitbench.families.regression.design import Design
-from splitbench.family import Data
-from splitbench.linear import as_dense
+from splitbench.linalg.operators import as_dense
+from splitbench.model.family import Data
+from splitbench.tolerances import DATA_ROUNDING, FORMULA_ROUNDING
 
 log = logging.getLogger("splitbench")
 
 SMALL_ENTRIES = 1_000_000  # a matrix this small is centred in place, even if that fills it
 # The spread of a column, as a share of its size:
-LAST_DIGIT = 4 * EPSILON  # up to this it is always rounding
-ROUNDING = 1e-12  # what a sum of some thousand terms can gather
 SINGLE_ROUNDING = 16 * float(np.finfo(np.float32).eps)  # for values that were computed in single precision
 DOUBTFUL = 1e-9  # up to this it is kept, with a warning
 DRIFT = 1e-13  # the error of a mean, as a share of the spread, that a second pass removes
@@ -70,7 +69,7 @@ def _varying(matrix: Any) -> np.ndarray:
     high, low = (as_dense(extreme(axis=0)).ravel() for extreme in (matrix.max, matrix.min))
     size = np.maximum(high, -low)
     spread = (high - low) / np.where(size > 0, size, 1.0)
-    varies = spread > LAST_DIGIT
+    varies = spread > FORMULA_ROUNDING
     for j in np.flatnonzero(varies & (spread <= SINGLE_ROUNDING)):
         values = as_dense(matrix[:, [j]])
         # Timestamps and counters are exact however large their offset: whole, or in halves or quarters.
@@ -79,7 +78,7 @@ def _varying(matrix: Any) -> np.ndarray:
         with np.errstate(over="ignore"):
             single = np.array_equal(values, values.astype(np.float32))
         found = f"feature {j + 1} varies by only {spread[j]:.1e} of its size"
-        if single or spread[j] <= ROUNDING:
+        if single or spread[j] <= DATA_ROUNDING:
             varies[j] = False
             log.warning(
                 "%s, which is taken as rounding of a constant; if it is data, subtract its offset", found

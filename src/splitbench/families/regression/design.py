@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitbench.arrays import Array
-from splitbench.family import Data
-from splitbench.linear import as_dense
+from splitbench.linalg.operators import as_dense
+from splitbench.model.family import Data
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from splitbench.arrays import Array
 from splitbench.families.regression.design import Design
-from splitbench.family import Data
-from splitbench.solution import Reference
+from splitbench.model.family import Data
+from splitbench.model.solution import Reference
 
 
 @dataclass(frozen=True, eq=False)

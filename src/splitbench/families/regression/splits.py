@@ -10,8 +10,8 @@ from splitbench.arrays import Array
 from splitbench.families.regression.intercept import Intercept
 from splitbench.families.regression.penalty import Penalty, PenaltyTerm
 from splitbench.functions import Box, SquaredDistance, Term
-from splitbench.solution import Reference, Solution
-from splitbench.splitting import Splitting
+from splitbench.model.solution import Reference, Solution
+from splitbench.model.splitting import Splitting
 
 
 def splittings(

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import EPSILON, Array, Scalar, Vector, exp
+from splitbench.arrays import Array, Scalar, Vector, exp
+from splitbench.compiler.primitives import Opaque
 from splitbench.functions import Term
-from splitbench.tracing.primitives import Opaque
+from splitbench.tolerances import EPSILON
 
 SMALL = 64  # up to this side, four matrix products cost less than two calls of the FFT
 

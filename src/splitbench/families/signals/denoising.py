@@ -23,9 +23,9 @@ from splitbench.functions import (
     Term,
 )
 from splitbench.functions.sets import Set
-from splitbench.linear import Linear
-from splitbench.solution import Reference, Solution
-from splitbench.splitting import Splitting
+from splitbench.linalg.operators import Linear
+from splitbench.model.solution import Reference, Solution
+from splitbench.model.splitting import Splitting
 
 
 @dataclass

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from splitbench.arrays import Array
 from splitbench.functions import L1, Composed, Huber, PairedHuber, SemiOrthogonal, Term, Zero
-from splitbench.linear import Linear
+from splitbench.linalg.operators import Linear
 
 
 class Differences:

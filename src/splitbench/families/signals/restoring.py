@@ -17,7 +17,7 @@ from splitbench.arrays import Array, geomspace
 from splitbench.families.signals.blur import cosines, from_cosines
 from splitbench.families.signals.differences import curvatures
 from splitbench.families.signals.variation import Variation
-from splitbench.solution import Result
+from splitbench.model.solution import Result
 
 METHOD = "admm"
 GAP = 1e-6  # the relative gap that is accepted by default

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from splitbench.arrays import Array
 from splitbench.errors import InputError
 from splitbench.families.datafile import FileFamily, announce, read_options
-from splitbench.family import Data
+from splitbench.model.family import Data
 
 # For each built-in signal: its default n, its largest n, and its default noise.
 BUILT_IN = {

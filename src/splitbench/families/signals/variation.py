@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from splitbench.arrays import Array, Scalar, Vector
+from splitbench.compiler.primitives import Opaque
 from splitbench.families.signals.blur import BlurredDistance, MirroredBlur
 from splitbench.families.signals.differences import Differences, curvatures
 from splitbench.functions import L1, Box, Composed, GroupL2, SquaredDistance, Term, TotalVariation
 from splitbench.functions.sets import Set
-from splitbench.linear import Linear
-from splitbench.solution import Reference, Solution
-from splitbench.splitting import Splitting
-from splitbench.tracing.primitives import Opaque
+from splitbench.linalg.operators import Linear
+from splitbench.model.solution import Reference, Solution
+from splitbench.model.splitting import Splitting
 
 
 @dataclass

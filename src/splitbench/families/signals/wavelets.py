@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from splitbench.arrays import Array
 from splitbench.errors import unknown
-from splitbench.linear import Linear
+from splitbench.linalg.operators import Linear
 
 # PyWavelets' symlets are orthogonal to 11 or 12 digits only, which is too few for an exact prox.
 WAVELETS = ("haar", *(f"db{order}" for order in range(2, 11)), *(f"coif{order}" for order in range(1, 6)))

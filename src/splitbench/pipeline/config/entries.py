@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from splitbench.errors import InputError, unknown
-from splitbench.family import Family
-from splitbench.method import Method
+from splitbench.model.family import Family
+from splitbench.model.method import Method
 from splitbench.pipeline.config import valid
 from splitbench.pipeline.config.document import Document, Place
 from splitbench.pipeline.config.keys import ENTRY, SETTINGS

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from splitbench import registry
-from splitbench.analysis.options import SEARCH, checked_options, count
 from splitbench.errors import InputError
-from splitbench.method import Method
+from splitbench.model.method import Method
 from splitbench.pipeline.config import keys, valid
 from splitbench.pipeline.config.document import Document, parse, parse_value
 from splitbench.pipeline.config.entries import MOST_INSTANCES, Entry
 from splitbench.pipeline.config.model import FORMAT, STEPS_IN_FORMAT_1, Config, Spec
 from splitbench.readers.decoding import decode
+from splitbench.tuning.options import SEARCH, checked_options, count
 
 LARGEST_FILE = 8 << 20
 MOST_RUNS = 20_000_000

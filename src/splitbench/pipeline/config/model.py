@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from splitbench.method import Method
+from splitbench.model.method import Method
 
 FORMAT = 2
 STEPS_IN_FORMAT_1 = 25  # where it gives none. A config that states no format has format 1

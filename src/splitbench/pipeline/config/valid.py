@@ -6,13 +6,13 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from splitbench.analysis.options import CERTIFIED, SweepOptions, checked_options, checked_parameters
-from splitbench.analysis.parameters import check_names
 from splitbench.errors import InputError, unknown
-from splitbench.method import Method
+from splitbench.model.method import Method
+from splitbench.model.parameters import check_names
 from splitbench.pipeline.config.document import Document, Place
 from splitbench.pipeline.config.keys import SETTINGS
 from splitbench.registry import Registry
+from splitbench.tuning.options import CERTIFIED, SweepOptions, checked_options, checked_parameters
 
 SWEEP = SweepOptions(certify=CERTIFIED).settings()
 

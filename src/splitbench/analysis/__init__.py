@@ -1,1 +1,0 @@
-"""From runs to rows: grids, checked guarantees, measured and local rates, advice; and solving one problem."""

@@ -1,0 +1,1 @@
+"""What `splitbench.solve` does when it chooses the method and the step."""

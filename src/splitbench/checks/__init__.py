@@ -1,6 +1,0 @@
-"""Tests of what a user brings: terms, operators, constants and references. `splitbench.check` lists them."""
-
-from splitbench.checks.examining import examine, require_blameless, require_sound
-from splitbench.checks.soundness import Soundness
-
-__all__ = ["Soundness", "examine", "require_blameless", "require_sound"]

@@ -1,0 +1,1 @@
+"""Old import paths and old file formats, and nothing else."""

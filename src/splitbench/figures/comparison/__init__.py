@@ -1,0 +1,1 @@
+"""Figures that compare methods, and rules for choosing their steps."""

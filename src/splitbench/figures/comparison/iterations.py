@@ -1,0 +1,183 @@
+"""Iterations to the target across methods and a varied parameter, with the spread over seeds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from splitbench.arrays import Array
+from splitbench.figures import Rendered
+from splitbench.figures.toolkit import curves, style
+from splitbench.figures.toolkit.lettering import printable
+from splitbench.figures.toolkit.saving import Drawing
+from splitbench.figures.toolkit.scales import (
+    DIVIDER,
+    TARGET_MEANS,
+    TO_TARGET,
+    log_axis,
+    set_ticks,
+    span,
+    strip,
+)
+from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.summary import printed_names
+from splitbench.summary.cases import Case, Cases, Group, covering, flags, labels, pages, shown, spread
+
+_MOST_PLACES, _MOST_NAMES, _MOST_ROWS = 40, 6, 4
+_SPREAD = ["least", "median", "most"]
+
+
+@dataclass(frozen=True)
+class _Panel:
+    title: tuple[str, ...]
+    places: list[Any]  # the values of the parameter
+    methods: list[str]
+    rows: pd.DataFrame
+
+
+def _parameter(group: Group) -> str:
+    """What goes on the x axis: the condition number, else a number, else whatever takes most values."""
+    taken: dict[str, set[Any]] = {}
+    for case in group.settings:
+        for name, value in case.setting:
+            taken.setdefault(name, set()).add(value)
+    return max(taken, key=lambda n: (n == "condition", _numeric(taken[n]), len(taken[n])), default="")
+
+
+def _numeric(places: Any) -> bool:
+    return all(isinstance(place, float) for place in places)
+
+
+def _summary(runs: pd.DataFrame, place: dict[str, Any]) -> pd.DataFrame:
+    """A seed that never reaches the target counts as infinite, so that it cannot flatter the median."""
+    counts = runs["iterations_to_target"].fillna(np.inf)
+    rows = runs[["splitting", "method"]].assign(value=runs["instance"].map(place), count=counts)
+    by = rows.assign(reached=counts < np.inf).groupby(["splitting", "method", "value"], sort=False)
+    found = by["count"].agg(seeds="size", least="min", median="median", most="max")
+    return found.assign(reached=by["reached"].sum()).reset_index()
+
+
+def _panels(cases: Cases, group: Group, parameter: str) -> list[_Panel]:
+    alike: dict[Any, list[Case]] = {}
+    for case in group.cases:
+        alike.setdefault(tuple(pair for pair in case.setting if pair[0] != parameter), []).append(case)
+    panels = []
+    for others in spread(list(alike), _MOST_ROWS):
+        place = {case.instance: dict(case.setting).get(parameter, "") for case in alike[others]}
+        places = list(dict.fromkeys(place.values()))
+        places = spread(sorted(places), _MOST_PLACES) if _numeric(places) else spread(places, _MOST_NAMES)
+        runs = cases.rows("runs", *(name for name, value in place.items() if value in places))
+        summary = _summary(runs[flags(runs["featured"])], place)
+        summary = summary.assign(parameter=parameter, others=", ".join(labels(group.typical.family, others)))
+        points = zip(summary["method"], summary["value"], strict=True)
+        for splitting in covering(zip(summary["splitting"], points, strict=True)):
+            rows = summary[summary["splitting"] == splitting]
+            for kin, methods in style.bundles(rows["method"]):
+                title = (
+                    curves.subtitle(splitting, kin, summary["splitting"].nunique()),
+                    *labels(group.typical.family, others),
+                )
+                panels.append(_Panel(title, places, methods, rows[rows["method"].isin(methods)]))
+    return panels
+
+
+def _counts(rows: pd.DataFrame) -> Array:
+    return np.maximum(rows[_SPREAD].to_numpy(float), 1)
+
+
+def _paint(ax: Axes, panel: _Panel, up: tuple[float, float]) -> None:
+    places = panel.places
+    scaled = _numeric(places) and len(places) > _MOST_NAMES and min(places) > 0
+    if scaled:
+        log_axis(ax, "x", span(places, pad=0.1))
+    else:
+        ax.set_xlim(-0.5, len(places) - 0.5)
+        ticks = spread(range(len(places)), _MOST_NAMES)
+        room = max(int(ax.bbox.width / ax.figure.dpi / 0.05 / len(ticks)), 5)
+        set_ticks(ax.xaxis, ticks, [printable(shown(places[tick]), room) for tick in ticks])
+    top = strip(ax, up, 0.1)
+    for index, method in enumerate(panel.methods):
+        rows = panel.rows[panel.rows["method"] == method].set_index("value").reindex(places)
+        width = 0.2 if _numeric(places) else 0.7  # the methods stand side by side, so that none is hidden
+        shift = width * ((index + 0.5) / len(panel.methods) - 0.5)
+        x = np.array(places) if scaled else np.arange(len(places)) + shift
+        least, median, most = _counts(rows).T
+        joined = style.joined(method) if _numeric(places) else style.marks(method)
+        ax.plot(x, np.where(median < np.inf, median, np.nan), **joined)
+        ax.plot(x[median == np.inf], np.full((median == np.inf).sum(), top), **style.marks(method))
+        bars = np.minimum(np.c_[least, most, np.full(len(x), np.nan)], top)
+        ax.plot(np.repeat(x, 3), bars.ravel(), color=style.look(method).colour, linewidth=0.8)
+
+
+def draw(cases: Cases) -> Iterator[Drawing]:
+    for group in cases.groups:
+        if len(group.cases) < 2:
+            continue
+        parameter = _parameter(group)
+        for page, panels in pages(_panels(cases, group, parameter), 9):
+            yield _figure(group, parameter, page, panels)
+
+
+def _against(group: Group, parameter: str, panels: Sequence[_Panel], data: pd.DataFrame) -> Sheet:
+    sheet = Sheet(
+        len(panels),
+        x=printable(printed_names.key(group.typical.family, parameter), 40),
+        heading=group.title,
+        y=TO_TARGET,
+        keys=style.method_keys(data["method"]),
+        title_lines=max(len(panel.title) for panel in panels),
+        shared=True,
+    )
+    for ax, panel in zip(sheet.axes, panels, strict=True):
+        _paint(ax, panel, span(_counts(data)))
+        sheet.title(ax, *panel.title)
+    return sheet
+
+
+def _listed(group: Group, data: pd.DataFrame) -> Sheet:
+    """For seeds of one setting: a line for each method."""
+    rows = sorted(data.to_dict("records"), key=lambda row: (row["splitting"], style.rank(row["method"])))
+    several = data["splitting"].nunique() > 1
+    names = [
+        printable(
+            printed_names.method(row["method"]) + several * f": {printed_names.splitting(row['splitting'])}",
+            48,
+        )
+        for row in rows
+    ]
+    left, height = 0.12 + 0.052 * max(map(len, names)), 0.13 * (len(rows) + 1)
+    sheet = Sheet(
+        1, x=TO_TARGET, height=height, left=left, title_lines=0, wide=left > 1.6, heading=group.typical.title
+    )
+    (ax,), (low, high) = sheet.axes, span(_counts(data))
+    missed = high * (high / low) ** 0.06
+    log_axis(ax, "x", (low, high))
+    ax.set(xlim=(low, missed**2 / high), ylim=(len(rows), -1))
+    ax.axvline(high, **DIVIDER)
+    set_ticks(ax.yaxis, range(len(rows)), names)
+    for place, row in enumerate(rows):
+        counts = np.clip([row[name] for name in _SPREAD], 1, missed)
+        ax.plot(counts, [place] * 3, markevery=[1], **style.joined(row["method"]))
+    return sheet
+
+
+def _figure(group: Group, parameter: str, page: int, panels: Sequence[_Panel]) -> Drawing:
+    data = pd.concat([panel.rows for panel in panels])
+    sheet = _against(group, parameter, panels, data) if parameter else _listed(group, data)
+    against = (
+        f", against {printed_names.key(group.typical.family, parameter)}, with the methods set a little apart"
+    )
+    caption = (
+        f"Iterations to the target on {group.title}"
+        f"{against if parameter else ''}. {TARGET_MEANS} "
+        f"{curves.DEFAULT_STEP} Markers are medians over the seeds, and bars run from the least to the most. "
+        "Beyond the dotted line the target was not reached. A count of 0 is drawn at 1."
+    )
+    about = Rendered(
+        group.figure("iterations", page), f"Iterations to the target: {group.title}", caption, group.name
+    )
+    columns = ["parameter", "value", "others", "splitting", "method", "seeds", "reached", *_SPREAD]
+    return Drawing(about, sheet.finished(), data[columns].replace(np.inf, np.nan))

@@ -1,0 +1,73 @@
+"""Dolan–Moré performance profiles over all instances, in oracle calls."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from splitbench.experiment.ranking import DEFAULT, TUNED, ratios
+from splitbench.figures import Rendered
+from splitbench.figures.toolkit import curves, style
+from splitbench.figures.toolkit.curves import MOST_PANELS
+from splitbench.figures.toolkit.saving import Drawing
+from splitbench.figures.toolkit.scales import TARGET_MEANS, linear_axis, log_axis
+from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.summary import printed_names, showcase
+from splitbench.summary.cases import Cases, paged, pages
+from splitbench.summary.wording import counted
+
+_MOST_METHODS, _FURTHEST = 6, 600.0
+
+
+def _paint(ax: Axes, rows: pd.DataFrame, methods: Sequence[str], end: float) -> None:
+    log_axis(ax, "x", (0.9, end))
+    linear_axis(ax, "y", (-0.02, 1.02), 6)
+    for index, method in enumerate(methods):
+        own = np.sort(rows["ratio"][rows["method"] == method])
+        marked = end ** ((np.arange(5) + (index + 0.5) / len(methods)) / 5)  # staggered, so that all show
+        x = np.unique(np.r_[1, own[own < end], marked, end])
+        share, every = np.searchsorted(own, x, side="right") / max(len(own), 1), np.searchsorted(x, marked)
+        ax.plot(x, share, drawstyle="steps-post", markevery=every.tolist(), **style.joined(method))
+
+
+def _figure(
+    cases: Cases, rows: pd.DataFrame, page: int, panels: Sequence[tuple[str, str, Sequence[str]]]
+) -> Drawing:
+    """A panel is given by its steps, its kin and its methods."""
+    methods = style.ordered(method for *_, members in panels for method in members)
+    ran = rows.groupby("method")["instance"].nunique()
+    keys = [
+        style.key(f"{printed_names.method(name)} ({ran[name]})", **style.joined(name)) for name in methods
+    ]
+    x, y = "oracle calls, as a multiple of the fewest", "share of its instances"
+    sheet = Sheet(len(panels), 2, x=x, y=y, keys=keys, shared=True, height=1.8, title_lines=int(page > 0))
+    end = min(1.5 * rows["ratio"][rows["ratio"] < np.inf].to_numpy().max(initial=2), _FURTHEST)
+    for ax, (steps, kin, members) in zip(sheet.axes, panels, strict=True):
+        _paint(ax, showcase.at(rows, steps), members, end)
+        if page:
+            sheet.title(ax, ", ".join(filter(None, [cases.steps_title(steps, members), kin])))
+    scope = "" if page else ", for the leading methods and the baselines, tuned"
+    caption = (
+        f"Dolan–Moré profiles over {counted(rows['instance'].nunique(), 'instance')}{scope}: the share on "
+        "which a method reaches the target within a multiple of the fewest gradient and prox calls that any "
+        "method needs. A share is of the instances on which the method ran, and the legend gives their "
+        f"number. Each method takes its best splitting. {curves.TUNED_STEP} {TARGET_MEANS}"
+    )
+    about = Rendered(paged("profiles", page), "Performance profiles", caption, headline=not page)
+    shown = rows["method"].isin(methods) & rows["steps"].isin([steps for steps, *_ in panels])
+    data = rows.loc[shown, ["instance", "method", "steps", "calls", "ratio"]].replace(np.inf, np.nan)
+    return Drawing(about, sheet.finished(), data)
+
+
+def draw(cases: Cases) -> Iterator[Drawing]:
+    rows = cases.study.ranking
+    if rows["instance"].nunique() < 2 or rows["method"].nunique() < 2:
+        return
+    rows = pd.concat(own.assign(ratio=ratios(own, "calls")) for _, own in rows.groupby("steps"))
+    ran = rows.groupby("method")["instance"].transform("nunique")
+    common = rows[(ran >= ran.max() / 2) | rows["method"].map(printed_names.is_own)]
+    yield _figure(cases, rows, 0, [(TUNED, "", showcase.contenders(common, _MOST_METHODS, "calls"))])
+    for page, bundles in pages(style.bundles(rows["method"]), MOST_PANELS // 2):
+        panels = [(steps, kin, members) for kin, members in bundles for steps in (DEFAULT, TUNED)]
+        yield _figure(cases, rows, page + 1, panels)

@@ -1,0 +1,142 @@
+"""Error against iteration at the default and at the tuned step, under each method's bound."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from splitbench.experiment.ranking import DEFAULT, TUNED
+from splitbench.figures import Rendered
+from splitbench.figures.toolkit import curves, style
+from splitbench.figures.toolkit.curves import Curve, Panel
+from splitbench.figures.toolkit.lettering import literal
+from splitbench.figures.toolkit.saving import Drawing
+from splitbench.figures.toolkit.scales import linear_axis, log_axis, span
+from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.summary import printed_names
+from splitbench.summary.cases import Case, Cases, Group, one_instance, pages, split, spread
+from splitbench.summary.published import PUBLISHED
+from splitbench.summary.wording import listing
+
+_ERROR_MEANS = "The error is the distance from the governing sequence to its limit, over its first value."
+
+
+def plot(traces: pd.DataFrame, ax: Axes) -> Axes:
+    one_instance(traces, ["instance", "splitting", "method", "step", "k", "error", "residual"], "traces")
+    traces = traces.assign(parameters=traces["parameters"].fillna("") if "parameters" in traces else "")
+    found = split(traces, "splitting", "method", "step", "parameters")
+    shown = []
+    for (splitting, method, step, parameters), rows in found.items():
+        quantity = "error" if rows["error"].notna().any() else "residual"
+        label = method + (f" on {splitting}" if traces["splitting"].nunique() > 1 else "")
+        if sum(key[:2] == (splitting, method) for key in found) > 1:
+            label = ", ".join(
+                [label, f"τ = {step:.4g}", *printed_names.assignments(method, math.nan, parameters)]
+            )
+        label += " (residual)" if quantity == "residual" else ""
+        shown.append((label, Curve.of({"method": method}, rows.sort_values("k"), quantity).relative()))
+    ax.set(yscale="log", xlabel="iteration", ylabel="relative error")
+    if shown:
+        up = curves.limits_of(every := [curve for _, curve in shown])
+        curves.paint(ax, every, up, [{"label": literal(label)} for label, _ in shown])
+        ax.set_ylim(up)
+    return ax
+
+
+def draw(cases: Cases) -> Iterator[Drawing]:
+    for group in cases.groups:
+        found = _curves(cases, group.typical)
+        tuned = {(one.run["splitting"], one.method): one for one in _curves(cases, group.typical, TUNED)}
+        for page, panels in pages(curves.panels_of(found, every=True), curves.MOST_PANELS // 2):
+            yield _figure(cases, group, page, [one for panel in panels for one in _pair(cases, panel, tuned)])
+        if set(PUBLISHED) <= {(curve.run["splitting"], curve.method) for curve in found}:
+            yield _published(cases, group)
+
+
+def _curves(cases: Cases, case: Case, steps: str = DEFAULT) -> list[Curve]:
+    found = curves.traced(cases, case, steps)
+    return [Curve.of(run | {"steps": steps}, trace, run["measure"]).relative() for run, trace in found]
+
+
+def _pair(cases: Cases, panel: Panel, tuned: Mapping[tuple[str, str], Curve]) -> Iterator[Panel]:
+    """The panel, and the same methods tuned, unless the study has no tuned run to show."""
+    keys = [(curve.run["splitting"], curve.method) for curve in panel.curves]
+    yield Panel((cases.steps_title(DEFAULT, (key[1] for key in keys)), *panel.title), panel.curves)
+    if tuned:
+        yield Panel(
+            (cases.steps_title(TUNED, ()), *panel.title), [tuned[key] for key in keys if key in tuned]
+        )
+
+
+def _figure(cases: Cases, group: Group, page: int, panels: Sequence[Panel]) -> Drawing:
+    every = [curve for panel in panels for curve in panel.curves]
+    residual = [printed_names.method(curve.method) for curve in every if curve.run["measure"] == "residual"]
+    bounded = (curve.method for curve in every if np.isfinite(curve.bound).any())
+    sheet = Sheet(
+        len(panels),
+        2,
+        x="iteration",
+        y="relative residual" if len(residual) == len(every) else "relative error",
+        keys=curves.keys(panels, style.layer_name("bound", bounded)),
+        heading=group.typical.title,
+        height=1.7,
+        shared=True,
+    )
+    across, up = span([1], *(curve.x for curve in every), pad=0.02), curves.limits_of(every)
+    for ax, panel in zip(sheet.axes, panels, strict=True):
+        curves.panel(ax, panel.curves, across, up)
+        sheet.title(ax, ": ".join(panel.title))
+    caption = (
+        f"Error against iteration on {group.typical.description}. {curves.DEFAULT_STEP} {curves.TUNED_STEP} "
+        f"{_ERROR_MEANS} A dashed line is "
+        f"the bound of the method of its colour, where it has one. {curves.ARRIVED}"
+    )
+    if residual:
+        which = "" if len(residual) == len(every) else f" for {listing(dict.fromkeys(residual))}"
+        caption += (
+            f" Where the limit is unknown or not unique, as it is here{which}, the residual stands for "
+        )
+        caption += "the error."
+    about = Rendered(
+        group.figure("errors", page), f"Error against iteration: {group.title}", caption, group.name
+    )
+    return Drawing(about, sheet.finished(), curves.table(panels, "k", "steps"))
+
+
+def _published(cases: Cases, group: Group) -> Drawing:
+    """The six curves on a linear axis, where a linear rate is a straight line."""
+    chosen = spread(group.settings, 4)
+    panels = []
+    for case in chosen:
+        found = {(curve.run["splitting"], curve.method): curve for curve in _curves(cases, case)}
+        panels.append(Panel((", ".join(case.labels),), [found[key] for key in PUBLISHED if key in found]))
+    twin = ("data_penalty", "fbs_swapped")  # the method has two curves, so one has filled markers
+    looks = {key: style.marks(key[1], filled=key == twin, size=4.2) for key in PUBLISHED}
+    keys = [
+        style.key(
+            f"{name}: {printed_names.method(key[1])} on {printed_names.splitting(key[0])}", **looks[key]
+        )
+        for key, name in PUBLISHED.items()
+    ]
+    keys.append(style.key("published bound", **style.LAYERS["bound"]))
+    sheet = Sheet(len(panels), 2, x="iteration", y="relative error", keys=keys, heading=group.title)
+    for ax, panel in zip(sheet.axes, panels, strict=True):
+        last = max((curve.x[-1] for curve in panel.curves), default=1)
+        linear_axis(ax, "x", (0, 1.04 * max(last, 1)), 6)
+        log_axis(ax, "y", up := curves.limits_of(panel.curves))
+        curves.paint(
+            ax, panel.curves, up, [looks[curve.run["splitting"], curve.method] for curve in panel.curves]
+        )
+        sheet.title(ax, *panel.title)
+    caption = (
+        "The six curves of Briceño-Arias and Pustelnik's denoising experiment, under their names there, on "
+        f"{listing(case.description for case in chosen)}. {curves.DEFAULT_STEP} {_ERROR_MEANS} Markers "
+        "are some of the measured errors, and dashed lines the published bounds."
+    )
+    title = f"The six published curves: {group.title}"
+    about = Rendered(group.figure("published"), title, caption, group.name)
+    data = curves.table(panels, "k")
+    names = [PUBLISHED[key] for key in zip(data["splitting"], data["method"], strict=True)]
+    return Drawing(about, sheet.finished(), data.assign(curve=names))

@@ -1,0 +1,1 @@
+"""Figures that set measured rates beside the predicted and the proved ones."""

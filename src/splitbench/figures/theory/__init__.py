@@ -1,0 +1,1 @@
+"""Figures of theory alone, which need no runs."""

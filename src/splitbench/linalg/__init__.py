@@ -1,0 +1,1 @@
+"""Linear algebra: linear maps, their factorisations, and eigenvalues."""

@@ -1,0 +1,1 @@
+"""What a method and a problem are, and what it means for a point to solve a problem."""

@@ -1,0 +1,1 @@
+"""The search for a method's best step and parameters, and the rules that predict a step."""

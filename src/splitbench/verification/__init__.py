@@ -1,0 +1,1 @@
+"""Publishing a snapshot of a study, and comparing a later run with it."""

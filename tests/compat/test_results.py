@@ -1,0 +1,135 @@
+"""What releases stored opens whole. They wrote format_1/ and format_2/ by the call in `rerun`."""
+
+import csv
+import math
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import splitbench
+from splitbench import InputError, load_study
+from splitbench.figures import render
+from splitbench.measurement.interval import half_width
+from splitbench.pipeline.config.loading import load_config
+from splitbench.report import write_paper, write_report
+from splitbench.storage.frames import ADDED_IN, read_frame
+from splitbench.storage.manifest import TABLES
+from splitbench.verification.comparison import compare
+from splitbench.verification.verify import publish, verify
+from tests.invented import run, study
+
+RELEASED = Path(__file__).with_name("format_1")
+SECOND = RELEASED.with_name("format_2")
+METHODS = ["chambolle_pock", "drs", "fista", "ppa", "relaxed_prs"]
+
+
+def rerun(folder, methods=METHODS, mu=0.1, **options):
+    problem = splitbench.Problem.from_family("smooth_tv", {"n": 6, "mu": mu}, name="tv")
+    options |= {"steps": [0.05, 0.5], "relaxations": [0.75], "max_iterations": 40}
+    splitbench.run_study(problem, methods, **options).save(folder)
+    return folder
+
+
+@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize("folder", [RELEASED, SECOND], ids=["1", "2"])
+def test_every_cell_is_read_and_the_added_columns_are_empty(folder, table):
+    frame, file = getattr(load_study(folder), table), folder / f"tables/{table}.csv"
+    if table in ("rules", "tuned_traces", "names"):
+        assert frame.empty and not file.exists()
+        return
+    header, *rows = csv.reader(file.read_text(encoding="utf-8").splitlines())
+    assert list(frame.columns[: len(header)]) == header
+    for texts, values in zip(rows, frame[header].itertuples(index=False), strict=True):
+        for text, value in zip(texts, values, strict=True):
+            if isinstance(value, float):
+                assert float(text) == value if text else math.isnan(value)
+            else:
+                assert text.lower() == ("" if pd.isna(value) else str(value).lower())
+    for name in frame.columns[len(header) :]:
+        assert name in ADDED_IN and (frame[name].isna() | frame[name].isin(["", False])).all()
+
+
+def test_it_is_saved_published_drawn_and_reported(tmp_path):
+    old = load_study(RELEASED)
+    old.save(tmp_path / "again")
+    publish(RELEASED, tmp_path / "kept")
+    for folder in ("again", "kept"):
+        pd.testing.assert_frame_equal(load_study(tmp_path / folder).runs, old.runs)
+        assert verify(tmp_path / folder, RELEASED).ok
+    assert old.estimates["tv", "", "observed", 0].shape == (6,)
+    assert "rates-tv" in write_report(old, render(old, tmp_path / "figures", "rates"), tmp_path).read_text()
+    write_paper(old, tmp_path / "paper")
+    assert "{\\sbCertifiedRuns}{n/a}" in (tmp_path / "paper/macros.tex").read_text()
+
+
+def test_a_rerun_verifies_though_it_has_more_methods_parameters_and_columns(tmp_path):
+    later = rerun(tmp_path / "a", [*METHODS, "heavy_ball"], parameters={"dual_share": [0.99, 0.5]}, certify=1)
+    for found in (verify(later, RELEASED), verify(RELEASED, later)):
+        assert found.moved == [] and found.compared > 200
+        assert found.notes[0].endswith("8 runs of chambolle_pock, heavy_ball")
+
+
+def test_format_2_verifies_with_its_parameters_and_is_drawn(tmp_path):
+    found = verify(rerun(tmp_path / "a", [*METHODS, "heavy_ball"]), SECOND)
+    assert found.ok and not found.notes and found.compared > 300
+    assert not verify(
+        rerun(tmp_path / "b", [*METHODS, "heavy_ball"], parameters={"momentum": 0.5}), SECOND
+    ).ok
+    publish(SECOND, tmp_path / "kept")
+    assert verify(tmp_path / "kept", SECOND).ok
+    assert [one.name for one in render(load_study(SECOND), tmp_path, "costs")] == ["calls-tv", "time-tv"]
+
+
+def test_a_moved_number_and_a_lost_method_are_still_named(tmp_path):
+    moved = verify(rerun(tmp_path, METHODS[:2], mu=0.101), RELEASED).moved
+    assert any("chambolle_pock" in line and "beta was" in line for line in moved)
+    assert any("fista" in line and "only in the snapshot" in line for line in moved)
+
+
+def test_its_uncertainty_is_compared_as_an_unevenness():
+    def of(error, version):
+        return study([run(measured=0.9, measured_error=error)], provenance={"format": version})
+
+    assert compare(of(float(half_width(0.9, 1e-4)), 2), of(1e-4, 1)).ok
+    assert not compare(of(0.05, 2), of(1e-4, 1)).ok
+
+
+SLOWING = {"measured": 0.91, "measured_error": float(half_width(0.91, 0.01))}
+
+
+@pytest.mark.parametrize(
+    ("size", "now", "corrected"),
+    [
+        (2, {"identified": 7}, 1),
+        (1000, {"local": 0.901}, 1),
+        (2, SLOWING, 1),
+        (2, {"iterations": 30, "measured": 0.95}, 2),
+        (2, {"local": 0.901}, 0),
+        (1000, {"local": 0.91}, 0),
+        (1000, {"local": None}, 0),
+        (2, {"measured": 0.91}, 0),
+        (2, {"iterations": 30, "iterations_to_target": 15}, 0),
+    ],
+)
+def test_what_format_1_measured_less_well_is_told_and_any_other_move_counts(size, now, corrected):
+    def of(version, **cells):
+        error = 1e-5 if version == 1 else float(half_width(0.9, 1e-5))
+        row = run(local=0.9, measured=0.9, measured_error=error, iterations_to_target=5) | cells
+        return study([row], [{"instance": "one", "family": "lasso", "n": size}], {"format": version})
+
+    for found in (compare(of(3, **now), of(1)), compare(of(1), of(3, **now))):
+        assert (found.ok, found.corrected, len(found.notes)) == (bool(corrected), corrected, corrected)
+    assert not compare(of(3, **now), of(2)).ok
+
+
+def test_only_format_1_may_lack_the_added_columns():
+    with pytest.raises(InputError, match="it has no column parameters"):
+        read_frame("runs", RELEASED / "tables/runs.csv", version=2)
+
+
+def test_its_config_gives_the_same_instances():
+    specs = load_config(RELEASED / "study.yaml").instances
+    names = [spec.name for spec in specs]
+    assert specs[0].settings["steps"] == 25
+    assert len(names) == 82 and "lasso condition=1000 penalty=huber seed=2" in names
