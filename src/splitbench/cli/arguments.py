@@ -107,6 +107,9 @@ def parsers() -> tuple[Parser, dict[str, Parser]]:
             "results", nargs="?", type=path, default="results", metavar="RESULTS", help="default: results"
         )
     verify.add_argument("--against", type=path, metavar="SNAPSHOT", help="default: results/published")
+    verify.add_argument(
+        "--exact", action="store_true", help="allow no difference in any value that is not a time"
+    )
     publish.add_argument(
         "--to", type=path, default="results/published", metavar="DIR", help="default: results/published"
     )
