@@ -16,7 +16,7 @@ from splitbench.model.family import Instance
 from splitbench.model.optimality import Optimality, Suggestions, assess
 from splitbench.model.regrouping import by_origin, origin_of
 from splitbench.model.solution import Result
-from splitbench.model.subgradients import Sample
+from splitbench.model.summands import Sample
 
 AIM = 1e-12  # the relative optimality residual at which solving stops
 ENOUGH = 1e-11  # that of a run which gets no further
@@ -27,7 +27,7 @@ STRIDE, LEAST_STRIDE = 1 / 8, 25  # iterations between two tests of such a run: 
 NEVER = float(np.finfo(np.float64).tiny)  # a tolerance that leaves only stillness to stop a run
 
 
-class Contender:
+class Candidate:
     """`point` is its best guess in the splitting's variables, and `residual` says how good that is.
 
     It is judged on the terms as they were given, however the run groups them.

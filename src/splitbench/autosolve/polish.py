@@ -5,19 +5,19 @@ from dataclasses import replace
 from functools import partial
 
 from splitbench.arrays import norm
-from splitbench.autosolve.candidate import STUCK, Contender
+from splitbench.autosolve.candidate import STUCK, Candidate
 from splitbench.autosolve.interior import Refinement, refinements
 from splitbench.model.solution import Result
-from splitbench.model.subgradients import Part, Sample
+from splitbench.model.summands import Sample, Summand
 
 NEAR = 1e-6  # the residual from which steps that gain nothing show that the end is reached
 IDLE = 4  # such steps
 
 
-class Finisher(Contender):
+class Polish(Candidate):
     """It is judged like any run, by the terms' own oracles. It reports the method that it took over from."""
 
-    def __init__(self, runner: Contender) -> None:
+    def __init__(self, runner: Candidate) -> None:
         super().__init__(runner.instance, runner.run)
         self.run.iterations, self.point, self.steps = runner.run.iterations, runner.point, 0
 
@@ -42,7 +42,7 @@ class Finisher(Contender):
 
     def _samples(self, found: Refinement) -> list[list[Sample]]:
         """Each prox is asked at Kx + τy, with a τ at which neither part rounds the other away."""
-        parts = [Part.of(term) for term in self.splitting.terms]
+        parts = [Summand.of(term) for term in self.splitting.terms]
         force = max(norm(part.pull_back(y)) for part, y in zip(parts, found.multipliers, strict=True))
         samples: list[list[Sample]] = []
         for term, part, y in zip(self.splitting.terms, parts, found.multipliers, strict=True):

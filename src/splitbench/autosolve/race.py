@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from splitbench.arrays import positive
-from splitbench.autosolve.candidate import AIM, Contender
-from splitbench.autosolve.polish import Finisher
+from splitbench.autosolve.candidate import AIM, Candidate
+from splitbench.autosolve.polish import Polish
 from splitbench.engine.run import Run
 from splitbench.errors import InputError
 from splitbench.functions import Term
@@ -19,7 +19,7 @@ from splitbench.model.method import Method
 from splitbench.model.regrouping import regrouped
 from splitbench.model.solution import Result
 from splitbench.model.splitting import Splitting
-from splitbench.model.subgradients import Part
+from splitbench.model.summands import Summand
 from splitbench.tuning.pilot import Pilot
 from splitbench.validation import require_sound
 
@@ -57,16 +57,16 @@ def solve(
     limit = max_iterations or int(np.clip(WORK / size, LEAST_ITERATIONS, MOST_ITERATIONS))
     unfit = not (named or runs[0].kind.converges)
     with np.errstate(all="ignore"):
-        contenders = [Contender(instance, run) for run in runs]
+        candidates = [Candidate(instance, run) for run in runs]
         limit = min(limit, FIRST_ROUND) if unfit else limit
-        result = _race(contenders, limit, progress, free_step=not step, free_method=not named)
+        result = _race(candidates, limit, progress, free_step=not step, free_method=not named)
     if unfit and not result.converged:
         return replace(result, message=_no_fit_method(instance.splittings[0], result.method))
     return result
 
 
 def _race(
-    contenders: list[Contender],
+    candidates: list[Candidate],
     limit: int,
     progress: Callable[[int, int], None] | None,
     *,
@@ -76,33 +76,33 @@ def _race(
     """In ever longer rounds, until one has solved the problem or all have ended.
 
     Where the step is free, a slow round is followed by a pilot, and a run at the pilot's step joins in.
-    Where the method is free too, a slow run is handed to a `Finisher`, once for each splitting. With a term
+    Where the method is free too, a slow run is handed to a `Polish`, once for each splitting. With a term
     h(Kx) that is after the first round, as the conditioning of K then tends to set the pace.
     """
-    racing, reach = contenders, min(FIRST_ROUND, limit)
-    finishers: dict[Splitting, Finisher] = {}
-    piloted: list[Contender] = []
+    racing, reach = candidates, min(FIRST_ROUND, limit)
+    finishers: dict[Splitting, Polish] = {}
+    piloted: list[Candidate] = []
     while racing:
-        for contender in racing:
-            if contender.advance(reach, last=reach == limit):
-                return contender.result()
-            slow = contender.splitting.has_composed or reach >= SLOW
-            if free_step and free_method and slow and reach < limit and contender.splitting not in finishers:
-                finisher = finishers[contender.splitting] = Finisher(contender)
+        for candidate in racing:
+            if candidate.advance(reach, last=reach == limit):
+                return candidate.result()
+            slow = candidate.splitting.has_composed or reach >= SLOW
+            if free_step and free_method and slow and reach < limit and candidate.splitting not in finishers:
+                finisher = finishers[candidate.splitting] = Polish(candidate)
                 if finisher.advance(reach, last=True):
                     return finisher.result()
-                if finisher.residual < min(UNMATCHED, contender.residual):
+                if finisher.residual < min(UNMATCHED, candidate.residual):
                     limit = min(limit, max(reach * GROWTH, SLOW))
-        if free_step and reach + PILOT_WORTH <= limit and (joining := _piloted(piloted + contenders, reach)):
+        if free_step and reach + PILOT_WORTH <= limit and (joining := _piloted(piloted + candidates, reach)):
             if joining.advance(reach, last=False):
                 return joining.result()
-            piloted = [joining, *sorted(piloted, key=Contender.standing)[:1]]
+            piloted = [joining, *sorted(piloted, key=Candidate.standing)[:1]]
         if progress:
             progress(reach, limit)
-        racing = [contender for contender in piloted + contenders if not contender.ended]
+        racing = [candidate for candidate in piloted + candidates if not candidate.ended]
         reach = min(reach * GROWTH, limit)
     finished = (one for one in finishers.values() if one.steps)
-    return min([*contenders, *piloted, *finished], key=Contender.standing).result()
+    return min([*candidates, *piloted, *finished], key=Candidate.standing).result()
 
 
 def _applicable(
@@ -137,19 +137,19 @@ def _chosen(instance: Instance, kinds: Sequence[type[Method]], step: float | Non
     return sorted(chosen, key=lambda run: run.kind.couples and run.splitting.has_composed)
 
 
-def _piloted(contenders: list[Contender], reach: int) -> Contender | None:
+def _piloted(candidates: list[Candidate], reach: int) -> Candidate | None:
     """A fresh run of the leading stationary method, at the step with the least local rate where it stands."""
-    if min(one.residual for one in contenders) <= AIM ** (reach / (reach + PILOT_WORTH)):
+    if min(one.residual for one in candidates) <= AIM ** (reach / (reach + PILOT_WORTH)):
         return None  # at this pace the problem is solved sooner
-    alive = (one for one in contenders if one.run.status != "diverged" and one.run.kind.converges)
-    for leader in sorted(alive, key=Contender.standing):
+    alive = (one for one in candidates if one.run.status != "diverged" and one.run.kind.converges)
+    for leader in sorted(alive, key=Candidate.standing):
         pilot, run = Pilot(leader.run, state=leader.run.final), leader.run
         if pilot.is_stationary:
             with suppress(Exception):  # it calls fixed_point() with a guess, and step() at any step
                 tau = pilot.by_local_rate()
-                taken = (one.run.tau for one in contenders if one.run.kind is run.kind)
+                taken = (one.run.tau for one in candidates if one.run.kind is run.kind)
                 if all(abs(math.log(tau / other)) > math.log(ALIKE) for other in taken):
-                    return Contender(leader.instance, replace(run, tau=tau))
+                    return Candidate(leader.instance, replace(run, tau=tau))
             break
     return None
 
@@ -157,7 +157,7 @@ def _piloted(contenders: list[Contender], reach: int) -> Contender | None:
 def _offers(splitting: Splitting) -> str:
     def offered(term: Term) -> str:
         oracles = [name for name in ("gradient", "prox") if term.offers(name)]
-        if not oracles and Part.of(term).outer.offers("prox"):
+        if not oracles and Summand.of(term).outer.offers("prox"):
             return f"{term} has the prox of its outer term"
         return f"{term} has {'a ' + ' and a '.join(oracles) if oracles else 'neither a gradient nor a prox'}"
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import Array
-from splitbench.engine.arrival import doubt
+from splitbench.engine import convergence
 from splitbench.engine.batches import Batch, make_batch
 from splitbench.engine.run import Run
 from splitbench.engine.stopping import DIVERGED, GOING, RESTING
@@ -139,7 +139,7 @@ def _concludes(batch: Batch, row: int, run: Run, now: int, reason: int) -> bool:
     """Fill in how the run ended, unless it only seemed to rest and has iterations left."""
     state, following = batch.last_step(row)
     estimate = batch.estimate(run, state)
-    run.doubt = doubt(run, state, following, estimate) if reason == RESTING else ""
+    run.doubt = convergence.check(run, state, following, estimate) if reason == RESTING else ""
     if run.doubt and now < run.limit:
         run.rested = state
         return False

@@ -11,7 +11,7 @@ from splitbench.engine.state import copied
 from splitbench.functions import Term
 from splitbench.linalg.operators import Linear
 from splitbench.model.method import State
-from splitbench.model.subgradients import Sample
+from splitbench.model.summands import Sample
 
 
 class _Overheard:

@@ -1,4 +1,4 @@
-"""When a run may end; `arrival` then judges whether it has converged.
+"""When a run may end; `convergence` then judges whether it has converged.
 
 The rule is traced with the iteration, so it cannot branch: a comparison is 0 or 1, and 0 for NaN; a product
 stands for "and", and a sum for "or".

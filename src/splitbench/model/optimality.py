@@ -13,7 +13,8 @@ import numpy as np
 from splitbench.arrays import Array, norm
 from splitbench.functions import Box, Term
 from splitbench.model.splitting import Splitting
-from splitbench.model.subgradients import Part, Sample, nearest, searched
+from splitbench.model.subgradients import nearest, searched
+from splitbench.model.summands import Sample, Summand
 from splitbench.tolerances import ORACLE_ROUNDING
 
 ERROR = 1e-7  # the relative error in x that is accepted where strong convexity bounds it
@@ -126,7 +127,7 @@ def assess(splitting: Splitting, x: Array, suggestions: Suggestions) -> Optimali
     if splitting.coupled:
         return _coupled(splitting, x, suggestions())
     smooth = [term for term in splitting.terms if term.offers("gradient")]
-    parts = {i: Part.of(term) for i, term in enumerate(splitting.terms) if not term.offers("gradient")}
+    parts = {i: Summand.of(term) for i, term in enumerate(splitting.terms) if not term.offers("gradient")}
     lipschitz, gradient = sum(term.lipschitz for term in smooth), _gradient(smooth, x)
     point = x
     if lipschitz and len(parts) <= 1 and all(_has_prox(part) for part in parts.values()):
@@ -165,11 +166,11 @@ def _coupled(splitting: Splitting, x: Array, notes: list[list[Sample]]) -> Optim
     return Optimality(splitting, x, [first.subgradient, A.T @ multiplier], gaps, {0: first, 1: second})
 
 
-def _has_prox(part: Part) -> bool:
+def _has_prox(part: Summand) -> bool:
     return part.operator is None and part.outer.offers("prox")
 
 
-def _any_subgradient(part: Part, x: Array) -> Sample | None:
+def _any_subgradient(part: Summand, x: Array) -> Sample | None:
     if not part.outer.offers("subgradient"):
         return None
     return Sample(part.outer, part.image(x), part.outer.subgradient(part.image(x).copy()))

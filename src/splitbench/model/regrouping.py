@@ -12,7 +12,7 @@ from splitbench.functions import Composed, Quadratic, SeparableSum, Term, Zero
 from splitbench.linalg.operators import Linear
 from splitbench.model.solution import Reference, Solution
 from splitbench.model.splitting import Splitting
-from splitbench.model.subgradients import Part, Sample
+from splitbench.model.summands import Sample, Summand
 
 
 def regrouped(splitting: Splitting) -> list[Splitting]:
@@ -45,7 +45,7 @@ def regrouped(splitting: Splitting) -> list[Splitting]:
 
 
 def _has_prox(term: Term) -> bool:
-    return Part.of(term).outer.offers("prox")
+    return Summand.of(term).outer.offers("prox")
 
 
 class Regrouped(Splitting):
@@ -74,7 +74,7 @@ class Regrouped(Splitting):
         """Of the last term, from those of its members."""
         found = []
         for i in self._groups[-1]:
-            part = Part.of(self.origin.terms[i])
+            part = Summand.of(self.origin.terms[i])
             if part.operator is None:
                 found.append(known.subgradients[i])
             elif part.outer.offers("gradient"):
@@ -124,7 +124,7 @@ class _Stack(Term):
     """Σ h_i(z_i/w_i), so that Σ h_i(K_i x) is this term at the stack of the w_i K_i x. With w_i = 1/‖K_i‖,
     one dual step suits every block, whatever the units of its K_i."""
 
-    def __init__(self, parts: Sequence[Part], sizes: Sequence[int]) -> None:
+    def __init__(self, parts: Sequence[Summand], sizes: Sequence[int]) -> None:
         self.inner = SeparableSum([part.outer for part in parts], sizes)
         self.size, self.has_domain, self.is_set = self.inner.size, self.inner.has_domain, self.inner.is_set
         self.is_gradient = self.inner.is_gradient
@@ -153,7 +153,7 @@ class _Stack(Term):
 
 
 def _stack(terms: Sequence[Term], size: int) -> Composed:
-    parts = [Part.of(term) for term in terms]
+    parts = [Summand.of(term) for term in terms]
     maps = [part.operator or Linear.identity(size) for part in parts]
     outer = _Stack(parts, [K.shape[0] for K in maps])
     if all(K.explicit for K in maps):

@@ -79,6 +79,8 @@ class Result:
         method: the name of its method.
         step: its step.
         message: why it did not converge, or what else is to be known.
+        implementation: which code ran, in a few words. One name, such as admm, can stand for the method's
+            file in solvers/, or for a family's own solver.
 
     Examples:
         >>> import splitbench as sb
@@ -96,6 +98,7 @@ class Result:
     method: str
     step: float
     message: str = ""
+    implementation: str = ""
 
     @property
     def converged(self) -> bool:

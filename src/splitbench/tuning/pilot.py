@@ -17,7 +17,8 @@ from splitbench.measurement.limit import States
 from splitbench.measurement.target import TARGET
 from splitbench.model.method import Method, State
 from splitbench.model.solution import Solution
-from splitbench.model.subgradients import Part, Sample, nearest
+from splitbench.model.subgradients import nearest
+from splitbench.model.summands import Sample, Summand
 from splitbench.tolerances import EPSILON
 from splitbench.tuning.search import Scores, minimise
 from splitbench.tuning.trials import step_scale
@@ -114,7 +115,7 @@ class Pilot:
         for index, (term, notes) in enumerate(
             zip(splitting.terms, suggested(self.run, self.state), strict=True)
         ):
-            part = Part.of(term)
+            part = Summand.of(term)
             heard = nearest(notes, part.outer, part.image(x)) or next(reversed(notes), None)
             if heard is None:
                 heard = Sample(term, x, term.gradient(x.copy()))

@@ -22,7 +22,7 @@ from splitbench.autosolve.interior.forces import (
 )
 from splitbench.autosolve.interior.system import BandSystem, congruent, packed
 from splitbench.functions import Term
-from splitbench.model.subgradients import Part
+from splitbench.model.summands import Summand
 from splitbench.reference.atoms import Atom, NoReference, entries, simplest
 
 STEPS = 100  # at most
@@ -40,7 +40,7 @@ class Refinement(NamedTuple):
 def refinements(terms: Sequence[Term], x: Array) -> Iterator[Refinement]:
     """One for each step from x. There are none if the problem is too large, or a term is of another kind."""
     try:
-        parts = [Part.of(term) for term in terms]
+        parts = [Summand.of(term) for term in terms]
         wholes = [Atom.of(part.outer, len(part.image(x))) for part in parts]
         inner = [[one for atom in simplest(whole) for one in rewritten(atom)] for whole in wholes]
         path = _Path(
@@ -58,7 +58,7 @@ def refinements(terms: Sequence[Term], x: Array) -> Iterator[Refinement]:
         )
 
 
-def _through(part: Part, atoms: Sequence[Atom]) -> list[Atom]:
+def _through(part: Summand, atoms: Sequence[Atom]) -> list[Atom]:
     K = entries(part.operator) if part.operator else None
     return [replace(atom, matrix=packed(atom.matrix if K is None else atom.matrix @ K)) for atom in atoms]
 

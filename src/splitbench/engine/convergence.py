@@ -17,7 +17,7 @@ LEAST_TOLERANCE = 1e-12  # a smaller one lengthens a run, but asks no more of it
 EARLY = 4  # iterations that show how far each entry of the state tends to move
 
 
-def doubt(run: Run, state: State, following: State, estimate: Array) -> str:
+def check(run: Run, state: State, following: State, estimate: Array) -> str:
     """Why the run has not converged at this state; empty if it has."""
     tolerance = max(run.tolerance, LEAST_TOLERANCE)
     # The rule has seen the method's own distance shrink by the tolerance. Lengths in other units need only
