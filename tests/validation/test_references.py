@@ -6,7 +6,7 @@ import pytest
 import splitbench as sb
 from splitbench import functions as fn
 from splitbench import registry
-from splitbench.validation import examining
+from splitbench.validation import instances
 from tests.validation.brought import CENTER, UNITS, A, B, N, absolute, beside_a_fit, refusal, soft
 
 SPARSE = soft(CENTER, 1)
@@ -60,9 +60,9 @@ def test_every_built_in_family_passes(name):
 @pytest.fixture
 def inspected(monkeypatch):
     """The pieces that were put through the tests of a term."""
-    pieces, inspect_term = [], examining.inspect_term
+    pieces, inspect_term = [], instances.inspect_term
     monkeypatch.setattr(
-        examining, "inspect_term", lambda *args: pieces.append(args[0]) or inspect_term(*args)
+        instances, "inspect_term", lambda *args: pieces.append(args[0]) or inspect_term(*args)
     )
     return pieces
 

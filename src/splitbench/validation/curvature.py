@@ -12,9 +12,9 @@ import numpy as np
 from splitbench.arrays import Array, norm, probes
 from splitbench.functions import Term
 from splitbench.tolerances import ORACLE_ROUNDING
-from splitbench.validation.oracles import Oracle, answered
+from splitbench.validation.oracles import Oracle, is_finite
 from splitbench.validation.regions import Region
-from splitbench.validation.soundness import GRAVE, Judgement, Miss, inspect, share
+from splitbench.validation.soundness import GRAVE, CheckResult, Violation, judge, ratio
 
 NUDGE = 1e-3  # a difference quotient spans this share of a radius
 FRACTIONS = (1.0, 1e-2)  # of the way from one probe to another
@@ -78,7 +78,7 @@ def prox_pairs(term: Term, prox: Oracle, region: Region, tau: float) -> Iterator
         yield from ((base, by_prox(term, prox, region, v + other, tau)) for other in others)
 
 
-def inspect_constants(piece: str, term: Term, pairs: Iterable[Pair]) -> Iterator[Judgement]:
+def inspect_constants(piece: str, term: Term, pairs: Iterable[Pair]) -> Iterator[CheckResult]:
     """⟨Δu, Δx⟩ is at least 0, ρ‖Δx‖² and ‖Δu‖²/L. Without cocoercivity the last is ‖Δu‖ ≤ L‖Δx‖."""
     monotone, strong, smooth = [], [], []
     L, rho = term.lipschitz, term.convexity
@@ -89,28 +89,28 @@ def inspect_constants(piece: str, term: Term, pairs: Iterable[Pair]) -> Iterator
         if np.inf > L:
             if getattr(term, "is_cocoercive", True):
                 excess = norm(change - L / 2 * move) - L / 2 * norm(move)
-                needed = share(change @ change, max(change @ move, 0.0))
+                needed = ratio(change @ change, max(change @ move, 0.0))
             else:
-                excess, needed = norm(change) - L * norm(move), share(norm(change), norm(move))
+                excess, needed = norm(change) - L * norm(move), ratio(norm(change), norm(move))
             excess -= u_noise + L * x_noise
             words = (
                 f"lipschitz is {L:.10g}, but two points {norm(move):.3g} apart need at least {needed:.10g}"
             )
-            smooth.append(Miss(share(excess, L * norm(move)), words))
+            smooth.append(Violation(ratio(excess, L * norm(move)), words))
         if length := norm(move):
             along = change @ move / length
             most = along + u_noise + (norm(change) / length + rho) * x_noise
             seen = f"the curvature between two points {length:.3g} apart is {along / length:.10g}"
-            monotone.append(Miss(share(-most, norm(change)), f"{fault}: {seen}"))
+            monotone.append(Violation(ratio(-most, norm(change)), f"{fault}: {seen}"))
             if rho:
-                strong.append(Miss(1 - most / (rho * length), f"convexity is {rho:.10g}, but {seen}"))
-    convex = inspect(piece, "convexity" if term.is_gradient else "monotonicity", monotone)
+                strong.append(Violation(1 - most / (rho * length), f"convexity is {rho:.10g}, but {seen}"))
+    convex = judge(piece, "convexity" if term.is_gradient else "monotonicity", monotone)
     yield convex
     if (strong or smooth) and not convex.failure:
-        yield inspect(piece, "constants", strong + smooth)
+        yield judge(piece, "constants", strong + smooth)
 
 
-def circulation(term: Term, gradient: Oracle, region: Region) -> Iterator[Miss]:
+def circulation(term: Term, gradient: Oracle, region: Region) -> Iterator[Violation]:
     """Σ⟨∇h(x_i), x_{i+1} − x_i⟩ ≤ 0 around any loop. One is laid where the Jacobian is least symmetric."""
     centre, span = np.mean(region.central, axis=0), NUDGE * region.length
     basis, images = _krylov(gradient, centre, span, region)
@@ -128,8 +128,8 @@ def circulation(term: Term, gradient: Oracle, region: Region) -> Iterator[Miss]:
     ]
     work = sum(a.u @ (b.x - a.x) for a, b in pairwise(loop))
     noise = sum(a.u_noise * norm(b.x - a.x) for a, b in pairwise(loop))
-    yield Miss(
-        min(share(work - noise, term.lipschitz * span**2), GRAVE),  # a solution it finds is still one
+    yield Violation(
+        min(ratio(work - noise, term.lipschitz * span**2), GRAVE),  # a solution it finds is still one
         f"the gradient is that of no function: it does work of {work:.3g} around a closed loop. "
         "For a monotone operator, set is_gradient = False",
     )
@@ -160,6 +160,6 @@ def _krylov(F: Callable[[Array], Array], x: Array, span: float, region: Region) 
             direction -= (basis[:k] @ direction) @ basis[:k]
         basis[k] = direction / norm(direction)
         images[k] = (F(x + span * basis[k]) - here) / span
-        if not answered(images[k]):
+        if not is_finite(images[k]):
             return basis[:k], images[:k]
     return basis, images

@@ -11,7 +11,7 @@ from splitbench.functions.term import Function, Term
 from splitbench.linalg.operators import Linear
 from splitbench.registry import blame
 from splitbench.tolerances import ORACLE_ROUNDING
-from splitbench.validation.soundness import TOLERANCE, Miss, share
+from splitbench.validation.soundness import TOLERANCE, Violation, ratio
 
 ORACLES = ("value", "gradient", "prox", "subgradient")
 
@@ -50,11 +50,11 @@ def offered(term: Term) -> dict[str, Oracle]:
     return {name: Oracle.of(term, name) for name in ORACLES if term.offers(name)}
 
 
-def answered(answer: Any) -> bool:
+def is_finite(answer: Any) -> bool:
     return bool(np.isfinite(answer).all())
 
 
-def conduct(oracle: Oracle, points: Sequence[Array], *step: float, total: bool = True) -> Iterator[Miss]:
+def conduct(oracle: Oracle, points: Sequence[Array], *step: float, total: bool = True) -> Iterator[Violation]:
     """It leaves its argument, and answers with fresh real doubles. Unless `total`, it has a domain."""
     earlier: list[tuple[Any, Any]] = []
     errors = []
@@ -67,22 +67,22 @@ def conduct(oracle: Oracle, points: Sequence[Array], *step: float, total: bool =
             errors.append(error)
             continue
         if changed := np.count_nonzero(argument != point):
-            yield Miss(
+            yield Violation(
                 np.inf,
                 f"the {oracle.name} changes {changed} of the {point.size} entries of its argument in "
                 "place; work on a copy",
             )
         elif flaw := _flaw(oracle, answer, point, total):
-            yield Miss(np.inf, f"the {oracle.name} returns {flaw}")
+            yield Violation(np.inf, f"the {oracle.name} returns {flaw}")
         elif not oracle.wrapped:
             if any(not np.array_equal(kept, copy, equal_nan=True) for kept, copy in earlier):
-                yield Miss(
+                yield Violation(
                     np.inf, f"the {oracle.name} overwrites an array that it returned before; return a copy"
                 )
             earlier.append((given, answer))
     domain_errors = not total and all(isinstance(error, ArithmeticError | ValueError) for error in errors)
     if errors and not domain_errors:
-        yield Miss(np.inf, f"the {oracle.name} raises {blame(errors[0])}")
+        yield Violation(np.inf, f"the {oracle.name} raises {blame(errors[0])}")
 
 
 def _flaw(oracle: Oracle, answer: Any, point: Array, total: bool) -> str:
@@ -99,17 +99,17 @@ def _flaw(oracle: Oracle, answer: Any, point: Array, total: bool) -> str:
             f"complex numbers, with an imaginary part of {imaginary:.3g} in {whole:.3g}; "
             "only real ones are supported"
         )
-    if total and not answered(answer):
+    if total and not is_finite(answer):
         return f"{answer[~np.isfinite(answer)][0]} at a point of norm {norm(point):.3g}"
     return ""
 
 
-def repeated(oracle: Oracle, before: Array, point: Array, *step: float) -> Iterator[Miss]:
+def repeated(oracle: Oracle, before: Array, point: Array, *step: float) -> Iterator[Violation]:
     """It answers as it did before, whatever it was asked in between."""
     now = oracle(point, *step)
     size = max(norm(before), norm(now), norm(point) if step else 0.0)
-    yield Miss(
-        share(norm(now - before) - ORACLE_ROUNDING * size, size),
+    yield Violation(
+        ratio(norm(now - before) - ORACLE_ROUNDING * size, size),
         f"the {oracle.name} has hidden state{', or is inexact' if step else ''}: two answers at one point, "
         f"of norms {norm(before):.6g} and {norm(now):.6g}, differ by {norm(now - before):.3g}",
     )

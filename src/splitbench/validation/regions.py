@@ -9,8 +9,8 @@ import numpy as np
 
 from splitbench.arrays import Array, norm, probes
 from splitbench.functions.term import VANISHING
-from splitbench.validation.oracles import answered
-from splitbench.validation.summands import Total
+from splitbench.validation.oracles import is_finite
+from splitbench.validation.summands import TermSum
 
 BLOW_UP = 10  # a move this many times the first shows that the iteration diverges
 APART = 100  # a start whose region is this many times larger or smaller than that of 0 gets its own
@@ -68,7 +68,7 @@ class Region:
         return replace(self, anchor=anchor, length=length, step=step, groups=groups, allowed=_unmoved)
 
 
-def regions(total: Total, start: Array, effort: Effort) -> Iterator[Region]:
+def regions(total: TermSum, start: Array, effort: Effort) -> Iterator[Region]:
     """That of the start, and that of 0 if its scale is another."""
     found = [_scouted(total, x, effort) for x in ([start, 0 * start] if start.any() else [start])]
     (anchor, length), (_, other) = found[0], found[-1]
@@ -77,7 +77,7 @@ def regions(total: Total, start: Array, effort: Effort) -> Iterator[Region]:
         yield _around(total, *found[-1], effort)
 
 
-def _scouted(total: Total, x: Array, effort: Effort) -> tuple[Array, float]:
+def _scouted(total: TermSum, x: Array, effort: Effort) -> tuple[Array, float]:
     lengths, first = [norm(x)], None
     for one in total.smooth if total.lipschitz > 0 else ():
         lengths.append(norm(one.gradient(x)) / total.lipschitz)
@@ -87,14 +87,14 @@ def _scouted(total: Total, x: Array, effort: Effort) -> tuple[Array, float]:
         if move > BLOW_UP * (first := first or move):
             break
         x = following
-    return x, float(max(filter(answered, [*lengths, norm(x)]), default=0.0))
+    return x, float(max(filter(is_finite, [*lengths, norm(x)]), default=0.0))
 
 
-def _around(total: Total, anchor: Array, length: float, effort: Effort) -> Region:
+def _around(total: TermSum, anchor: Array, length: float, effort: Effort) -> Region:
     def allowed(x: Array) -> Array:
-        for one in (one for one in total.rough if not one.operator):
+        for one in (one for one in total.nonsmooth if not one.operator):
             nearest = one.oracles["prox"](x, VANISHING * total.step)
-            x = nearest if answered(nearest) else x
+            x = nearest if is_finite(nearest) else x
         return x
 
     rng = probes()

@@ -11,7 +11,7 @@ TOLERANCE = 1e-9  # a test fails if it is missed by this share, beyond rounding
 GRAVE = 1e-4  # a run is refused from this share on, and below it only warned of
 
 
-class Miss(NamedTuple):
+class Violation(NamedTuple):
     """By what share one probe misses a condition, and the numbers in words."""
 
     error: float
@@ -19,7 +19,7 @@ class Miss(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judgement:
+class CheckResult:
     """One test of one piece. `failure` is empty if it passed, and `skipped` says why it could not be made."""
 
     piece: str
@@ -32,13 +32,13 @@ class Judgement:
         return f"{self.piece}: {self.failure or self.test}"
 
 
-def inspect(piece: str, test: str, misses: Iterable[Miss], grave: float = GRAVE) -> Judgement:
+def judge(piece: str, test: str, misses: Iterable[Violation], grave: float = GRAVE) -> CheckResult:
     """Judged by its worst probe."""
     worst = max((miss for miss in misses if miss.error > TOLERANCE), default=None)
-    return Judgement(piece, test, worst.words, worst.error > grave) if worst else Judgement(piece, test)
+    return CheckResult(piece, test, worst.words, worst.error > grave) if worst else CheckResult(piece, test)
 
 
-def until_grave(inspections: Iterable[Judgement]) -> Iterator[Judgement]:
+def until_grave(inspections: Iterable[CheckResult]) -> Iterator[CheckResult]:
     """Later tests rest on earlier ones, and would name the wrong cause."""
     for inspection in inspections:
         yield inspection
@@ -46,7 +46,7 @@ def until_grave(inspections: Iterable[Judgement]) -> Iterator[Judgement]:
             return
 
 
-def share(part: Scalar, whole: Scalar) -> float:
+def ratio(part: Scalar, whole: Scalar) -> float:
     return float(part / whole) if whole else float("inf") if part > 0 else 0.0
 
 
@@ -55,10 +55,10 @@ class Soundness:
     """Every test that was made of a problem. It is true if none failed."""
 
     name: str
-    inspections: list[Judgement] = field(default_factory=list)
+    inspections: list[CheckResult] = field(default_factory=list)
 
     @property
-    def failures(self) -> list[Judgement]:
+    def failures(self) -> list[CheckResult]:
         """Each has the `piece`, the `test`, and the `failure` in words."""
         return [inspection for inspection in self.inspections if inspection.failure]
 

@@ -11,7 +11,7 @@ from splitbench.arrays import Array, norm
 from splitbench.functions import Composed, Term
 from splitbench.linalg.operators import Linear
 from splitbench.model.splitting import Splitting
-from splitbench.validation.oracles import Oracle, answered, offered
+from splitbench.validation.oracles import Oracle, is_finite, offered
 
 MARGIN = 1.01  # keeps the iteration strictly within its step range
 
@@ -30,20 +30,20 @@ class Summand:
         return offered(self.term)
 
     @property
-    def gain(self) -> float:
+    def operator_norm(self) -> float:
         return abs(self.factor) * self.operator.norm if self.operator else 1.0
 
     def argument(self, x: Array) -> Array:
         return self.factor * (self.operator @ x) + self.offset if self.operator else x
 
-    def pulled(self, y: Array) -> Array:
+    def adjoint(self, y: Array) -> Array:
         return self.factor * (self.operator.T @ y) if self.operator else y
 
     def gradient(self, x: Array) -> Array:
-        return self.pulled(self.oracles["gradient"](self.argument(x)))
+        return self.adjoint(self.oracles["gradient"](self.argument(x)))
 
 
-class Total:
+class TermSum:
     """The sum of a splitting's terms, as a function of x. It is `whole` if the iteration can use them all."""
 
     def __init__(self, splitting: Splitting) -> None:
@@ -54,9 +54,11 @@ class Total:
                 [Summand(splitting.terms[1], A, -1 / B.scale, c / B.scale)] if B.scale else []
             )
         self.smooth = [one for one in self.summands if "gradient" in one.oracles]
-        self.rough = [one for one in self.summands if "gradient" not in one.oracles and "prox" in one.oracles]
-        self.whole = len(self.smooth) + len(self.rough) == len(splitting.terms)
-        self.lipschitz = sum(one.term.lipschitz * one.gain**2 for one in self.smooth)
+        self.nonsmooth = [
+            one for one in self.summands if "gradient" not in one.oracles and "prox" in one.oracles
+        ]
+        self.is_complete = len(self.smooth) + len(self.nonsmooth) == len(splitting.terms)
+        self.lipschitz = sum(one.term.lipschitz * one.operator_norm**2 for one in self.smooth)
         self.step = 1 / self.lipschitz if self.lipschitz > 0 else splitting.scale
 
     def gradient(self, x: Array) -> Array:
@@ -70,24 +72,24 @@ class Total:
 
     def iterates(self, x: Array) -> Iterator[tuple[Array, float]]:
         """Those of the Condat–Vũ method, each with the length of the whole state's move, while finite."""
-        direct = next((one for one in self.rough if not one.operator), None)
-        others = [one for one in self.rough if one is not direct and one.gain]
+        direct = next((one for one in self.nonsmooth if not one.operator), None)
+        others = [one for one in self.nonsmooth if one is not direct and one.operator_norm]
         tau = self.step / (2 * MARGIN) if others else self.step
-        sigmas = [1 / (self.step * len(others) * one.gain**2) for one in others]
+        sigmas = [1 / (self.step * len(others) * one.operator_norm**2) for one in others]
         duals = [0 * one.argument(x) for one in others]
         while True:
             ahead = x - tau * sum(
-                (one.pulled(y) for one, y in zip(others, duals, strict=True)), self.gradient(x)
+                (one.adjoint(y) for one, y in zip(others, duals, strict=True)), self.gradient(x)
             )
-            if not answered(ahead):
+            if not is_finite(ahead):
                 return
             ahead = direct.oracles["prox"](ahead, tau) if direct else ahead
             move = norm(ahead - x)
             for i, (one, sigma) in enumerate(zip(others, sigmas, strict=True)):
-                if answered(point := duals[i] / sigma + one.argument(2 * ahead - x)):
+                if is_finite(point := duals[i] / sigma + one.argument(2 * ahead - x)):
                     dual = sigma * (point - one.oracles["prox"](point, 1 / sigma))
-                    move, duals[i] = move + tau * one.gain * norm(dual - duals[i]), dual
-            if not answered(move):
+                    move, duals[i] = move + tau * one.operator_norm * norm(dual - duals[i]), dual
+            if not is_finite(move):
                 return
             x = ahead
             yield x, move

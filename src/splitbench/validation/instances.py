@@ -19,7 +19,10 @@ from splitbench.registry import is_built_in
 from splitbench.validation.operators import inspect_operator
 from splitbench.validation.optimum import inspect_reference
 from splitbench.validation.oracles import Oracle, offered
-from splitbench.validation.pieces import (
+from splitbench.validation.regions import QUICK, THOROUGH, Effort, Region, regions
+from splitbench.validation.soundness import CheckResult, Soundness, judge, until_grave
+from splitbench.validation.summands import TermSum
+from splitbench.validation.terms import (
     inner_terms,
     inspect_term,
     is_brought,
@@ -27,9 +30,6 @@ from splitbench.validation.pieces import (
     operators_of,
     stated_constants,
 )
-from splitbench.validation.regions import QUICK, THOROUGH, Effort, Region, regions
-from splitbench.validation.soundness import Judgement, Soundness, inspect, until_grave
-from splitbench.validation.summands import Total
 
 log = logging.getLogger("splitbench")
 
@@ -138,7 +138,7 @@ class _Examination:
     instance: Instance
     effort: Effort
     state: list[Any]
-    found: dict[bool, list[Judgement]] = field(default_factory=dict)  # without and with the reference
+    found: dict[bool, list[CheckResult]] = field(default_factory=dict)  # without and with the reference
 
     def soundness(self, reference: bool) -> Soundness:
         if not self.found:
@@ -158,7 +158,7 @@ class _Examination:
     def _wanted(self, term: Term) -> bool:
         return self.effort is THOROUGH or is_brought(term)
 
-    def _terms(self, splitting: Splitting) -> list[Judgement]:
+    def _terms(self, splitting: Splitting) -> list[CheckResult]:
         """Operators and stated constants come first, since the search for a region relies on them."""
         found = [
             one for operator in _operators(splitting) for one in until_grave(inspect_operator(*operator))
@@ -167,13 +167,13 @@ class _Examination:
             return found
         places = [(place, term) for place, term in _places(splitting) if self._wanted(term)]
         stated = [
-            inspect(f"{part} ({place})", "constants", stated_constants(part))
+            judge(f"{part} ({place})", "constants", stated_constants(part))
             for place, term in places
             for part in reversed(list(nested(term)))
         ]
         if failed := [inspection for inspection in stated if inspection.failure]:
             return found + failed[:1]
-        everywhere = list(regions(Total(splitting), splitting.start, self.effort)) if places else []
+        everywhere = list(regions(TermSum(splitting), splitting.start, self.effort)) if places else []
         for place, term in places:
             for region in everywhere:
                 operator = splitting.coupling.A if term is splitting.terms[0] else None
@@ -187,7 +187,7 @@ class _Examination:
 
     def _term(
         self, place: str, term: Term, region: Region, operator: Linear | None = None
-    ) -> list[Judgement]:
+    ) -> list[CheckResult]:
         """The innermost first. A term around one that failed would only repeat the failure."""
         inner = [(part, within(region)) for part, within in inner_terms(term) if self._wanted(part)]
         found = [one for part, there in inner for one in self._term(f"inside {term}, {place}", part, there)]
@@ -195,8 +195,8 @@ class _Examination:
             return found
         return found + list(until_grave(inspect_term(f"{term} ({place})", term, region, operator)))
 
-    def _reference(self, splitting: Splitting) -> Iterator[Judgement]:
-        total = Total(splitting)
+    def _reference(self, splitting: Splitting) -> Iterator[CheckResult]:
+        total = TermSum(splitting)
         region = min(
             regions(total, splitting.start, self.effort._replace(radii=())), key=lambda one: one.length
         )

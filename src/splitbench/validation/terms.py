@@ -11,9 +11,9 @@ from splitbench.functions import Composed, Conjugate, Function, SeparableSum, Te
 from splitbench.functions.term import Derived
 from splitbench.linalg.operators import Linear
 from splitbench.validation import curvature, proxes, values
-from splitbench.validation.oracles import Oracle, answered, conduct, offered, repeated
+from splitbench.validation.oracles import Oracle, conduct, is_finite, offered, repeated
 from splitbench.validation.regions import Region
-from splitbench.validation.soundness import GRAVE, TOLERANCE, Judgement, Miss, inspect
+from splitbench.validation.soundness import GRAVE, TOLERANCE, CheckResult, Violation, judge
 
 
 def inner_terms(term: Term) -> list[tuple[Term, Callable[[Region], Region]]]:
@@ -52,7 +52,7 @@ def is_brought(term: Term) -> bool:
     )
 
 
-def stated_constants(term: Term) -> Iterator[Miss]:
+def stated_constants(term: Term) -> Iterator[Violation]:
     L, rho = term.lipschitz, term.convexity
     if not (
         isinstance(L, Real)
@@ -60,13 +60,13 @@ def stated_constants(term: Term) -> Iterator[Miss]:
         and 0 <= term.convexity <= term.lipschitz * (1 + TOLERANCE)
         and term.convexity < np.inf
     ):
-        yield Miss(
+        yield Violation(
             np.inf,
             f"convexity is {rho} and lipschitz is {L}, but numbers with 0 ≤ convexity ≤ lipschitz are needed",
         )
 
 
-def inspect_term(piece: str, term: Term, region: Region, operator: Linear | None) -> Iterator[Judgement]:
+def inspect_term(piece: str, term: Term, region: Region, operator: Linear | None) -> Iterator[CheckResult]:
     """`operator` is the map through which a method may ask for its prox."""
     oracles = offered(term)
     value, gradient, prox = oracles.get("value"), oracles.get("gradient"), oracles.get("prox")
@@ -77,13 +77,13 @@ def inspect_term(piece: str, term: Term, region: Region, operator: Linear | None
     points = {name: anywhere if name == "prox" else _in_domain(value, prox, region, tau) for name in oracles}
     first = {name: oracle(points[name][0], *steps[name]) for name, oracle in oracles.items()}
 
-    def states() -> Iterator[Miss]:
+    def states() -> Iterator[Violation]:
         for name, oracle in oracles.items():
             yield from repeated(oracle, first[name], points[name][0], *steps[name])
 
     # Without a value, nothing tells where a gradient's domain ends.
     total = {
-        name: name == "prox" or (name != "value" and value is not None and answered(first["value"]))
+        name: name == "prox" or (name != "value" and value is not None and is_finite(first["value"]))
         for name in oracles
     }
     misses = [
@@ -91,48 +91,48 @@ def inspect_term(piece: str, term: Term, region: Region, operator: Linear | None
         for name in oracles
         for miss in conduct(oracles[name], points[name], *steps[name], total=total[name])
     ]
-    if gradient and not any(answered(gradient(x)) for x in points["gradient"]):
-        misses.append(Miss(1.0, f"the gradient is not finite at any of {len(points['gradient'])} points"))
-    yield (pure := inspect(piece, "purity", [*misses, *states()]))
+    if gradient and not any(is_finite(gradient(x)) for x in points["gradient"]):
+        misses.append(
+            Violation(1.0, f"the gradient is not finite at any of {len(points['gradient'])} points")
+        )
+    yield (pure := judge(piece, "purity", [*misses, *states()]))
 
     slope = gradient or oracles.get("subgradient")
     if gradient:
         # A wrong gradient often breaks a constant too, so the value speaks first.
         if value:
-            yield inspect(piece, "gradient", values.secants(term, value, gradient, region))
+            yield judge(piece, "gradient", values.secants(term, value, gradient, region))
         yield from curvature.inspect_constants(piece, term, curvature.gradient_pairs(term, gradient, region))
         if term.is_gradient and not value:
-            yield inspect(piece, "symmetry", curvature.circulation(term, gradient, region), GRAVE)
+            yield judge(piece, "symmetry", curvature.circulation(term, gradient, region), GRAVE)
         if value and type(term).bregman is not Term.bregman:
-            yield inspect(piece, "bregman", values.divergences(term, value, gradient, region))
+            yield judge(piece, "bregman", values.divergences(term, value, gradient, region))
         if operator and operator.scale is None and term.solves_through(operator):
-            yield inspect(piece, "prox_through", proxes.through(term, gradient, region, operator))
+            yield judge(piece, "prox_through", proxes.through(term, gradient, region, operator))
     elif value and slope:
-        yield inspect(piece, "subgradient", values.secants(term, value, slope, region))
+        yield judge(piece, "subgradient", values.secants(term, value, slope, region))
     if value and not prox and not gradient:
-        yield inspect(piece, "convexity", values.midpoints(value, region))
+        yield judge(piece, "convexity", values.midpoints(value, region))
     if prox:
         yield from _inspect_prox(piece, term, oracles, region, tau)
-    if not pure.failure and (late := inspect(piece, "purity", states())).failure:
+    if not pure.failure and (late := judge(piece, "purity", states())).failure:
         yield late
 
 
 def _inspect_prox(
     piece: str, term: Term, oracles: dict[str, Oracle], region: Region, tau: float
-) -> Iterator[Judgement]:
+) -> Iterator[CheckResult]:
     prox = oracles["prox"]
     trials, found = list(proxes.trials(term, prox, region, tau)), []
     if "gradient" in oracles:
         misses = [proxes.against_gradient(term, oracles["gradient"], region, trial) for trial in trials]
-        found.append(inspect(piece, "prox", misses))
+        found.append(judge(piece, "prox", misses))
     elif "value" in oracles and trials:
-        found.append(inspect(piece, "prox", proxes.against_value(oracles["value"], trials)))
+        found.append(judge(piece, "prox", proxes.against_value(oracles["value"], trials)))
     else:
-        found.append(Judgement(piece, "prox", skipped="there is no value or gradient to compare it with"))
+        found.append(CheckResult(piece, "prox", skipped="there is no value or gradient to compare it with"))
     found.append(
-        inspect(
-            piece, "firm nonexpansiveness", [miss for trial in trials for miss in proxes.expansions(trial)]
-        )
+        judge(piece, "firm nonexpansiveness", [miss for trial in trials for miss in proxes.expansions(trial)])
     )
     yield from found
     stated = term.convexity > 0 or term.lipschitz < np.inf
@@ -143,5 +143,5 @@ def _inspect_prox(
 def _in_domain(value: Oracle | None, prox: Oracle | None, region: Region, tau: float) -> list[Array]:
     """Central points at which the value is finite, if there are any."""
     points = [*region.central, *(prox(x, tau) for x in region.central if prox)]
-    finite = [x for x in points if value and answered(x) and answered(value(x))]
+    finite = [x for x in points if value and is_finite(x) and is_finite(value(x))]
     return finite or region.central
