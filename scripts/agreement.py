@@ -14,7 +14,7 @@ import pandas as pd
 from splitbench import registry
 from splitbench.arrays import norm
 from splitbench.experiment.sweeping import sweep_method
-from splitbench.measurement.causes import AGREEMENT
+from splitbench.measurement.agreement import AGREEMENT
 from splitbench.model.family import Instance
 from splitbench.tuning.options import SweepOptions
 

@@ -15,10 +15,10 @@ from agreement import instances
 
 from splitbench import registry
 from splitbench.engine.run import Run
-from splitbench.experiment.step_rules import CERTIFIED, WORST
+from splitbench.experiment.step_rules import CERTIFIED, MAX_COST
 from splitbench.experiment.sweeping import sweep_method
 from splitbench.experiment.tables import SWEEP, Row
-from splitbench.figures.comparison.step_rules import NAMES
+from splitbench.figures.comparison.step_rules import RULE_NAMES
 from splitbench.model.claims import default_step, in_range, obstacle
 from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION
@@ -29,7 +29,7 @@ from splitbench.proofs.tuning import tuned
 from splitbench.summary.findings import step_rules
 from splitbench.tuning.grid import StepGrid
 from splitbench.tuning.options import SweepOptions
-from splitbench.tuning.parameter_search import free
+from splitbench.tuning.parameter_search import searchable_parameters
 from splitbench.tuning.trials import Trials
 
 HELD_OUT = 6
@@ -50,7 +50,7 @@ def dense(kind: type[Method], splitting: Splitting, gamma: float | None, limit: 
 
 
 def choices(kind: type[Method]) -> Iterator[tuple[type[Method], float | None]]:
-    for name in free(kind, OPTIONS):
+    for name in searchable_parameters(kind, OPTIONS):
         for value in map(float, SHARES):
             yield (kind, value) if name == RELAXATION else (kind.with_parameters({name: value}), None)
 
@@ -88,7 +88,7 @@ def proved(row: Row, splitting: Splitting, kind: type[Method]) -> Row:
     except OutOfReachError:
         return row
     trials = Trials(Run(kind, splitting, math.nan, gamma, OPTIONS.max_iterations, OPTIONS.tolerance), True)
-    count = trials.reached(step, gamma, WORST * fewest)
+    count = trials.reached(step, gamma, MAX_COST * fewest)
     return row | {"step": step, "cost": None if count is None else max(count, 1) / fewest}
 
 
@@ -122,7 +122,7 @@ def main() -> None:
     print(summary("**all**", sweeps))
     for name, own in sweeps.groupby("method"):
         print(summary(f"`{name}`", own))
-    rows = step_rules.table(rules, NAMES | {CERTIFIED: "certified best"})
+    rows = step_rules.table(rules, RULE_NAMES | {CERTIFIED: "certified best"})
     for row in ([], step_rules.HEADER, ["---"] * len(step_rules.HEADER), *rows):
         print(f"| {' | '.join(row)} |" if row else "")
 

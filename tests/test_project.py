@@ -27,7 +27,7 @@ def test_asv_pins_what_the_lock_file_does():
 
 
 def test_the_help_gives_the_default_of_certify():
-    assert arguments.CERTIFIED == options.CERTIFIED
+    assert arguments.CERTIFIED == options.DEFAULT_CERTIFIED_RUNS
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

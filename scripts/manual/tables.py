@@ -14,7 +14,7 @@ from splitbench.cli.arguments import parsers
 from splitbench.pipeline.config import keys, loading
 from splitbench.report import paper
 from splitbench.report.markdown import escape
-from splitbench.tuning.options import CERTIFIED, SweepOptions
+from splitbench.tuning.options import DEFAULT_CERTIFIED_RUNS, SweepOptions
 
 SNAPSHOT = Path(__file__).resolve().parents[2] / "results" / "published"
 MODULES = ("", ".functions", ".theory", ".readers", ".qp", ".figures", ".report")  # the public ones
@@ -77,7 +77,11 @@ def terms() -> str:
 
 
 def settings() -> str:
-    defaults = {**loading.OPTIONS, **SweepOptions(certify=CERTIFIED).settings(), "methods": "all"}
+    defaults = {
+        **loading.OPTIONS,
+        **SweepOptions(certify=DEFAULT_CERTIFIED_RUNS).settings(),
+        "methods": "all",
+    }
     rows = (
         [f"`{key}`", "" if defaults.get(key) is None else f"`{_value(defaults[key])}`", meaning]
         for key, meaning in keys.STUDY.items()

@@ -17,8 +17,8 @@ from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
 from splitbench.experiment.sweeping import sweep_method
 from splitbench.linalg.operators import SMALL
-from splitbench.measurement.jacobian import Differenced, Linearised, Traced
-from splitbench.measurement.limit import States
+from splitbench.measurement.jacobian import FiniteDifferences, Jacobians, TracedDerivative
+from splitbench.measurement.state_space import StateSpace
 from splitbench.model.claims import default_step, obstacle
 from splitbench.tolerances import EPSILON
 from splitbench.tuning.options import SweepOptions
@@ -91,8 +91,11 @@ def test_every_term_traces_and_differentiates(name):
             assert_allclose(fast[0], plain[0], atol=1e-12)
             assert_allclose(fast[1].get("objective", 0), plain[1].get("objective", 0), atol=1e-11)
             run = after(method, splitting, 0.4, 0)
-            at = [States(run)], np.array(run.start)
-            matrices = [Linearised(derivative, *at).matrices() for derivative in (Traced(run), Differenced())]
+            at = [StateSpace(run)], np.array(run.start)
+            matrices = [
+                Jacobians(derivative, *at).matrices()
+                for derivative in (TracedDerivative(run), FiniteDifferences())
+            ]
             assert_allclose(*matrices, atol=1e-6)
 
 

@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 from splitbench.linalg.eigen import krylov
-from splitbench.measurement.limit import NEUTRAL
 from splitbench.measurement.spectrum import SAFETY
+from splitbench.measurement.state_space import NEUTRAL
 
 SIZE, SHARE = 1200, 1e-3
 

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 
 from splitbench import Guarantee, Method, Reference, Splitting
 from splitbench import functions as fn
-from splitbench.measurement.causes import AGREEMENT, UNEXPLAINED, log_ratio
+from splitbench.measurement.agreement import AGREEMENT, log_ratio
+from splitbench.measurement.causes import UNEXPLAINED
 from splitbench.measurement.record import Record
 from tests.small import METHODS, lasso, swept
 

@@ -23,7 +23,13 @@ from splitbench.model.parameters import check_names, fixed
 from splitbench.model.solution import Result
 from splitbench.theory import Constants
 from splitbench.tuning.advice import advise
-from splitbench.tuning.options import MOST_ITERATIONS, SweepOptions, checked_options, count, single_values
+from splitbench.tuning.options import (
+    MOST_ITERATIONS,
+    SweepOptions,
+    checked_count,
+    checked_options,
+    single_values,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +73,9 @@ def solve(
         >>> result.converged, result.x
         (True, array([2., 0.]))
     """
-    limit = None if max_iterations is None else count(max_iterations, "max_iterations", MOST_ITERATIONS)
+    limit = (
+        None if max_iterations is None else checked_count(max_iterations, "max_iterations", MOST_ITERATIONS)
+    )
     kind = None if method is None else method_of(method)
     if values := single_values(parameters):
         if kind is None:

@@ -30,7 +30,7 @@ from splitbench.proofs.refutation import Subject
 from splitbench.proofs.tuning import tuned, usual_step
 from splitbench.storage.files import read_json, write_bytes
 from splitbench.theory import Constants
-from splitbench.tuning.options import checked_relaxation, count, single_values
+from splitbench.tuning.options import checked_count, checked_relaxation, single_values
 
 MOST_HISTORY = 3
 FILES = ("certificate.json", "lemmas.tex", "witness.json", "counterexample.json")
@@ -181,8 +181,8 @@ def certify(
     kind, given = fixed(kind, given), own(kind, given)
     problems = class_for(kind, _class(Constants(alpha, beta, rho, setting), beta_h, rho_g))
     step = None if step is None else positive(step, "the step")
-    iterations = None if iterations is None else count(iterations, "iterations", MOST_ITERATIONS)
-    history = None if history is None else count(history, "history", MOST_HISTORY)
+    iterations = None if iterations is None else checked_count(iterations, "iterations", MOST_ITERATIONS)
+    history = None if history is None else checked_count(history, "history", MOST_HISTORY)
     gamma, notes = next(iter(kind.relaxations), None), []
     if tune and step and given.keys() >= {*kind.declared_parameters(), *[RELAXATION] * bool(gamma)}:
         raise InputError("there is nothing to tune, as the step and every parameter are given")

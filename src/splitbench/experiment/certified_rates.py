@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from splitbench.experiment.tables import Row
-from splitbench.measurement.causes import AGREEMENT, log_ratio
+from splitbench.measurement.agreement import AGREEMENT, log_ratio
 from splitbench.measurement.record import CONSTANTS_ALLOWANCE
 from splitbench.model.method import Method
 from splitbench.model.splitting import Splitting

@@ -12,8 +12,8 @@ from splitbench.tuning.pilot import Pilot
 from splitbench.tuning.trials import Trials
 
 PUBLISHED, CERTIFIED, LOCAL, BALANCED = RULES = ("published", "certified", "local_rate", "balancing")
-WORST = 100  # times the best count, at which a rule's run is given up
-NAMES = {
+MAX_COST = 100  # times the best count, at which a rule's run is given up
+RULE_NAMES = {
     PUBLISHED: "published step",
     CERTIFIED: "step of the tight factor",
     BALANCED: "residual balancing",
@@ -39,7 +39,7 @@ def rule_rows(grid: StepGrid, rows: Sequence[Row], trials: Trials, compiled: boo
             step, note = None, f"the default step, as the pilot failed ({blame(error)})"
         notes, step = [] if step else [note], step or run.tau
         known = [count for tau, count in counts.items() if math.isclose(tau, step, rel_tol=1e-9)]
-        count = known[0] if known else trials.reached(step, method.gamma, WORST * fewest)
+        count = known[0] if known else trials.reached(step, method.gamma, MAX_COST * fewest)
         notes += ["the run does not reach the target"] if count is None else []
         cost = None if count is None else max(count, 1) / fewest
         cells = {"rule": rule, "step": step, "iterations_to_target": count, "cost": cost}

@@ -9,13 +9,13 @@ from splitbench.arrays import Array
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
 from splitbench.linalg.eigen.dense import part_between
+from splitbench.measurement.agreement import AGREEMENT, log_ratio
 from splitbench.measurement.fit import Fit, refitted
-from splitbench.measurement.jacobian import DENSE_STATE, Linearised, Traced
-from splitbench.measurement.limit import NEUTRAL, States
+from splitbench.measurement.jacobian import DENSE_STATE, Jacobians, TracedDerivative
 from splitbench.measurement.record import Record
 from splitbench.measurement.spectrum import Spectrum
+from splitbench.measurement.state_space import NEUTRAL, StateSpace
 
-AGREEMENT = 0.05  # as a ratio of logarithms
 UNEXPLAINED = "no cause was detected"
 LEFT_OVER = 1 / 4  # the share of the gap that a cause may leave unexplained
 HIDDEN = 0.01  # the slowest modes are hidden if they hold less than this share of the last error
@@ -24,16 +24,10 @@ WORTH_COMPILING = 100  # iterations
 _SHORT = "too short a window, in which faster modes still hold part of the error"
 
 
-def log_ratio(rate: float, other: float) -> float:
-    """How many times faster `rate` is than `other`: the ratio of their logarithms."""
-    with np.errstate(all="ignore"):
-        return float(np.log(rate) / np.log(other))
-
-
-def cause(jacobian: Linearised, found: Spectrum, record: Record, fit: Fit, settled: bool) -> str:
+def cause(jacobian: Jacobians, found: Spectrum, record: Record, fit: Fit, settled: bool) -> str:
     """`jacobian` is that of this run alone, at its limit."""
     run, (states,), (point,) = record.run, jacobian.states, jacobian.points
-    state = _state_at(run, fit.first, isinstance(jacobian.derivative, Traced))
+    state = _state_at(run, fit.first, isinstance(jacobian.derivative, TracedDerivative))
     move, by_error = states.step(state) - state, run.gauge.measure == "error"
     if by_error and run.gauge.target:  # where the limit is the run's last state, the target is more exact
         error = state - np.concatenate([run.gauge.target[0], *states.split(point)[1:]])
@@ -63,7 +57,7 @@ Advance = Callable[[Array, int], Array]  # an error, after so many more iteratio
 class _Window:
     """The iterations that were fitted, on which a model is measured as the run was."""
 
-    def __init__(self, record: Record, fit: Fit, states: States, local: float) -> None:
+    def __init__(self, record: Record, fit: Fit, states: StateSpace, local: float) -> None:
         k = record.means[0].astype(int)
         self.k = k[(k >= fit.first) & (k <= fit.last)]
         self.fit, self.states, self.local = fit, states, local
@@ -91,11 +85,11 @@ def _state_at(run: Run, iteration: int, traced: bool) -> Array:
     return np.concatenate(again.final)
 
 
-def _formed(jacobian: Linearised) -> Array | None:
+def _formed(jacobian: Jacobians) -> Array | None:
     return jacobian.matrices()[0] if jacobian.size <= DENSE_STATE else None
 
 
-def _advancing(jacobian: Linearised, matrix: Array | None, shift: Array | None = None) -> Advance:
+def _advancing(jacobian: Jacobians, matrix: Array | None, shift: Array | None = None) -> Advance:
     """The model e ← Je + shift."""
     if matrix is None:
 

@@ -18,7 +18,7 @@ from splitbench.engine.run import Run
 from splitbench.engine.state import as_state
 from splitbench.linalg.eigen.dense import Slowest, arbitrary
 from splitbench.linalg.eigen.krylov import Search, together
-from splitbench.measurement.limit import States
+from splitbench.measurement.state_space import StateSpace
 from splitbench.tolerances import EPSILON
 
 TOGETHER = 32  # the most runs that are linearised at once
@@ -30,31 +30,31 @@ LINEAR = 1e-4  # the share of such a move by which it may miss the real step
 EXACT, DIFFERENCED = 1e-12, 1e-6  # the relative error of a product with a Jacobian of either kind
 
 
-class Linearised:
+class Jacobians:
     """The iteration of each run near its point. Here a vector is an array with a row for each run."""
 
-    def __init__(self, derivative: "Derivative", states: Sequence[States], points: Array) -> None:
+    def __init__(self, derivative: "Derivative", states: Sequence[StateSpace], points: Array) -> None:
         self.derivative, self.states, self.points = derivative, states, points
         self.size = points.shape[1]
 
     def __len__(self) -> int:
         return len(self.states)
 
-    def only(self, rows: Sequence[int]) -> "Linearised":
+    def only(self, rows: Sequence[int]) -> "Jacobians":
         """Those runs, in their order."""
         if len(rows) == len(self):
             return self
-        return Linearised(self.derivative, [self.states[row] for row in rows], self.points[list(rows)])
+        return Jacobians(self.derivative, [self.states[row] for row in rows], self.points[list(rows)])
 
-    def at(self, points: Array) -> "Linearised":
-        return Linearised(self.derivative, self.states, points)
+    def at(self, points: Array) -> "Jacobians":
+        return Jacobians(self.derivative, self.states, points)
 
     def slowest(self, searches: Sequence[Search[Slowest | None]]) -> list[Slowest | None]:
         """The answer of a search on each Jacobian."""
         own = self.derivative
-        similar = own.similar if isinstance(own, Traced) else own
+        similar = own.similar if isinstance(own, TracedDerivative) else own
         answers = together(
-            searches, lambda rows: Linearised(similar, self.states, self.points).only(rows).apply
+            searches, lambda rows: Jacobians(similar, self.states, self.points).only(rows).apply
         )
 
         def in_own_basis(found: Slowest | None) -> Slowest | None:
@@ -104,7 +104,7 @@ class Linearised:
         return passed
 
 
-class Traced:
+class TracedDerivative:
     """Exact, by differentiating the traced iteration. One serves every run of a method on a splitting."""
 
     def __init__(self, run: Run) -> None:
@@ -127,14 +127,14 @@ class Traced:
         self._machine = Machine(*self._tangent, kept=kept, rows=TOGETHER)
         self.basis: Array | None = None  # in which `apply` takes each entry of the state that has its size
         self._entries = [slice(*ends) for ends in pairwise(accumulate((n.size for n in inputs), initial=0))]
-        self._loaded: Linearised | None = None
+        self._loaded: Jacobians | None = None
         self.capacity = self._machine.capacity
         self.error = (
             DIFFERENCED if any(n.op == "opaque" and not n.data.linear for n in graph.nodes) else EXACT
         )
 
     @cached_property
-    def similar(self) -> "Traced":
+    def similar(self) -> "TracedDerivative":
         """Only for products, in the basis in which they cost least. The eigenvalues are the same."""
         from splitbench.compiler.machine import Machine
 
@@ -146,14 +146,14 @@ class Traced:
         twin._machine = Machine(graph, rotation.state, rotation.following, rows=self.capacity)
         return twin if twin._machine.capacity == self.capacity else self
 
-    def step(self, at: Linearised) -> Array:
+    def step(self, at: Jacobians) -> Array:
         self._load(at)
         return self._read(at, self._outputs)
 
-    def active_sets(self, at: Linearised) -> Sequence[float | None]:
+    def active_sets(self, at: Jacobians) -> Sequence[float | None]:
         return self._load(at)[self._signature][:, 0].tolist()  # type: ignore[no-any-return]
 
-    def at_kink(self, at: Linearised, noises: Array) -> Any:
+    def at_kink(self, at: Jacobians, noises: Array) -> Any:
         machine, found = self._load(at), np.zeros(len(at), bool)
         # The noise is a norm, of which each of many entries has a share.
         near = KINK * min(1.0, DENSE_STATE / at.size) ** 0.5 * noises[:, None]
@@ -162,17 +162,17 @@ class Traced:
             found |= ((np.minimum(np.abs(x - low), np.abs(x - high)) <= near) & (low < high)).any(axis=1)
         return found
 
-    def apply(self, at: Linearised, vectors: Array, power: int) -> Array:
+    def apply(self, at: Jacobians, vectors: Array, power: int) -> Array:
         machine = self._load(at)
         for node, entry in zip(machine.state, self._entries, strict=True):
             machine[node][:] = vectors[..., entry]
         machine.run(np.empty((self.capacity, power, 0)), 0, power)
         return self._read(at, machine.state)
 
-    def _read(self, at: Linearised, nodes: Sequence[Node]) -> Array:
+    def _read(self, at: Jacobians, nodes: Sequence[Node]) -> Array:
         return np.concatenate([self._machine[node] for node in nodes], axis=1, out=np.empty(at.points.shape))
 
-    def _load(self, at: Linearised) -> Any:
+    def _load(self, at: Jacobians) -> Any:
         if self._loaded is not at:
             numbers = np.array([(own.run.tau, own.run.gamma or 0.0) for own in at.states]).T
             values = {symbol.node: row for symbol, row in zip(self._numbers, numbers, strict=True)}
@@ -183,41 +183,41 @@ class Traced:
         return self._machine
 
 
-class Differenced:
+class FiniteDifferences:
     """By central differences of `step`, for a method that cannot be traced. It takes one run at a time."""
 
     capacity, error, basis = 1, DIFFERENCED, None
 
     def __init__(self) -> None:
-        self._loaded: Linearised | None = None
+        self._loaded: Jacobians | None = None
 
-    def step(self, at: Linearised) -> Array:
+    def step(self, at: Jacobians) -> Array:
         return at.states[0].step(at.points[0])[None]
 
-    def active_sets(self, at: Linearised) -> Sequence[float | None]:
+    def active_sets(self, at: Jacobians) -> Sequence[float | None]:
         return [None]
 
-    def at_kink(self, at: Linearised, noises: Array) -> Any:
+    def at_kink(self, at: Jacobians, noises: Array) -> Any:
         step, point, units = self._load(at)
         move = EPSILON**0.5 * units * arbitrary(at.size) / at.size**0.5
         bend = step(point + move) + step(point - move) - 2 * step(point)
         return np.array([norm(bend / units) > BENT * EPSILON**0.5])
 
-    def apply(self, at: Linearised, vectors: Array, power: int) -> Array:
+    def apply(self, at: Jacobians, vectors: Array, power: int) -> Array:
         (step, point, units), row = self._load(at), vectors.reshape(-1)
         for _ in range(power):
             h = EPSILON**0.5 / (norm(row / units) or 1.0)
             row = (step(point + h * row) - step(point - h * row)) / (2 * h)
         return row[None]
 
-    def _load(self, at: Linearised) -> tuple[Any, Array, Array]:
+    def _load(self, at: Jacobians) -> tuple[Any, Array, Array]:
         (states,), (point,) = at.states, at.points
         if self._loaded is not at:
             self._loaded, self._units = at, states.spread(states.units(point))
         return states.step, point, self._units
 
 
-Derivative = Traced | Differenced
+Derivative = TracedDerivative | FiniteDifferences
 
 
 def derivative(run: Run, compiled: bool) -> Derivative | None:
@@ -226,7 +226,7 @@ def derivative(run: Run, compiled: bool) -> Derivative | None:
         return None
     if compiled:
         try:
-            return Traced(run)
+            return TracedDerivative(run)
         except Exception:  # an operation without a derivative rule; differences need none
             pass
-    return Differenced()
+    return FiniteDifferences()

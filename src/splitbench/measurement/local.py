@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from splitbench.arrays import Array
+from splitbench.measurement.agreement import AGREEMENT, log_ratio
 from splitbench.measurement.asymptotic_claims import Claim, claims
-from splitbench.measurement.causes import AGREEMENT, cause, log_ratio
+from splitbench.measurement.causes import cause
 from splitbench.measurement.fit import Fit
-from splitbench.measurement.jacobian import Derivative, Linearised
-from splitbench.measurement.limit import States
+from splitbench.measurement.jacobian import Derivative, Jacobians
 from splitbench.measurement.record import Record
 from splitbench.measurement.spectrum import Spectrum, spectra
+from splitbench.measurement.state_space import StateSpace
 
 UNSTABLE = 1 + 1e-9
 _UNKNOWN = "the run's fixed point is not known"
@@ -59,13 +60,13 @@ class _Limit:
     active_set: float | None
 
     def __init__(self, record: Record) -> None:
-        self.record, self.states = record, States(record.run)
+        self.record, self.states = record, StateSpace(record.run)
         self.spectrum: Spectrum | None = None
         self.reason = _UNKNOWN if record.run.gauge.misplaced else ""
 
     @property
-    def jacobian(self) -> Linearised:
-        return Linearised(self.derivative, [self.states], self.point[None])
+    def jacobian(self) -> Jacobians:
+        return Jacobians(self.derivative, [self.states], self.point[None])
 
     @property
     def isolated(self) -> bool:
@@ -128,9 +129,7 @@ def _linearise(derivative: Derivative, limits: Sequence[_Limit], *, unique: bool
     """Give each its spectrum, or the reason why it has none."""
     if not limits:
         return
-    jacobians = Linearised(
-        derivative, [one.states for one in limits], np.array([one.point for one in limits])
-    )
+    jacobians = Jacobians(derivative, [one.states for one in limits], np.array([one.point for one in limits]))
     kinked = derivative.at_kink(jacobians, np.array([one.noise for one in limits]))
     active_sets, linear = derivative.active_sets(jacobians), jacobians.predicts_step()
     for row, limit in enumerate(limits):

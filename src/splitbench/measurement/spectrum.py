@@ -13,8 +13,8 @@ import numpy as np
 from splitbench.arrays import Array, norm
 from splitbench.linalg.eigen import banded, krylov
 from splitbench.linalg.eigen.dense import Formed, Slowest, arbitrary
-from splitbench.measurement.jacobian import DENSE_STATE, EXACT, Linearised
-from splitbench.measurement.limit import NEUTRAL
+from splitbench.measurement.jacobian import DENSE_STATE, EXACT, Jacobians
+from splitbench.measurement.state_space import NEUTRAL
 
 TINY_STATE = 32  # entries up to which no structure is sought
 CHEAP_STATE = 250  # and up to which forming a Jacobian costs less than Arnoldi iteration
@@ -37,14 +37,14 @@ class Spectrum:
     values: Any = None  # those that count, the slowest first
     formable: Any = None  # the entries on which the Jacobian could be formed, if they are few enough
 
-    def completed(self, jacobian: Linearised) -> "Spectrum":
+    def completed(self, jacobian: Jacobians) -> "Spectrum":
         """With all its eigenvalues, if they can be had. `jacobian` is that of its run alone."""
         if self.formable is None:
             return self
         form = Formed(jacobian.matrices(self.formable)[0], self.formable, jacobian.size)
         return _complete(form, form.eigenvalues(), unique=True)
 
-    def seen_part(self, jacobian: Linearised, sees: Callable[[Array], bool]) -> "Spectrum | None":
+    def seen_part(self, jacobian: Jacobians, sees: Callable[[Array], bool]) -> "Spectrum | None":
         """Without the slowest modes, as long as they are not seen. None if the next one cannot be found."""
         if self.form is None:
             if self.mode is None or sees(self.mode):
@@ -55,7 +55,7 @@ class Spectrum:
             values = values[np.abs(values - values[0]) > EXACT * abs(values[0])]
         return replace(self, radius=float(abs(values[0])), values=values)
 
-    def accuracy(self, jacobian: Linearised) -> float:
+    def accuracy(self, jacobian: Jacobians) -> float:
         """How far the true radius may lie below the one found."""
         # Differences, in the step or in a term that cannot be traced, show as a want of additivity.
         u, v = arbitrary(2, jacobian.size)
@@ -67,7 +67,7 @@ class Spectrum:
         return SAFETY * (error + float(np.abs(self.form.shaken(error) - self.values[0]).min()))
 
 
-def spectra(jacobians: Linearised, *, unique: bool) -> list[Spectrum | None]:
+def spectra(jacobians: Jacobians, *, unique: bool) -> list[Spectrum | None]:
     """Where the fixed point is not unique, the eigenvalue 1 moves nothing and is left out.
 
     None for a Jacobian that is not finite, or whose radius does not settle.
@@ -88,7 +88,7 @@ def spectra(jacobians: Linearised, *, unique: bool) -> list[Spectrum | None]:
     return [found[row] for row in range(len(jacobians))]
 
 
-def _on_entries(jacobians: Linearised, entries: Any, unique: bool) -> list[Spectrum | None]:
+def _on_entries(jacobians: Jacobians, entries: Any, unique: bool) -> list[Spectrum | None]:
     size, count = jacobians.size, len(entries)
     if count <= CHEAP_STATE:
         return [_of_matrix(Formed(matrix, entries, size), unique) for matrix in jacobians.matrices(entries)]

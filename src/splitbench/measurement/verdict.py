@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from splitbench.measurement.causes import AGREEMENT, log_ratio
+from splitbench.measurement.agreement import AGREEMENT, log_ratio
 from splitbench.measurement.fit import Fit
 from splitbench.measurement.jacobian import Derivative
 from splitbench.measurement.local import Local, local_rates

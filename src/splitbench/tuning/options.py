@@ -15,7 +15,7 @@ from splitbench.model.parameters import RELAXATION, own, swept
 MOST_STEPS = 10_000
 MOST_VALUES = 100  # of the relaxation, or of a parameter
 MOST_ITERATIONS = 10**9
-CERTIFIED = 4  # runs, where certified rates are wanted and no count is given
+DEFAULT_CERTIFIED_RUNS = 4  # runs, where certified rates are wanted and no count is given
 SEARCH = "search"
 
 Steps = int | Sequence[float] | str  # how many across each method's range, the steps themselves, or SEARCH
@@ -67,7 +67,7 @@ def checked_options(
     elif isinstance(steps, Iterable):
         steps = [positive(step, "a step") for step in _listed(steps, "steps", MOST_STEPS)]
     else:
-        steps = count(steps, "the number of steps", MOST_STEPS)
+        steps = checked_count(steps, "the number of steps", MOST_STEPS)
     if relaxations is not None:
         given = _listed(relaxations, "relaxations", MOST_VALUES)
         relaxations = list(dict.fromkeys(map(checked_relaxation, given)))
@@ -76,7 +76,7 @@ def checked_options(
     parameters = checked_parameters(parameters)
     if relaxations and parameters and RELAXATION in parameters:
         raise InputError("the relaxation is given twice, in the relaxations and as a parameter; keep one")
-    limit = count(max_iterations, "max_iterations", MOST_ITERATIONS)
+    limit = checked_count(max_iterations, "max_iterations", MOST_ITERATIONS)
     return SweepOptions(
         steps, limit, float(tolerance), relaxations, parameters=parameters, certify=_certified(certify)
     )
@@ -84,7 +84,7 @@ def checked_options(
 
 def _certified(given: Any) -> int:
     if isinstance(given, bool):
-        return CERTIFIED * given
+        return DEFAULT_CERTIFIED_RUNS * given
     if isinstance(given, str) and given == "all":
         return sys.maxsize
     if not isinstance(given, Integral) or int(given) < 0:
@@ -125,7 +125,7 @@ def checked_relaxation(value: float) -> float:
     return float(value)
 
 
-def count(value: Any, name: str, most: int) -> int:
+def checked_count(value: Any, name: str, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise InputError(f"{name} is {value!r}; a whole number from 1 to {most:,} is needed")
     return int(value)

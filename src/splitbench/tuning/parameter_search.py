@@ -37,7 +37,7 @@ class Choice(NamedTuple):
         return Choice(scores[step], kind, gamma, step)
 
 
-def free(kind: type[Method], options: SweepOptions) -> dict[str, Sequence[float]]:
+def searchable_parameters(kind: type[Method], options: SweepOptions) -> dict[str, Sequence[float]]:
     """The declared values of what may be searched. A single value is final, as are a caller's."""
     values: dict[str, Sequence[float]] = {**swept(kind, None)}
     if not options.relaxations:
@@ -56,7 +56,7 @@ class Tuner:
     ) -> None:
         self.kind, self.splitting, self.options = kind, splitting, options
         self.known, self.trials = list(known), 0
-        self.free = free(kind, options)
+        self.free = searchable_parameters(kind, options)
 
     @property
     def best(self) -> Choice:

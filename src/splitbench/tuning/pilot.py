@@ -12,8 +12,8 @@ from splitbench.engine.driver import Driver
 from splitbench.engine.oracle_calls import suggested
 from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copied
-from splitbench.measurement.jacobian import Derivative, Linearised, derivative
-from splitbench.measurement.limit import States
+from splitbench.measurement.jacobian import Derivative, Jacobians, derivative
+from splitbench.measurement.state_space import StateSpace
 from splitbench.measurement.target import TARGET
 from splitbench.model.method import Method, State
 from splitbench.model.solution import Solution
@@ -139,11 +139,11 @@ class Pilot:
         """
         self._derivative = own = self._derivative or derivative(self.run, self._compiled)
         assert own is not None
-        states = [States(replace(self.run, tau=tau)) for tau in steps]
+        states = [StateSpace(replace(self.run, tau=tau)) for tau in steps]
         points = np.array([np.concatenate(self._state_at(tau, guess)) for tau in steps])
         ways = points - np.array([np.concatenate(one.run.start) for one in states])
         batches = [slice(first, first + own.capacity) for first in range(0, len(steps), own.capacity)]
-        jacobians = [Linearised(own, states[rows], points[rows]) for rows in batches]
+        jacobians = [Jacobians(own, states[rows], points[rows]) for rows in batches]
         first = np.array([one.length(way) for one, way in zip(states, ways, strict=True)])
         power, more = 0, self._power or 8
         while more:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.experiment.step_rules import BALANCED, CERTIFIED, LOCAL, NAMES, PUBLISHED, WORST
+from splitbench.experiment.step_rules import BALANCED, CERTIFIED, LOCAL, MAX_COST, PUBLISHED, RULE_NAMES
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.saving import Drawing
@@ -26,7 +26,7 @@ def draw(cases: Cases) -> Iterator[Drawing]:
     rules = cases.study.rules
     if rules.empty:
         return
-    keys = [style.key(name, **_LOOKS[rule]) for rule, name in NAMES.items()]
+    keys = [style.key(name, **_LOOKS[rule]) for rule, name in RULE_NAMES.items()]
     sheet = Sheet(
         1,
         x="iterations, as a multiple of those at the best step",
@@ -34,12 +34,12 @@ def draw(cases: Cases) -> Iterator[Drawing]:
         keys=keys,
         title_lines=0,
     )
-    (ax,), total = sheet.axes, len(rules) // len(NAMES)
+    (ax,), total = sheet.axes, len(rules) // len(RULE_NAMES)
     log_axis(ax, "x", (0.93, 30))
     linear_axis(ax, "y", (0, 1.02), 6)
-    for rule in NAMES:
+    for rule in RULE_NAMES:
         costs = np.sort(rules["cost"][rules["rule"] == rule].dropna().clip(lower=1))
-        x = np.unique(np.r_[1, costs, WORST])
+        x = np.unique(np.r_[1, costs, MAX_COST])
         ax.plot(x, np.searchsorted(costs, x, side="right") / total, drawstyle="steps-post", **_LOOKS[rule])
     caption = (
         f"Four rules for choosing the step before the problem is solved, over {counted(total, 'sweep')} of "

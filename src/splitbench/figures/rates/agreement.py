@@ -13,7 +13,7 @@ from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
 from splitbench.figures.toolkit.sheet import Sheet
-from splitbench.measurement.causes import AGREEMENT
+from splitbench.measurement.agreement import AGREEMENT
 from splitbench.summary.cases import Cases, split, values
 from splitbench.summary.wording import counted
 

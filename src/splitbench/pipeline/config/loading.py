@@ -12,7 +12,7 @@ from splitbench.pipeline.config.document import Document, parse, parse_value
 from splitbench.pipeline.config.entries import MOST_INSTANCES, Entry
 from splitbench.pipeline.config.model import FORMAT, STEPS_IN_FORMAT_1, Config, Spec
 from splitbench.readers.decoding import decode
-from splitbench.tuning.options import SEARCH, checked_options, count
+from splitbench.tuning.options import SEARCH, checked_count, checked_options
 
 LARGEST_FILE = 8 << 20
 MOST_RUNS = 20_000_000
@@ -109,7 +109,7 @@ def _options(document: Document, given: Mapping[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if "instances_per_job" in given:
         with valid.at(document, ("instances_per_job",)):
-            found["instances_per_job"] = count(
+            found["instances_per_job"] = checked_count(
                 given["instances_per_job"], "instances_per_job", MOST_INSTANCES
             )
     if "output" in given:

@@ -12,9 +12,14 @@ from splitbench.model.parameters import check_names
 from splitbench.pipeline.config.document import Document, Place
 from splitbench.pipeline.config.keys import SETTINGS
 from splitbench.registry import Registry
-from splitbench.tuning.options import CERTIFIED, SweepOptions, checked_options, checked_parameters
+from splitbench.tuning.options import (
+    DEFAULT_CERTIFIED_RUNS,
+    SweepOptions,
+    checked_options,
+    checked_parameters,
+)
 
-SWEEP = SweepOptions(certify=CERTIFIED).settings()
+SWEEP = SweepOptions(certify=DEFAULT_CERTIFIED_RUNS).settings()
 
 
 @contextmanager

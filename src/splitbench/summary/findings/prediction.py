@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from splitbench.measurement.causes import AGREEMENT, UNEXPLAINED
+from splitbench.measurement.agreement import AGREEMENT
+from splitbench.measurement.causes import UNEXPLAINED
 from splitbench.storage.study import Study
 from splitbench.summary.findings.parts import (
     Finding,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from splitbench.experiment.step_rules import LOCAL, NAMES, PUBLISHED, WORST
+from splitbench.experiment.step_rules import LOCAL, MAX_COST, PUBLISHED, RULE_NAMES
 from splitbench.storage.study import Study
 from splitbench.summary.findings.parts import SWEEP, Finding, Tabular
 from splitbench.summary.wording import count, counted, rounded, share
@@ -23,7 +23,7 @@ def costs(study: Study) -> Finding | None:
     )
     rows = table(rules)
     summary = {row[1]: row for row in rows if row[0] == "all"}
-    pilot, published = summary[NAMES[LOCAL]], summary[NAMES[PUBLISHED]]
+    pilot, published = summary[RULE_NAMES[LOCAL]], summary[RULE_NAMES[PUBLISHED]]
     caption = (
         "Iterations at each rule's step, over those at the best step. "
         "Unbounded: the methods whose steps have "
@@ -32,21 +32,21 @@ def costs(study: Study) -> Finding | None:
     )
     return Finding(
         "Choosing the step beforehand",
-        f"Over {counted(len(rules) // len(NAMES), 'sweep')}, the step from a pilot run needs a median of "
+        f"Over {counted(len(rules) // len(RULE_NAMES), 'sweep')}, the step from a pilot run needs a median of "
         f"{pilot[3]} times the iterations of the best step, and at most "
         f"{CLOSE:g} times in {pilot[5]}. For the "
         f"published step these are {published[3]} and {published[5]}. The pilot itself costs a median of "
         f"{pilot[6]} runs at the best step, so it pays on a slow run, or on many problems of one kind.",
         "Each sweep is of a stationary method at its default parameters. No rule sees the solution. One that "
         "gives no step for a method takes its default step, and a run is given up at "
-        f"{WORST} times the best. The rules were designed on problems like those of the default study; "
+        f"{MAX_COST} times the best. The rules were designed on problems like those of the default study; "
         "docs/steps.md tests them out of sample.",
         [Tabular("rules", caption, "llrrrrr", HEADER, rows)],
         {"PilotMedian": pilot[3], "PilotShare": pilot[5]},
     )
 
 
-def table(rules: pd.DataFrame, names: Mapping[str, str] = NAMES) -> list[list[str]]:
+def table(rules: pd.DataFrame, names: Mapping[str, str] = RULE_NAMES) -> list[list[str]]:
     """From rows of `rules`, with `fastest_iterations`, and `free` where the step range has no end."""
     rows = []
     for scope, within in (("all", rules), ("unbounded", rules[rules["free"]])):

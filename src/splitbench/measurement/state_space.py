@@ -15,7 +15,7 @@ AT_REST = 1e-6  # an entry rests if a step moves it by less than this share of i
 NEUTRAL = 1e-7  # a direction that loses less than this share in a step lies along the set of fixed points
 
 
-class States:
+class StateSpace:
     """The states of one run, whose entries are all vectors, each in units of its own."""
 
     def __init__(self, run: Run) -> None:
