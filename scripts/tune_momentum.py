@@ -5,7 +5,7 @@ from itertools import product
 
 from splitbench import registry
 from splitbench.figures.theory.momentum import METHODS, TUNED
-from splitbench.model.parameters import label
+from splitbench.model.parameters import format_parameters
 from splitbench.proofs.asymptotic import worst_rate
 from splitbench.proofs.tuning import tuned
 from splitbench.storage import cells
@@ -21,7 +21,10 @@ def row(method: str, rho: float, beta: float) -> tuple[object, ...]:
     best = tuned(kind, constants)
     kind = kind.with_parameters(best.parameters)
     worst = worst_rate(kind, constants, best.step)
-    print(*(found := (method, rho, beta, best.step, label(kind), worst.certified, worst.witness)), flush=True)
+    print(
+        *(found := (method, rho, beta, best.step, format_parameters(kind), worst.certified, worst.witness)),
+        flush=True,
+    )
     return found
 
 

@@ -68,7 +68,7 @@ def precision(*arrays: Any) -> float:
     return max([EPSILON, *(float(np.finfo(kind).eps) for kind in found if kind in (np.float16, np.float32))])
 
 
-def uncrossed(low: Array, high: Array, epsilon: float) -> Array:
+def uncross_bounds(low: Array, high: Array, epsilon: float) -> Array:
     """The lower bounds, each moved onto its upper bound if it exceeds that only by rounding."""
     with np.errstate(invalid="ignore"):
         rounded = (low > high) & (low - high <= 4 * epsilon * np.minimum(np.abs(low), np.abs(high)))
@@ -97,7 +97,7 @@ def common_axis(axes: Mapping[str, Any]) -> Any:
     return labelled[0][1] if labelled else None
 
 
-def probes() -> np.random.Generator:
+def probe_rng() -> np.random.Generator:
     """A fixed source of test vectors. Its seed is unlike a user's, lest they be rows of the user's data."""
     return np.random.default_rng(0x5B117BE2C4)
 

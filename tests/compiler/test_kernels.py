@@ -101,6 +101,6 @@ def test_a_full_disk_costs_only_the_cache(monkeypatch):
     monkeypatch.setattr(machine, "_cache_folder", lambda: None)
     full = OSError(errno.ENOSPC, "No space left on device")
     with patch("numba.core.caching.Cache.save_overload", side_effect=full) as save:
-        machine.warm.__wrapped__()
+        machine.warm_up.__wrapped__()
         evaluated(kernels, "copy", 1, [np.ones((1, 1))], None)
     assert save.call_count == len(run.signatures) == 1

@@ -9,7 +9,7 @@ from splitbench.compiler.graph import Graph, Untraceable
 from splitbench.compiler.machine import Machine
 from splitbench.compiler.operations import ENTRYWISE, SUMS
 from splitbench.compiler.tangent import tangents
-from splitbench.engine.batches import variables
+from splitbench.engine.batches import input_symbols
 
 ROWS = 3
 
@@ -63,7 +63,7 @@ def program(seed, x, y):
 def iterated(function, x, y, count=3):
     """The last x, and the scalar of each iteration, for each row."""
     graph = Graph()
-    (state,), (fixed,) = variables(graph, x[:1], varying=True), variables(graph, y[:1], varying=False)
+    (state,), (fixed,) = input_symbols(graph, x[:1], varying=True), input_symbols(graph, y[:1], varying=False)
     following, scalar = (state.lift(one).node for one in function(state.copy(), fixed.copy()))
     watched = [graph.constant(0.0), scalar]
     machine = Machine(graph, [state.node], [following], watched, rows=len(x), views=False)
@@ -92,7 +92,7 @@ def test_a_random_program_gives_what_numpy_does(seed, monkeypatch):
 def test_its_derivative_is_that_of_differences(seed):
     x, y, dx = np.random.default_rng(seed).normal(size=(3, 21))
     graph, h = Graph(), 1e-6
-    point, direction = variables(graph, (x, dx), varying=False)
+    point, direction = input_symbols(graph, (x, dx), varying=False)
     value = program(seed, point.copy(), point.lift(y))[0].node
     change = tangents(graph, [value], {point.node: direction})[0].node
     machine = Machine(graph, kept=[change])
@@ -121,7 +121,7 @@ def test_each_operation_treats_infinities_and_nan_as_numpy_does():
     assert MEANINGS.keys() == ENTRYWISE.keys() and not MEANINGS.keys() & SUMS.keys()
     values = np.random.default_rng(0).choice([-np.inf, -2, -0.5, 0, 0.5, 3, np.inf, np.nan], (4, 500))
     graph = Graph()
-    inputs = [one.node for one in variables(graph, tuple(values), varying=False)]
+    inputs = [one.node for one in input_symbols(graph, tuple(values), varying=False)]
     counts = {op: getattr(f, "nin", None) or f.__code__.co_argcount for op, f in MEANINGS.items()}
     nodes = {op: graph.make(op, 500, inputs[:count]) for op, count in counts.items()}
     machine = Machine(graph, kept=list(nodes.values()))
@@ -139,13 +139,13 @@ def test_two_stencils_and_their_norm_are_one_pass():
         return out
 
     graph = Graph()
-    (x,) = variables(graph, (np.zeros(100),), varying=True)
+    (x,) = input_symbols(graph, (np.zeros(100),), varying=True)
     move = (following := links(2 * links(x, 1) - x, 0)) - x
     assert len(Machine(graph, [x.node], [following.node], [(move @ move).node])._loop.steps) == 1
 
 
 @pytest.mark.parametrize("index", [slice(3, 3), [1, 1], np.zeros((2, 2), int)])
 def test_an_assignment_without_a_faithful_graph_is_refused(index):
-    (x,) = variables(Graph(), (np.zeros(5),), varying=True)
+    (x,) = input_symbols(Graph(), (np.zeros(5),), varying=True)
     with pytest.raises(Untraceable):
         x[index] = 1.0

@@ -6,7 +6,7 @@ from splitbench.compiler.graph import Graph
 from splitbench.compiler.machine import Machine
 from splitbench.compiler.native import Kernel
 from splitbench.compiler.tangent import kinks, tangents
-from splitbench.engine.batches import variables
+from splitbench.engine.batches import input_symbols
 
 
 def positive_part(number):
@@ -38,7 +38,7 @@ def _(value, x, scale):
 
 def test_a_kernel_has_its_value_derivative_and_kinks():
     graph, points = Graph(), np.random.default_rng(0).normal(size=(2, 3, 7))
-    x, dx = variables(graph, points[:, 0], varying=False)
+    x, dx = input_symbols(graph, points[:, 0], varying=False)
     value = running_sum(7, x, 2.0).node
     change = tangents(graph, [value], {x.node: dx})[0].node
     assert [kink[0].node for kink in kinks(graph, [value], [x.node])] == [x.node]

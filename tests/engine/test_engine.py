@@ -12,7 +12,7 @@ from splitbench import Method, Reference, Splitting
 from splitbench import functions as fn
 from splitbench.compiler.graph import Graph
 from splitbench.compiler.machine import Machine
-from splitbench.engine.batches import make_batch, variables
+from splitbench.engine.batches import input_symbols, make_batch
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
 from splitbench.experiment.sweeping import sweep_method
@@ -214,7 +214,7 @@ def test_a_dense_product_is_right_and_independent_of_its_batch(m, n):
 
     def products(batch):
         graph = Graph()
-        (x,) = variables(graph, (rows[0],), varying=False)
+        (x,) = input_symbols(graph, (rows[0],), varying=False)
         image = (matrix @ x).node
         machine = Machine(graph, kept=[image], rows=len(batch))
         machine.load({x.node: batch}, len(batch))

@@ -9,7 +9,7 @@ import pytest
 from splitbench import registry, theory
 from splitbench.figures.theory import factors, maps, momentum
 from splitbench.figures.toolkit import style
-from splitbench.model.parameters import values_of
+from splitbench.model.parameters import parse_parameters
 from splitbench.proofs.asymptotic import worst_rate
 from splitbench.summary import published
 from splitbench.summary.printed_names import method as printed
@@ -75,7 +75,7 @@ def test_winners_by_the_published_smooth_factors(drawings):
 
 def test_the_stored_rates_of_the_tuned_methods_are_proved_again():
     for row in momentum.tuned().query("beta_over_alpha == 0 or alpha_rho == 0.01").itertuples():
-        kind = registry.methods()[row.method].with_parameters(values_of(row.parameters))
+        kind = registry.methods()[row.method].with_parameters(parse_parameters(row.parameters))
         worst = worst_rate(kind, theory.Constants(1, row.beta_over_alpha, row.alpha_rho), row.step)
         stale = f"{row}; run scripts/tune_momentum.py"
         assert np.log(worst.certified) == pytest.approx(np.log(row.certified), rel=1e-3), stale

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from splitbench import functions as fn
 from splitbench.compiler.graph import Graph
 from splitbench.compiler.machine import Machine
-from splitbench.compiler.tangent import kinks, signature, tangents
-from splitbench.engine.batches import variables
+from splitbench.compiler.tangent import active_set_checksum, kinks, tangents
+from splitbench.engine.batches import input_symbols
 
 N = 16
 WEIGHTS = np.linspace(1.5, 0, N)
@@ -45,11 +45,11 @@ POINTS = np.vstack([POINTS, 7 * np.eye(N)[:1]])
 def traced(term, points, directions, tau):
     """The prox, its value and change, the checksum of the active set, and the distance from a kink."""
     graph = Graph()
-    x, dx, step = variables(graph, (points[0], points[0], tau), varying=False)
+    x, dx, step = input_symbols(graph, (points[0], points[0], tau), varying=False)
     prox = term.prox(x, step)
     found = kinks(graph, [prox.node], [x.node])
     change = tangents(graph, [prox.node], {x.node: dx})[0]
-    wanted = [x.lift(one).node for one in (prox, term.value(prox), change, signature(found))]
+    wanted = [x.lift(one).node for one in (prox, term.value(prox), change, active_set_checksum(found))]
     bounds = [[part.node for part in kink] for kink in found]
     machine = Machine(graph, kept=[*wanted, *(node for kink in bounds for node in kink)], rows=len(points))
     machine.load({x.node: points, dx.node: directions, step.node: tau}, len(points))

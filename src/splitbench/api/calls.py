@@ -19,7 +19,7 @@ from splitbench.experiment.sweeping import describe, pictures, sweep_method
 from splitbench.experiment.tables import Tables
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
-from splitbench.model.parameters import check_names, fixed
+from splitbench.model.parameters import check_names, with_fixed_parameters
 from splitbench.model.solution import Result
 from splitbench.theory import Constants
 from splitbench.tuning.advice import advise
@@ -81,7 +81,7 @@ def solve(
         if kind is None:
             raise InputError(f"name the method whose parameter {next(iter(values))} is meant")
         check_names(values, [kind])
-        kind = fixed(kind, values)
+        kind = with_fixed_parameters(kind, values)
     methods = {kind.name: kind} if kind else candidates()
     return race.solve(instance_of(problem), methods, kind.name if kind else None, step, limit, progress)
 

@@ -17,7 +17,7 @@ from splitbench.arrays import positive
 from splitbench.errors import InputError
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
-from splitbench.model.parameters import RELAXATION, check_names, fixed, own
+from splitbench.model.parameters import RELAXATION, check_names, given_for, with_fixed_parameters
 from splitbench.proofs import checker
 from splitbench.proofs.certificate import Certificate, certificate, class_in, compare
 from splitbench.proofs.certification import Answers, examine
@@ -178,7 +178,7 @@ def certify(
     if relaxation is not None and given.setdefault(RELAXATION, checked_relaxation(relaxation)) != relaxation:
         raise InputError("the relaxation is given twice")
     check_names(given, [kind])
-    kind, given = fixed(kind, given), own(kind, given)
+    kind, given = with_fixed_parameters(kind, given), given_for(kind, given)
     problems = class_for(kind, _class(Constants(alpha, beta, rho, setting), beta_h, rho_g))
     step = None if step is None else positive(step, "the step")
     iterations = None if iterations is None else checked_count(iterations, "iterations", MOST_ITERATIONS)

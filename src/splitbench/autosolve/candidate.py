@@ -9,7 +9,7 @@ import numpy as np
 from splitbench.arrays import Array
 from splitbench.autosolve.objective import Objective, nearer_base
 from splitbench.engine.driver import Stepper
-from splitbench.engine.oracle_calls import suggested
+from splitbench.engine.oracle_calls import record_oracle_calls
 from splitbench.engine.run import Run
 from splitbench.model.claims import in_range
 from splitbench.model.family import Instance
@@ -53,7 +53,7 @@ class Candidate:
             before = min(before, self.residual)
             if self._solves_on_the_way(self._stepper, reach, stop_at_rest=False):
                 return True
-        if run.status == "diverged" or not math.isfinite(run.gauge.first):
+        if run.status == "diverged" or not math.isfinite(run.error_measure.initial):
             run.status, self.point, self.ended = "diverged", run.x, True
             return False
         self._judge(run.x, self._heard, stuck_at=0.0 if last else STUCK * before)
@@ -88,7 +88,7 @@ class Candidate:
         return False
 
     def _heard(self) -> list[list[Sample]]:
-        return by_origin(self.run.splitting, suggested(self.run, self.run.final))
+        return by_origin(self.run.splitting, record_oracle_calls(self.run, self.run.final))
 
     def _judge(self, x: Array, suggestions: Suggestions, stuck_at: float) -> bool:
         """A run whose residual is still `stuck_at` or more has got no further, so a little less will do."""

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 from splitbench import registry
 from splitbench.cli import terminal
 from splitbench.errors import InputError, unknown
-from splitbench.model.parameters import swept
+from splitbench.model.parameters import swept_values
 
 
 def run(arguments: Namespace, out: TextIO) -> int:
@@ -81,7 +81,7 @@ def _traits(kind: Any) -> str:
         "settings": ", ".join(kind.settings),
         "relaxations": ", ".join(map(str, kind.relaxations)),
         "parameters": " ".join(
-            f"{name}={','.join(map(str, values))}" for name, values in swept(kind, None).items()
+            f"{name}={','.join(map(str, values))}" for name, values in swept_values(kind, None).items()
         ),
         "also named": ", ".join(kind.aliases),
     }

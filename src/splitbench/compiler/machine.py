@@ -161,7 +161,7 @@ class Machine:
 
 
 @cache
-def warm() -> None:
+def warm_up() -> None:
     """Compile the kernels or load them from disk, so that no run's time includes that."""
     graph = Graph()
     with suppress(OSError):  # a full disk costs the cache, but Numba keeps what it compiled

@@ -35,7 +35,7 @@ class Rotation(NamedTuple):
     watched: list[Node]
 
 
-def rotated(
+def rotate_iteration(
     graph: Graph, state: Sequence[Node], following: Sequence[Node], watched: Sequence[Node]
 ) -> Rotation | None:
     """None unless the graph multiplies by an orthogonal matrix and its transpose, and would do so less."""
@@ -55,7 +55,7 @@ def rotated(
     return found if _cost(graph.needed([*found.following, *found.watched])) < _cost(nodes) else None
 
 
-def turned(matrix: Array | None, state: Sequence[Any]) -> tuple[Any, ...]:
+def rotate_state(matrix: Array | None, state: Sequence[Any]) -> tuple[Any, ...]:
     """The state, with each entry that has the size of the matrix multiplied by it."""
     return tuple(x if matrix is None or np.size(x) != len(matrix) else matrix @ x for x in state)
 

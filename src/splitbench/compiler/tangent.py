@@ -30,7 +30,7 @@ def kinks(graph: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> list
     return found
 
 
-def signature(found: Sequence[Kink]) -> Any:
+def active_set_checksum(found: Sequence[Kink]) -> Any:
     """An integer checksum of the active set: two that differ agree with a chance of about 1e-7."""
     rng, sums = np.random.default_rng(0), []
     for x, *bounds in found:

@@ -7,12 +7,12 @@ import numpy as np
 
 from splitbench.arrays import Array
 from splitbench.compiler.graph import Graph, Node, Untraceable
-from splitbench.compiler.rotation import rotated, turned
+from splitbench.compiler.rotation import rotate_iteration, rotate_state
 from splitbench.compiler.symbols import Symbol
 from splitbench.engine.inspection import Inspection
 from splitbench.engine.iteration import Inputs, Iteration
 from splitbench.engine.run import Run
-from splitbench.engine.state import as_state, copied
+from splitbench.engine.state import as_state, copy_state
 from splitbench.engine.stopping import Thresholds
 from splitbench.model.method import Method, State
 
@@ -24,7 +24,7 @@ def _numbers(run: Run) -> State:
     return run.tau, run.gamma or 0.0, *Thresholds.of(run)
 
 
-def variables(graph: Graph, like: State, *, varying: bool) -> State:
+def input_symbols(graph: Graph, like: State, *, varying: bool) -> State:
     """Inputs with the shapes of a state."""
     return tuple(Symbol(graph, graph.fresh("input", np.size(entry), (), None, varying)) for entry in like)
 
@@ -41,8 +41,8 @@ class PlainBatch:
 
     def load(self, runs: Sequence[Run]) -> None:
         (run,) = runs
-        inputs = Inputs(run.tau, run.gamma, Thresholds.of(run), run.gauge.target)
-        self._iteration, self._state = Iteration(run, inputs, self.watch), copied(run.start)
+        inputs = Inputs(run.tau, run.gamma, Thresholds.of(run), run.error_measure.target)
+        self._iteration, self._state = Iteration(run, inputs, self.watch), copy_state(run.start)
         self._inspection = Inspection(self._iteration.method) if self.reason else None
         self._iteration.method.start(run.splitting.start.copy())
         self.owner = np.zeros(1, np.int64)
@@ -58,10 +58,10 @@ class PlainBatch:
 
     def last_step(self, row: int) -> tuple[State, State]:
         """The state from which the last iteration began, and the one that it gave."""
-        return copied(self._before), copied(self._state)
+        return copy_state(self._before), copy_state(self._state)
 
     def estimate(self, run: Run, state: State) -> Array:
-        return np.array(self._iteration.method.estimate(*copied(state)), np.float64)
+        return np.array(self._iteration.method.estimate(*copy_state(state)), np.float64)
 
     def remembers(self) -> bool:
         """Whether the run has depended on more than its state, as far as can be seen."""
@@ -85,9 +85,9 @@ class CompiledBatch:
         from splitbench.compiler.machine import Machine
 
         graph = Graph()
-        self._numbers = variables(graph, _numbers(run), varying=False)
-        self._target = variables(graph, run.gauge.target or (), varying=False)
-        state = variables(graph, run.start, varying=True)
+        self._numbers = input_symbols(graph, _numbers(run), varying=False)
+        self._target = input_symbols(graph, run.error_measure.target or (), varying=False)
+        state = input_symbols(graph, run.start, varying=True)
         self._like = run.start
         tau, gamma, *thresholds = self._numbers
         inputs = Inputs(tau, None if run.gamma is None else gamma, Thresholds(*thresholds), self._target)
@@ -97,7 +97,7 @@ class CompiledBatch:
         self.columns = list(values)
         watched = [state[0].lift(value) for value in values.values()]
         old, new, logged = ([symbol.node for symbol in group] for group in (state, following, watched))
-        self._basis, old, new, logged = rotated(graph, old, new, logged) or (None, old, new, logged)
+        self._basis, old, new, logged = rotate_iteration(graph, old, new, logged) or (None, old, new, logged)
         self._machine = Machine(graph, old, new, logged, rows=rows, views=False)
         self.capacity, self.run, self.retain = self._machine.capacity, self._machine.run, self._machine.retain
 
@@ -108,7 +108,10 @@ class CompiledBatch:
     def load(self, runs: Sequence[Run]) -> None:
         nodes = [*(symbol.node for symbol in (*self._numbers, *self._target)), *self._machine.state]
         inverse = None if self._basis is None else self._basis.T
-        rows = [(*_numbers(run), *(run.gauge.target or ()), *turned(inverse, run.start)) for run in runs]
+        rows = [
+            (*_numbers(run), *(run.error_measure.target or ()), *rotate_state(inverse, run.start))
+            for run in runs
+        ]
         values = dict(zip(nodes, zip(*rows, strict=True), strict=False))
         self._machine.load({node: values.get(node, np.zeros(node.size)) for node in nodes}, len(runs))
 
@@ -116,7 +119,7 @@ class CompiledBatch:
         return self._read(self._machine.following, row), self._read(self._machine.state, row)
 
     def estimate(self, run: Run, state: State) -> Array:
-        return np.array(run.method().estimate(*copied(state)), np.float64)
+        return np.array(run.method().estimate(*copy_state(state)), np.float64)
 
     def remembers(self) -> bool:
         return False
@@ -127,7 +130,7 @@ class CompiledBatch:
     def _read(self, nodes: Sequence[Node], row: int) -> State:
         entries = zip(nodes, self._like, strict=False)  # a rotation may have added to the state
         stored = tuple(self._machine[node][row].reshape(np.shape(like)) for node, like in entries)
-        return copied(turned(self._basis, stored))
+        return copy_state(rotate_state(self._basis, stored))
 
 
 Batch = PlainBatch | CompiledBatch
@@ -153,7 +156,7 @@ def make_batch(run: Run, watch: Collection[str], rows: int, compiled: bool = Tru
         for _ in range(PROBES):
             batch.run(log, 0, 1)
         states.append(np.hstack(batch.last_step(0)[0]))
-    if np.linalg.norm(states[0] - states[1]) > ALIKE * (np.linalg.norm(states[1]) + run.gauge.size):
+    if np.linalg.norm(states[0] - states[1]) > ALIKE * (np.linalg.norm(states[1]) + run.error_measure.size):
         return PlainBatch(run, watch, "its traced iterates differ from those of its code")
     return fast
 
@@ -162,9 +165,9 @@ def _hidden(run: Run) -> str:
     """What a trace of the method would miss. Both paths ask, so that they make the same calls."""
 
     def iterate(method: Method, state: State) -> State:
-        following = as_state(method.step(*copied(state)))
+        following = as_state(method.step(*copy_state(state)))
         method.distance(following, state)
-        estimate = method.estimate(*copied(following))
+        estimate = method.estimate(*copy_state(following))
         if run.splitting.solution and run.splitting.has_objective:
             run.splitting.objective(estimate)
         return following

@@ -4,9 +4,9 @@ a vertex, a primal variable waits for its dual, and a tiny step stills everythin
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.engine.oracle_calls import suggested
+from splitbench.engine.oracle_calls import record_oracle_calls
 from splitbench.engine.run import Run
-from splitbench.engine.state import as_state, copied
+from splitbench.engine.state import as_state, copy_state
 from splitbench.engine.stopping import Thresholds
 from splitbench.model.method import State
 from splitbench.model.optimality import ERROR, FAINT, assess
@@ -27,9 +27,9 @@ def check(run: Run, state: State, following: State, estimate: Array) -> str:
     start, solution = run.splitting.start, run.splitting.solution
     near = solution and norm(estimate - solution.x) <= tolerance**0.5 * norm(start - solution.x)
     pausing = _may_be_pausing(run, state)
-    if near and run.gauge.exact and not (pausing and _is_short(run, state)):
+    if near and run.error_measure.exact and not (pausing and _is_short(run, state)):
         return ""
-    found = assess(run.splitting, estimate, lambda: suggested(run, state))
+    found = assess(run.splitting, estimate, lambda: record_oracle_calls(run, state))
     if found is None:
         return "the iterates rest, but the terms offer no way to test their optimality"
     residual, allowed = found.residual(start), MARGIN * tolerance
@@ -45,14 +45,14 @@ def _may_be_pausing(run: Run, state: State) -> bool:
     """A counter may move a still run on. It has not, if the run stands where it last seemed to rest."""
     if all(map(np.ndim, state)):
         return False
-    return not run.rested or _restless(run, run.rested, state, 0.0) is not None
+    return not run.last_rest or _restless(run, run.last_rest, state, 0.0) is not None
 
 
 def _is_short(run: Run, state: State) -> bool:
     """Whether the error is above the tolerance, so that the run has stopped only by standing still."""
-    if run.gauge.measure != "error" or not run.gauge.target:
+    if run.error_measure.quantity != "error" or not run.error_measure.target:
         return False
-    return bool(run.method().distance(state, run.gauge.target) > 2 * Thresholds.of(run).low)
+    return bool(run.method().distance(state, run.error_measure.target) > 2 * Thresholds.of(run).low)
 
 
 def _restless(run: Run, state: State, following: State, share: float) -> int | None:
@@ -76,14 +76,15 @@ def _is_unfelt(run: Run, state: State, following: State, entry: int, share: floa
 
     So can a multiplier that is 0 but for the rounding of Moreau's identity.
     """
-    pushed = list(copied(state))
+    pushed = list(copy_state(state))
     pushed[entry] += (following[entry] - state[entry]) / share
     method = run.method()
     method.start(run.splitting.start.copy())
     after = as_state(method.step(*pushed))
     others = [i for i, value in enumerate(state) if i != entry and np.ndim(value)]
     ends = [
-        (method.estimate(*copied(one)), *(one[i] for i in others)) for one in (run.start, following, after)
+        (method.estimate(*copy_state(one)), *(one[i] for i in others))
+        for one in (run.start, following, after)
     ]
     return all(
         norm(felt - then) <= share * norm(then - first) for first, then, felt in zip(*ends, strict=True)
@@ -94,5 +95,5 @@ def _early_move(run: Run, entry: int) -> float:
     method, states = run.method(), [run.start]
     method.start(run.splitting.start.copy())
     for _ in range(EARLY):
-        states.append(copied(as_state(method.step(*copied(states[-1])))))
+        states.append(copy_state(as_state(method.step(*copy_state(states[-1])))))
     return max(float(norm(state[entry] - run.start[entry])) for state in states)

@@ -40,9 +40,9 @@ class Driver:
     ) -> None:
         self.waiting, self.observer = deque(runs), observer
         if compiled and self.waiting[0].kind.compiled:
-            from splitbench.compiler.machine import warm
+            from splitbench.compiler.machine import warm_up
 
-            warm()
+            warm_up()
         began = thread_time()
         with np.errstate(all="ignore"):
             self.batch: Batch = make_batch(self.waiting[0], watch, len(self.waiting), compiled)
@@ -139,10 +139,10 @@ def _concludes(batch: Batch, row: int, run: Run, now: int, reason: int) -> bool:
     """Fill in how the run ended, unless it only seemed to rest and has iterations left."""
     state, following = batch.last_step(row)
     estimate = batch.estimate(run, state)
-    run.doubt = convergence.check(run, state, following, estimate) if reason == RESTING else ""
-    if run.doubt and now < run.limit:
-        run.rested = state
+    run.why_unconverged = convergence.check(run, state, following, estimate) if reason == RESTING else ""
+    if run.why_unconverged and now < run.limit:
+        run.last_rest = state
         return False
-    run.status, run.iterations = _STATUS[GOING if run.doubt else reason], now
-    run.final, run.x, run.remembers = state, estimate, batch.remembers()
+    run.status, run.iterations = _STATUS[GOING if run.why_unconverged else reason], now
+    run.final, run.x, run.has_hidden_state = state, estimate, batch.remembers()
     return True

@@ -10,9 +10,9 @@ import numpy as np
 from splitbench.arrays import Scalar, norm
 from splitbench.compiler.counting import COUNTS, Counted, Tally
 from splitbench.compiler.symbols import Symbol
-from splitbench.compiler.tangent import kinks, signature
+from splitbench.compiler.tangent import active_set_checksum, kinks
 from splitbench.engine.run import Run
-from splitbench.engine.state import as_state, copied, origin
+from splitbench.engine.state import as_state, copy_state, zero_state
 from splitbench.engine.stopping import Thresholds, reason_to_stop
 from splitbench.model.method import Method, State
 
@@ -36,7 +36,7 @@ class Iteration:
     """
 
     def __init__(self, run: Run, inputs: Inputs, watch: Collection[str]) -> None:
-        self.run, self.inputs, self.watch = run, inputs, {run.gauge.measure, *watch}
+        self.run, self.inputs, self.watch = run, inputs, {run.error_measure.quantity, *watch}
         self.tally: Tally = dict.fromkeys(COUNTS, 0)
         counted: Any = copy.copy(run.splitting)
         counted.terms = tuple(Counted(term, self.tally) for term in counted.terms)
@@ -60,7 +60,7 @@ class Iteration:
             if "active_set" in self.watch and (
                 found := kinks(state[0].graph, nodes, [s.node for s in state])
             ):
-                values["active_set"] = signature(found)
+                values["active_set"] = active_set_checksum(found)
         momenta = [norm(following[i] - state[i]) for i in self.momenta]
         values |= self._lengths(state, following) | self._scores(_own(state))
         if "scalars" in self.watch:
@@ -72,7 +72,7 @@ class Iteration:
         distance, target = self.method.distance, self.inputs.target
         values = {"residual": distance(following, state)} if "residual" in self.watch else {}
         if not target:
-            values["size"] = distance(state, origin(self.run.start))
+            values["size"] = distance(state, zero_state(self.run.start))
         elif "error" in self.watch:
             values["error"] = distance(state, target)
         return values
@@ -91,4 +91,4 @@ class Iteration:
 
 def _own(state: State) -> State:
     """A copy that the method may overwrite."""
-    return tuple(entry.copy() for entry in state) if isinstance(state[0], Symbol) else copied(state)
+    return tuple(entry.copy() for entry in state) if isinstance(state[0], Symbol) else copy_state(state)

@@ -7,7 +7,7 @@ import numpy as np
 
 from splitbench.arrays import Array
 from splitbench.engine.run import Run
-from splitbench.engine.state import copied
+from splitbench.engine.state import copy_state
 from splitbench.functions import Term
 from splitbench.linalg.operators import Linear
 from splitbench.model.method import State
@@ -41,7 +41,7 @@ class _Overheard:
         return point, subgradient
 
 
-def suggested(run: Run, state: State) -> list[list[Sample]]:
+def record_oracle_calls(run: Run, state: State) -> list[list[Sample]]:
     """For each term, what it answers when the method takes a step from this state."""
     notes: list[list[Sample]] = [[] for _ in run.splitting.terms]
     splitting: Any = copy.copy(run.splitting)
@@ -49,5 +49,5 @@ def suggested(run: Run, state: State) -> list[list[Sample]]:
     splitting.outer = _Overheard(splitting.outer, notes[splitting.outer_index])
     method = run.kind(splitting, run.tau, run.gamma)
     method.start(splitting.start.copy())
-    method.step(*copied(state))
+    method.step(*copy_state(state))
     return notes

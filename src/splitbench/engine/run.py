@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.engine.state import as_state, copied, origin
+from splitbench.engine.state import as_state, copy_state, zero_state
 from splitbench.model.method import Method, State
 from splitbench.model.splitting import Splitting
 from splitbench.tolerances import ITERATION_ROUNDING, ORACLE_ROUNDING
@@ -16,18 +16,18 @@ CERTIFICATE_REACH = 4  # a step moves the reference by at most this many times s
 
 
 @dataclass(frozen=True)
-class Gauge:
+class ErrorMeasure:
     """What the progress of a run is measured against. Lengths are in the method's own `distance`."""
 
-    measure: Literal["error", "residual"]  # the error needs a fixed point that is unique and `exact`
-    first: float  # the measure at the start
+    quantity: Literal["error", "residual"]  # the error needs a fixed point that is unique and `exact`
+    initial: float  # the measure at the start
     size: float  # of the state, against which it is rounded
     target: State | None = None  # the fixed point that the reference gives
     radius: float = np.nan  # from the start to the target
     noise: float = 0.0  # what one iteration may add to the measure
     error_noise: float = 0.0  # and to the error: rounding, and how far a step moves the target
     exact: bool = False  # the reference is as accurate as the run is to be
-    misplaced: bool = False  # a step moves the target by more than the reference's accuracy explains
+    target_moves: bool = False  # a step moves the target by more than the reference's accuracy explains
 
 
 @dataclass
@@ -45,9 +45,9 @@ class Run:
     iterations: int = field(init=False, default=0)
     final: State = field(init=False, default=())
     x: Array = field(init=False, default_factory=lambda: np.empty(0))  # the estimate that `final` stands for
-    rested: State = field(init=False, default=())  # where it last seemed to rest, and went on
-    doubt: str = field(init=False, default="")  # why a run that ended at rest has not converged
-    remembers: bool = field(init=False, default=False)  # it depended on more than its state
+    last_rest: State = field(init=False, default=())  # where it last seemed to rest, and went on
+    why_unconverged: str = field(init=False, default="")  # why a run that ended at rest has not converged
+    has_hidden_state: bool = field(init=False, default=False)  # it depended on more than its state
     seconds: float = field(init=False, default=0.0)
 
     def method(self) -> Method:
@@ -56,16 +56,16 @@ class Run:
 
     @cached_property
     def start(self) -> State:
-        return copied(as_state(self.method().start(self.splitting.start.copy())))
+        return copy_state(as_state(self.method().start(self.splitting.start.copy())))
 
     @cached_property
-    def gauge(self) -> Gauge:
+    def error_measure(self) -> ErrorMeasure:
         method, solution, start = self.method(), self.splitting.solution, self.start
         method.start(self.splitting.start.copy())
         target = _fixed_point(method)
-        size = float(method.distance(target or start, origin(start)))
+        size = float(method.distance(target or start, zero_state(start)))
         if not (solution and target):
-            return Gauge("residual", self.move(start), size)
+            return ErrorMeasure("residual", self.move(start), size)
         size += float(norm(solution.x))
         radius = float(method.distance(start, target))
         # For an r-contraction T and any ŷ, ‖Ty − ŷ‖ ≤ r‖y − ŷ‖ + ‖Tŷ − ŷ‖. The last term, the defect, is
@@ -77,15 +77,17 @@ class Run:
         # The error to a rough reference levels off early, and a rate fitted to it would be a transient's.
         exact = misplaced or defect <= rounded or defect <= self.tolerance * self.move(start)
         if solution.unique and exact:
-            return Gauge("error", radius, size, target, radius, noise, error_noise, exact, misplaced)
+            return ErrorMeasure("error", radius, size, target, radius, noise, error_noise, exact, misplaced)
         noise = noise if exact else ITERATION_ROUNDING * size
-        return Gauge("residual", self.move(start), size, target, radius, noise, error_noise, exact, misplaced)
+        return ErrorMeasure(
+            "residual", self.move(start), size, target, radius, noise, error_noise, exact, misplaced
+        )
 
     def move(self, state: State) -> float:
         """How far one iteration moves a state."""
         method = self.method()
         method.start(self.splitting.start.copy())
-        following = as_state(method.step(*copied(state)))
+        following = as_state(method.step(*copy_state(state)))
         if [np.shape(entry) for entry in following] != [np.shape(entry) for entry in state]:
             raise ValueError("step() must return a state with the entries and shapes that start() gives")
         return float(method.distance(following, state))
@@ -109,7 +111,7 @@ def _fixed_point(method: Method) -> State | None:
     if solution is None:
         return None
     try:
-        return copied(as_state(method.fixed_point(solution)))
+        return copy_state(as_state(method.fixed_point(solution)))
     except (IndexError, TypeError, ValueError):
         if solution.multiplier is None or not solution.subgradients:
             return None

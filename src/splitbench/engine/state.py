@@ -11,10 +11,10 @@ def as_state(value: Any) -> State:
     return tuple(value) if isinstance(value, tuple | list) else (value,)
 
 
-def copied(state: State) -> State:
+def copy_state(state: State) -> State:
     """A state that a method may overwrite."""
     return tuple(np.array(entry, np.float64) if np.ndim(entry) else float(entry) for entry in state)
 
 
-def origin(state: State) -> State:
+def zero_state(state: State) -> State:
     return tuple(0 * entry for entry in state)

@@ -33,10 +33,10 @@ class Thresholds(NamedTuple):
 
     @staticmethod
     def of(run: Run) -> "Thresholds":
-        gauge = run.gauge
-        stops = run.tolerance and gauge.first < np.inf
-        low = max(run.tolerance * gauge.first, FLOOR * gauge.noise) if stops else -1.0
-        return Thresholds(low, DIVERGENCE * (gauge.first + gauge.size) or np.inf, gauge.noise)
+        gauge = run.error_measure
+        stops = run.tolerance and gauge.initial < np.inf
+        low = max(run.tolerance * gauge.initial, FLOOR * gauge.noise) if stops else -1.0
+        return Thresholds(low, DIVERGENCE * (gauge.initial + gauge.size) or np.inf, gauge.noise)
 
 
 def reason_to_stop(
@@ -44,13 +44,15 @@ def reason_to_stop(
 ) -> Scalar:
     """From the values of one iteration. `momenta` are the moves of the vectors that `distance` leaves out."""
     low, high, noise, armed = thresholds
-    measure = values[run.gauge.measure]
+    measure = values[run.error_measure.quantity]
     done = 1.0 * (measure <= low)
     if "residual" in values and run.tolerance:
         residual = values["residual"]
-        if run.gauge.target is None:  # the size of the limit was not known beforehand, so nor was its noise
+        if (
+            run.error_measure.target is None
+        ):  # the size of the limit was not known beforehand, so nor was its noise
             done = done + (residual <= ITERATION_ROUNDING * values["size"]) * (measure < high)
-        elif run.gauge.measure == "error":
+        elif run.error_measure.quantity == "error":
             # With momentum the iterate flies through the solution long before it settles there, and it
             # stands still where it turns back.
             stays = residual <= 2 * low

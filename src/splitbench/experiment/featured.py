@@ -10,7 +10,7 @@ from typing import TypeVar
 from splitbench.arrays import Array
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
-from splitbench.engine.state import copied
+from splitbench.engine.state import copy_state
 from splitbench.experiment.series import Kept
 from splitbench.experiment.tables import Row, Tables
 from splitbench.measurement.fit import thinned
@@ -45,9 +45,9 @@ def store(
 
 
 def trace_rows(record: Record) -> Iterator[Row]:
-    gauge, trace = record.run.gauge, record.trace
+    gauge, trace = record.run.error_measure, record.trace
     if record.bound is not None:
-        trace[f"{gauge.measure}_bound"] = gauge.first * record.bound ** trace["k"]
+        trace[f"{gauge.quantity}_bound"] = gauge.initial * record.bound ** trace["k"]
     keep = thinned(trace["k"], STORED_PER_OCTAVE)
     keep[-1] = True
     for values in zip(*(column[keep].tolist() for column in trace.values()), strict=True):
@@ -104,7 +104,7 @@ def _two_iterations(method: Method, run: Run) -> tuple[float, float]:
     method.start(method.splitting.start.copy())
     times = [thread_time()]
     for _ in range(2):
-        method.step(*copied(run.start))
+        method.step(*copy_state(run.start))
         times.append(thread_time())
     return times[1] - times[0], times[2] - times[1]
 

@@ -23,7 +23,7 @@ from splitbench.measurement.verdict import judge
 from splitbench.model.claims import in_range
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
-from splitbench.model.parameters import label
+from splitbench.model.parameters import format_parameters
 from splitbench.model.splitting import Splitting
 from splitbench.registry import blame
 from splitbench.tuning.grid import StepGrid
@@ -50,7 +50,7 @@ class Kept(NamedTuple):
 
 def key_of(instance: Instance, splitting: Splitting, kind: type[Method]) -> Row:
     names = {"instance": instance.name, "splitting": splitting.name, "method": kind.name}
-    return names | {"parameters": label(kind)}
+    return names | {"parameters": format_parameters(kind)}
 
 
 def fail(tables: Tables, key: Row, error: Exception, place: str = "") -> None:

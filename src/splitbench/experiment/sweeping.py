@@ -12,10 +12,10 @@ from splitbench.experiment.names import method_names
 from splitbench.experiment.series import Kept, Series, fail, faster, key_of
 from splitbench.experiment.tables import Row, Tables
 from splitbench.measurement.verdict import IN_THE_LIMIT
-from splitbench.model.claims import obstacle, unclaimed
+from splitbench.model.claims import obstacle, without_claims
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
-from splitbench.model.parameters import label, variants
+from splitbench.model.parameters import format_parameters, variants
 from splitbench.model.splitting import Splitting
 from splitbench.tuning.options import SweepOptions
 from splitbench.tuning.parameter_search import Choice, Tuner
@@ -88,7 +88,7 @@ class _Sweeps:
         for variant in kinds:
             try:
                 if reason := obstacle(variant, self.splitting):
-                    skipped[label(variant)] = reason
+                    skipped[format_parameters(variant)] = reason
                 else:  # the first values that run have the featured run
                     self._series(variant, self.options.relaxations_of(variant), features=not self.sweeps)
             except Exception as error:
@@ -123,7 +123,7 @@ class _Sweeps:
         if found := tuner.better():
             declared = tuner.is_declared(found)
             tables = self._series(
-                found.kind if declared else unclaimed(found.kind), [found.gamma], found=found.step
+                found.kind if declared else without_claims(found.kind), [found.gamma], found=found.step
             )
             for row in [] if declared else tables.rows["runs"]:
                 row["note"] = "; ".join(filter(None, [UNTESTED, row["note"]]))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import Scalar, Vector, axis, common_axis, inverse, norm, positive, probes, vector
+from splitbench.arrays import Scalar, Vector, axis, common_axis, inverse, norm, positive, probe_rng, vector
 from splitbench.errors import InputError
 from splitbench.functions.term import Derived, Lenient, Term, as_term, require_size
 from splitbench.linalg.operators import Linear
@@ -213,7 +213,7 @@ class Composed(Derived):
     @cached_property
     def _gain(self) -> float:
         """How much K lengthens a typical error. Its norm would cost far more."""
-        probe = probes().standard_normal(self.size)
+        probe = probe_rng().standard_normal(self.size)
         return float(norm(self.operator @ probe) / norm(probe)) or 1.0
 
     def gradient(self, x: Vector) -> Vector:

@@ -8,7 +8,7 @@ from splitbench.arrays import Array, Scalar, Vector, common_axis
 from splitbench.compiler.primitives import Opaque, own_product
 from splitbench.errors import InputError
 from splitbench.functions.term import Term
-from splitbench.linalg.operators import Linear, extremes
+from splitbench.linalg.operators import Linear, extreme_eigenvalues
 from splitbench.tolerances import EPSILON
 
 
@@ -41,7 +41,7 @@ class AffineOperator(Term):
         if matrix.shape != (self.size, self.size):
             raise InputError(f"M has shape {matrix.shape}; a square matrix is needed")
         self.b = np.zeros(self.size) if b is None else given.beside(b, "b")
-        least, greatest = extremes((matrix + matrix.T) / 2)
+        least, greatest = extreme_eigenvalues((matrix + matrix.T) / 2)
         rounding = 8 * self.size * EPSILON * self.M.norm  # of a symmetric part that is zero on paper
         if least < -rounding:
             raise InputError(f"M is not monotone: its symmetric part has the eigenvalue {least:.3g}")

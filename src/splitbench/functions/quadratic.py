@@ -11,7 +11,15 @@ from splitbench.compiler.symbols import Symbol
 from splitbench.errors import InputError
 from splitbench.functions.semidefinite import require_semidefinite, tidied
 from splitbench.functions.term import Term
-from splitbench.linalg.operators import DENSE, SMALL, Linear, Pencil, as_dense, extremes, largest_eigenvalue
+from splitbench.linalg.operators import (
+    DENSE,
+    SMALL,
+    Linear,
+    Pencil,
+    as_dense,
+    extreme_eigenvalues,
+    largest_eigenvalue,
+)
 
 
 class Quadratic(Term):
@@ -59,7 +67,7 @@ class Quadratic(Term):
             greatest = largest_eigenvalue(self.P.__matmul__, self.size)
             require_semidefinite(self.P, greatest)
             return 0.0, greatest
-        least, greatest = extremes(self.P.matrix)
+        least, greatest = extreme_eigenvalues(self.P.matrix)
         if least < 0:
             raise InputError(f"P is indefinite: its least eigenvalue is {least:.3g}, so no guarantee applies")
         return least, greatest
@@ -106,7 +114,7 @@ class Quadratic(Term):
         if operator.scale or not self.convexity or max(operator.shape) > 2 * SMALL:
             return super().dual_curvature(operator)
         rows = operator.dense()
-        least, greatest = extremes(rows @ np.linalg.solve(self.P.dense(), rows.T))
+        least, greatest = extreme_eigenvalues(rows @ np.linalg.solve(self.P.dense(), rows.T))
         return max(least, 0.0), greatest
 
     def _pencil(self, operator: Linear | None) -> Pencil:
@@ -193,9 +201,11 @@ class LeastSquares(Quadratic):
     @cached_property
     def _extremes(self) -> tuple[float, float]:
         if self._factored and not self._wide:
-            least, greatest = extremes(self.P.matrix)
+            least, greatest = extreme_eigenvalues(self.P.matrix)
             return max(least, self.ridge), greatest
-        return self.ridge, self.ridge + (extremes(self._outer)[1] if self._factored else self.A.norm**2)
+        return self.ridge, self.ridge + (
+            extreme_eigenvalues(self._outer)[1] if self._factored else self.A.norm**2
+        )
 
     def value(self, x: Vector) -> Scalar:
         if self._normal and isinstance(x, Symbol):  # inside the loop, share the gradient's product

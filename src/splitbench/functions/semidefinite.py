@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from splitbench.arrays import SLACK
 from splitbench.errors import InputError
-from splitbench.linalg.operators import DENSE, Linear, as_dense, extremes, ritz_pair
+from splitbench.linalg.operators import DENSE, Linear, as_dense, extreme_eigenvalues, ritz_pair
 from splitbench.tolerances import EPSILON
 
 EXACT = 1e-12  # an asymmetry up to this share of the largest entry is left as it is
@@ -30,7 +30,7 @@ def tidied(P: Any, epsilon: float) -> Any:
     if epsilon > EPSILON:
         # Rounding each entry moves an eigenvalue by at most ε‖P‖_F, and computing it by a few times that.
         rounding, size = 4 * epsilon * np.sqrt((P * P).sum()), P.shape[0]
-        least = extremes(P)[0] if size <= DENSE else 0.0 if _exceeds(P, 0.0) else -rounding
+        least = extreme_eigenvalues(P)[0] if size <= DENSE else 0.0 if _exceeds(P, 0.0) else -rounding
         if -rounding <= least < 0:
             P = P - least * (sp.eye_array(size, format="csr") if sp.issparse(P) else np.eye(size))
     return P

@@ -15,7 +15,7 @@ from splitbench.arrays import (
     norm,
     positive,
     precision,
-    uncrossed,
+    uncross_bounds,
     vector,
 )
 from splitbench.compiler.primitives import product, water_level
@@ -54,7 +54,7 @@ class Box(Set):
         if len(shapes) > 1 or max(self.low.ndim, self.high.ndim) > 1:
             raise InputError(f"low and high have shapes {self.low.shape} and {self.high.shape}")
         self.unknowns = common_axis({"low": axis(low), "high": axis(high)})
-        self.low = uncrossed(self.low, self.high, precision(low, high))
+        self.low = uncross_bounds(self.low, self.high, precision(low, high))
         empty = (self.low > self.high) | (self.low == np.inf) | (self.high == -np.inf)
         if empty.any():
             raise InputError(

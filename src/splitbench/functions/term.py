@@ -7,7 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import SLACK, Array, Scalar, Sealed, Vector, inverse, is_ours, norm, positive, probes
+from splitbench.arrays import (
+    SLACK,
+    Array,
+    Scalar,
+    Sealed,
+    Vector,
+    inverse,
+    is_ours,
+    norm,
+    positive,
+    probe_rng,
+)
 from splitbench.compiler.primitives import Opaque
 from splitbench.compiler.symbols import Symbol
 from splitbench.errors import InputError
@@ -74,7 +85,7 @@ class Term(Sealed):
             return self.value(x)
         if not isinstance(x, Symbol):
             return self._value_nearby(x, slack)
-        far = probes().standard_normal(len(x)) / VANISHING
+        far = probe_rng().standard_normal(len(x)) / VANISHING
         with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
             if all(np.isfinite(self.value(point)) for point in (far, -far, -np.abs(far))):
                 return self.value(x)  # no set shows, so the value can be compiled
@@ -84,7 +95,7 @@ class Term(Sealed):
         """A user's exact test of membership rejects about half of the term's own rounded projections."""
         if (value := self.value(x.copy())) != np.inf:
             return value
-        rng = probes()
+        rng = probe_rng()
         for _ in range(TRIES):
             nearby = self.prox(x * (1 + 4 * EPSILON * rng.standard_normal(len(x))), VANISHING)
             if not norm(nearby - x) <= slack or (value := self.value(nearby)) < np.inf:

@@ -17,7 +17,7 @@ from splitbench.arrays import (
     common_axis,
     floats,
     precision,
-    probes,
+    probe_rng,
     vector,
 )
 from splitbench.compiler.primitives import Opaque, product
@@ -116,7 +116,7 @@ class Linear(Sealed):
 
     def columns(self) -> Iterator[Array]:
         """Of an operator. They take its place, so that no later check would see a fault of it."""
-        probe, image, size = probes().standard_normal(self.shape[1]), np.zeros(self.shape[0]), 0.0
+        probe, image, size = probe_rng().standard_normal(self.shape[1]), np.zeros(self.shape[0]), 0.0
         for i, share in enumerate(probe):
             column = np.real(np.ravel(self._matvec.answer(np.eye(1, len(probe), i)[0]))).astype(np.float64)
             image, size = image + share * column, np.hypot(size, np.linalg.norm(column))
@@ -141,7 +141,7 @@ class Linear(Sealed):
     def norm(self) -> float:
         side = self if self.shape[1] <= self.shape[0] else self.T
         if side.shape[1] <= (DENSE if isinstance(self.matrix, np.ndarray) else SMALL):
-            square = extremes(side.gram())[1]
+            square = extreme_eigenvalues(side.gram())[1]
         else:
             square = largest_eigenvalue(lambda x: side.T @ (side @ x), side.shape[1])
         return abs(square) ** 0.5  # negative only under a wrong adjoint, which the checks then name
@@ -163,7 +163,7 @@ def as_dense(matrix: Any) -> Array:
     return matrix.toarray() if sp.issparse(matrix) else matrix
 
 
-def extremes(symmetric: Any) -> tuple[float, float]:
+def extreme_eigenvalues(symmetric: Any) -> tuple[float, float]:
     """The least and the greatest eigenvalue; a least one within rounding of zero is zero."""
     from scipy.linalg import eigvalsh_tridiagonal, lapack
 
@@ -203,7 +203,7 @@ def ritz_pair(apply: Any, size: int, end: int) -> tuple[float, float]:
     """The least (0) or the greatest (−1) Ritz value of a symmetric map, and its residual."""
     from scipy.linalg import eigh_tridiagonal
 
-    rest, previous = probes().standard_normal(size), np.zeros(size)
+    rest, previous = probe_rng().standard_normal(size), np.zeros(size)
     diagonal: list[float] = []
     lengths = [float(np.linalg.norm(rest))]
     while len(diagonal) < LANCZOS_STEPS and lengths[-1]:
@@ -250,7 +250,7 @@ class Pencil:
 
         second = as_dense(self._second)
         weight = np.trace(second) / np.trace(first) if np.trace(first) and np.trace(second) else 1.0
-        if extremes(weight * first + second)[0] <= 0:
+        if extreme_eigenvalues(weight * first + second)[0] <= 0:
             raise InputError("the quadratic and the linear map share a null space: no unique minimiser")
         basis = eigh(second, weight * first + second)[1]
         diagonals = [np.maximum(np.sum(basis * (m @ basis), axis=0), 0) for m in (first, second)]

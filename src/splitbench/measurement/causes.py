@@ -28,9 +28,11 @@ def cause(jacobian: Jacobians, found: Spectrum, record: Record, fit: Fit, settle
     """`jacobian` is that of this run alone, at its limit."""
     run, (states,), (point,) = record.run, jacobian.states, jacobian.points
     state = _state_at(run, fit.first, isinstance(jacobian.derivative, TracedDerivative))
-    move, by_error = states.step(state) - state, run.gauge.measure == "error"
-    if by_error and run.gauge.target:  # where the limit is the run's last state, the target is more exact
-        error = state - np.concatenate([run.gauge.target[0], *states.split(point)[1:]])
+    move, by_error = states.step(state) - state, run.error_measure.quantity == "error"
+    if (
+        by_error and run.error_measure.target
+    ):  # where the limit is the run's last state, the target is more exact
+        error = state - np.concatenate([run.error_measure.target[0], *states.split(point)[1:]])
     else:
         error = move
     window = _Window(record, fit, states, found.radius)

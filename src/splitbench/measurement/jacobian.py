@@ -11,9 +11,9 @@ import numpy as np
 
 from splitbench.arrays import Array, norm
 from splitbench.compiler.graph import Graph, Node
-from splitbench.compiler.rotation import rotated, turned
-from splitbench.compiler.tangent import kinks, signature, tangents
-from splitbench.engine.batches import variables
+from splitbench.compiler.rotation import rotate_iteration, rotate_state
+from splitbench.compiler.tangent import active_set_checksum, kinks, tangents
+from splitbench.engine.batches import input_symbols
 from splitbench.engine.run import Run
 from splitbench.engine.state import as_state
 from splitbench.linalg.eigen.dense import Slowest, arbitrary
@@ -61,7 +61,7 @@ class Jacobians:
             if found is None or found.mode is None:
                 return found
             return replace(
-                found, mode=np.concatenate(turned(similar.basis, self.states[0].split(found.mode)))
+                found, mode=np.concatenate(rotate_state(similar.basis, self.states[0].split(found.mode)))
             )
 
         return list(map(in_own_basis, answers))
@@ -89,7 +89,7 @@ class Jacobians:
         """
         states, step = self.states[0], self.derivative.step
         units = np.array([own.units(point) for own, point in zip(self.states, self.points, strict=True)])
-        gauges = [own.run.gauge for own in self.states]
+        gauges = [own.run.error_measure for own in self.states]
         rounding = np.array([[gauge.noise / gauge.size if gauge.size else 0.0] for gauge in gauges])
         scale = states.spread(units) / self.size**0.5
         u, v = (scale * direction for direction in arbitrary(2, self.size))
@@ -111,16 +111,16 @@ class TracedDerivative:
         from splitbench.compiler.machine import Machine
 
         graph = Graph()
-        self._numbers = tau, gamma = variables(graph, (0.0, 0.0), varying=False)
-        point = variables(graph, run.start, varying=False)
-        seeds = variables(graph, run.start, varying=True)
+        self._numbers = tau, gamma = input_symbols(graph, (0.0, 0.0), varying=False)
+        point = input_symbols(graph, run.start, varying=False)
+        seeds = input_symbols(graph, run.start, varying=True)
         method = run.kind(run.splitting, tau, None if run.gamma is None else gamma)
         self._inputs = inputs = [entry.node for entry in point]
         following = zip(as_state(method.step(*(entry.copy() for entry in point))), inputs, strict=True)
         self._outputs = outputs = [tau.lift(new, old.size).node for new, old in following]
         found = kinks(graph, outputs, inputs)
         self._kinks = [[symbol.node for symbol in kink] for kink in found]
-        self._signature = tau.lift(signature(found)).node
+        self._signature = tau.lift(active_set_checksum(found)).node
         moved = [symbol.node for symbol in tangents(graph, outputs, dict(zip(inputs, seeds, strict=True)))]
         kept = [*outputs, self._signature, *(node for kink in self._kinks for node in kink)]
         self._tangent = graph, [seed.node for seed in seeds], moved
@@ -139,7 +139,7 @@ class TracedDerivative:
         from splitbench.compiler.machine import Machine
 
         graph, seeds, moved = self._tangent
-        if not (rotation := rotated(graph, seeds, moved, ())):
+        if not (rotation := rotate_iteration(graph, seeds, moved, ())):
             return self
         twin = copy.copy(self)
         twin.basis, twin._loaded = rotation.basis, None

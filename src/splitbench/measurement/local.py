@@ -35,7 +35,7 @@ def local_rates(derivative: Derivative | None, records: Sequence[Record], fits: 
     """
     if derivative is None:
         return [_not_stationary(record) for record in records]
-    limits = [None if record.run.remembers else _Limit(record) for record in records]
+    limits = [None if record.run.has_hidden_state else _Limit(record) for record in records]
     sought = [limit for limit in limits if limit and not limit.reason]
     _linearise(derivative, [limit for limit in sought if limit.move_to_target()], unique=True)
     left = [limit for limit in sought if not (limit.reason or limit.isolated)]
@@ -62,7 +62,7 @@ class _Limit:
     def __init__(self, record: Record) -> None:
         self.record, self.states = record, StateSpace(record.run)
         self.spectrum: Spectrum | None = None
-        self.reason = _UNKNOWN if record.run.gauge.misplaced else ""
+        self.reason = _UNKNOWN if record.run.error_measure.target_moves else ""
 
     @property
     def jacobian(self) -> Jacobians:
@@ -74,8 +74,8 @@ class _Limit:
         return self.spectrum is not None and (self.states.simple or not self.spectrum.neutral)
 
     def move_to_target(self) -> bool:
-        gauge = self.record.run.gauge
-        if gauge.measure != "error" or not gauge.target:
+        gauge = self.record.run.error_measure
+        if gauge.quantity != "error" or not gauge.target:
             return False
         self.point, self.noise = np.concatenate(gauge.target), self.record.noise
         return self.states.heads_for(self.point)

@@ -89,7 +89,7 @@ class Record:
         self.guarantees: list[Guarantee] = list(method.guarantees()) if in_range(method) else []
         self.checks: dict[str, Check] = defaultdict(Check)
         self.worst_step: float | None = None
-        self.noise = run.gauge.noise
+        self.noise = run.error_measure.noise
         self.changed = 0  # the last iteration whose active set differed from the one before
         self.calls = dict.fromkeys(COUNTS, 0)  # made to reach the last iterate
         self.approach = Approach(run)
@@ -123,7 +123,7 @@ class Record:
             kept = np.append(kept, count - 1)
         for name, values in trace.items():
             self._pieces[name].append(values[kept])
-        self._means.append(condensed(k, columns[self.run.gauge.measure], kept))
+        self._means.append(condensed(k, columns[self.run.error_measure.quantity], kept))
 
     @property
     def means(self) -> tuple[Array, Array]:
@@ -169,15 +169,17 @@ class Record:
             return self._residual_noise(columns)
         # A step that lands on a fixed point at 0 is still rounded like the state that it left.
         left = _finite(self._before("error", columns))
-        return k * max(self.noise, self.run.gauge.error_noise) + ITERATION_ROUNDING * left
+        return k * max(self.noise, self.run.error_measure.error_noise) + ITERATION_ROUNDING * left
 
     def _check_contraction(self, k: Array, columns: Mapping[str, Array]) -> None:
         skip = int(k[0] == 0)
         now, before = (
-            columns[self.run.gauge.measure][skip:],
-            self._before(self.run.gauge.measure, columns)[skip:],
+            columns[self.run.error_measure.quantity][skip:],
+            self._before(self.run.error_measure.quantity, columns)[skip:],
         )
-        noise = self.noise if self.run.gauge.measure == "error" else self._residual_noise(columns)[skip:]
+        noise = (
+            self.noise if self.run.error_measure.quantity == "error" else self._residual_noise(columns)[skip:]
+        )
         ratios = (now / before)[before > 2 * noise / RATIO_ALLOWANCE]
         if len(ratios := ratios[np.isfinite(ratios)]):
             self.worst_step = max(self.worst_step or 0.0, float(ratios.max()))
@@ -185,7 +187,7 @@ class Record:
             factor = self.bound if self.tight is None else min(self.bound, self.tight)
             bound, floor = (
                 (factor + CONSTANTS_ALLOWANCE) * before,
-                factor * self._depth(self.run.gauge.measure),
+                factor * self._depth(self.run.error_measure.quantity),
             )
             self.checks["contraction"].update(k[skip:], now, bound, noise, floor=floor)
 
@@ -198,7 +200,7 @@ class Record:
             quantity = guarantee.quantity
             if quantity not in columns:  # it needs a reference, or values, that the problem lacks
                 continue
-            before, radius = self._before(quantity, columns), self.run.gauge.radius
+            before, radius = self._before(quantity, columns), self.run.error_measure.radius
             allowed = guarantee.at_most(Progress(k * 1.0, radius, before, self.optimum.rounding, state))
             allowed = np.broadcast_to(allowed, k.shape)
             if np.isnan(radius) and np.isnan(allowed[skip:]).all():

@@ -7,7 +7,7 @@ import numpy as np
 
 from splitbench.arrays import Array, norm
 from splitbench.engine.run import Run
-from splitbench.engine.state import as_state, origin
+from splitbench.engine.state import as_state, zero_state
 from splitbench.model.method import Method, State
 
 SEEN = 1e-6  # `distance` sees a direction if it gives it this share of its length
@@ -94,7 +94,7 @@ class StateSpace:
 
     @cached_property
     def _origin(self) -> State:
-        return origin(self.run.start)
+        return zero_state(self.run.start)
 
     @cached_property
     def _first_sizes(self) -> Array:

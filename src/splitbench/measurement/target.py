@@ -22,7 +22,7 @@ class Approach:
         self.run = run
         self.reached: int | None = None  # the iteration from which it stays within the target
         self._left = math.inf  # the relative distance at the end
-        solution, gauge = run.splitting.solution, run.gauge
+        solution, gauge = run.splitting.solution, run.error_measure
         self._column, self._scale = "residual", math.nan
         if solution and solution.unique and (gauge.exact or not gauge.target):
             self._column, self._scale = "distance", norm(run.splitting.start - solution.x) or gauge.size

@@ -41,11 +41,11 @@ def _row(record: Record, fit: Fit, local: Local) -> dict[str, Any]:
         verdict = "holds" if record.checks else "no_guarantee"
     notes = [f"{name} violated at iteration {iteration}" for name, iteration in broken.items()]
     notes += _refutations(record, local)
-    if run.doubt:
-        notes.append(f"not converged: {run.doubt}")
-    if run.gauge.target and not run.gauge.exact:
+    if run.why_unconverged:
+        notes.append(f"not converged: {run.why_unconverged}")
+    if run.error_measure.target and not run.error_measure.exact:
         notes.append("measured by the residual: the reference is too rough for the error")
-    if run.gauge.misplaced:
+    if run.error_measure.target_moves:
         notes.append("the method moves away from the reference: check step() and fixed_point()")
     notes += [_missing_factor(method, record), fit.reason and f"no measured rate: {fit.reason}", local.note]
     if record.worst_step is None:
@@ -60,7 +60,7 @@ def _row(record: Record, fit: Fit, local: Local) -> dict[str, Any]:
         "in_range": in_range(method),
         "status": run.status,
         "iterations": run.iterations,
-        "measure": run.gauge.measure,
+        "measure": run.error_measure.quantity,
         "bound": record.bound,
         "tight": record.tight,
         "local": local.rate,

@@ -21,7 +21,7 @@ def obstacle(kind: type[Method], splitting: Splitting) -> str | None:
     return kind.obstacle(splitting) or (None if kind(splitting).max_step() > 0 else "has an empty step range")
 
 
-def unclaimed(kind: type[Method]) -> type[Method]:
+def without_claims(kind: type[Method]) -> type[Method]:
     """The same recursion and step range, with no factor and no guarantee."""
     dropped = {name: getattr(Method, name) for name in ("factor", "tight", "guarantees")}
     return type(kind.__name__, (kind,), {"name": kind.name, "__module__": kind.__module__, **dropped})

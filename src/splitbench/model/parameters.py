@@ -27,15 +27,15 @@ def check_names(given: Iterable[str], kinds: Iterable[type[Method]]) -> None:
             raise unknown("method parameter", key, (one for one in known if ("." in one) == qualified))
 
 
-def own(kind: type[Method], given: Mapping[str, T] | None) -> dict[str, T]:
+def given_for(kind: type[Method], given: Mapping[str, T] | None) -> dict[str, T]:
     """What is given for this method's parameters, by their plain names. METHOD.NAME wins over NAME."""
     keys = [(name, key) for name in _names(kind) for key in (name, f"{kind.name}.{name}")] if given else []
     return {name: given[key] for name, key in keys if given and key in given}
 
 
-def swept(kind: type[Method], given: Mapping[str, Sequence[float]] | None) -> dict[str, list[float]]:
+def swept_values(kind: type[Method], given: Mapping[str, Sequence[float]] | None) -> dict[str, list[float]]:
     """The values of each parameter but the relaxation, with the default first."""
-    asked, found = own(kind, given), {}
+    asked, found = given_for(kind, given), {}
     for name, declared in kind.declared_parameters().items():
         holder = next(vars(base) for base in kind.__mro__ if name in vars(base))
         pinned = "parameters" not in holder or holder[name] != declared[0]  # as by a subclass
@@ -50,26 +50,26 @@ def swept(kind: type[Method], given: Mapping[str, Sequence[float]] | None) -> di
 
 def variants(kind: type[Method], given: Mapping[str, Sequence[float]] | None) -> list[type[Method]]:
     """The method at every combination of the swept values, with the default first."""
-    values = swept(kind, given)
+    values = swept_values(kind, given)
     return [kind.with_parameters(dict(zip(values, one, strict=True))) for one in product(*values.values())]
 
 
-def fixed(kind: type[Method], given: Mapping[str, float]) -> type[Method]:
+def with_fixed_parameters(kind: type[Method], given: Mapping[str, float]) -> type[Method]:
     """The method with one value of each parameter: that which is given, or else the default."""
-    values = {name: [value] for name, value in own(kind, given).items()}
-    chosen = kind.with_parameters({name: first for name, (first, *_) in swept(kind, values).items()})
+    values = {name: [value] for name, value in given_for(kind, given).items()}
+    chosen = kind.with_parameters({name: first for name, (first, *_) in swept_values(kind, values).items()})
     if RELAXATION not in values:
         return chosen
     return type(kind.__name__, (chosen,), {"name": kind.name, "relaxations": tuple(values[RELAXATION])})
 
 
-def label(kind: type[Method]) -> str:
+def format_parameters(kind: type[Method]) -> str:
     """The cell `parameters`, such as "memory=5 momentum=0.9". Equal values give equal text."""
     names = sorted(kind.declared_parameters())
     return " ".join(f"{name}={repr(float(getattr(kind, name)) + 0.0).removesuffix('.0')}" for name in names)
 
 
-def values_of(cell: str) -> dict[str, float]:
+def parse_parameters(cell: str) -> dict[str, float]:
     """The inverse of `label`."""
     return {name: float(value) for name, value in (pair.split("=") for pair in cell.split())}
 

@@ -154,9 +154,9 @@ def _load_library() -> None:
 @cache
 def _load_kernels() -> None:
     """The same. Workers take turns, so that one compiles the loop and the others find it in Numba's cache."""
-    from splitbench.compiler.machine import warm
+    from splitbench.compiler.machine import warm_up
 
     with Path(__file__).open("rb") as turn:
         with suppress(OSError):  # some network file systems have no locks
             fcntl.flock(turn, fcntl.LOCK_EX)
-        warm()
+        warm_up()

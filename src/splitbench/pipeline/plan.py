@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from splitbench.errors import InputError
-from splitbench.model.parameters import own
+from splitbench.model.parameters import given_for
 from splitbench.pipeline import fingerprints
 from splitbench.pipeline.config.merging import study_config
 from splitbench.pipeline.config.model import Spec
@@ -71,7 +71,7 @@ class Plan:
         recipe = {"entry": specs[0].group, "shard": shard, "library": self.library["sweep"], "code": code}
         if method:
             settings = specs[0].settings  # with its own parameters alone, so that no other's reruns it
-            parameters = own(self.config.kinds[method], settings["parameters"])
+            parameters = given_for(self.config.kinds[method], settings["parameters"])
             return recipe | {"options": settings | {"parameters": parameters or None}}
         instances = [(spec.name, dict(sorted(spec.parameters.items())), spec.seed) for spec in specs]
         return recipe | {

@@ -13,7 +13,7 @@ import numpy as np
 
 from splitbench.arrays import Array, inverse, norm
 from splitbench.engine.iteration import STATE_PREFIX
-from splitbench.engine.state import as_state, copied
+from splitbench.engine.state import as_state, copy_state
 from splitbench.model.method import Guarantee, Method, Progress, State
 from splitbench.proofs import goals
 from splitbench.proofs.examples import Example
@@ -75,17 +75,17 @@ class _Run:
         self.splitting = example.splitting().solved(example.reference())
         assert self.splitting.solution is not None
         self.method = subject.kind(self.splitting, subject.tau, subject.gamma)
-        self.fixed = copied(as_state(self.method.fixed_point(self.splitting.solution)))
+        self.fixed = copy_state(as_state(self.method.fixed_point(self.splitting.solution)))
         self.rests = self.distance(self.step(self.fixed), self.fixed) <= CLEARLY / 100 * self.size(self.fixed)
-        self.states = [copied(as_state(self.method.start(self.splitting.start.copy())))]
+        self.states = [copy_state(as_state(self.method.start(self.splitting.start.copy())))]
         self.radius = self.distance(self.states[0], self.fixed)
         self.extent = max(self.size(self.fixed), self.radius)
 
     def step(self, state: State) -> State:
-        return copied(as_state(self.method.step(*copied(state))))
+        return copy_state(as_state(self.method.step(*copy_state(state))))
 
     def distance(self, a: State, b: State) -> float:
-        return float(self.method.distance(copied(a), copied(b)))
+        return float(self.method.distance(copy_state(a), copy_state(b)))
 
     def size(self, state: State) -> float:
         return self.distance(state, tuple(0 * entry if np.ndim(entry) else entry for entry in state))
@@ -135,7 +135,7 @@ def refute_guarantee(
 
     def value(run: _Run, k: int) -> float:
         if quantity == "gap":
-            return float(run.splitting.objective(run.method.estimate(*copied(run.state(k)))))
+            return float(run.splitting.objective(run.method.estimate(*copy_state(run.state(k)))))
         if quantity in ("error", "residual"):
             return run.distance(run.state(k), run.fixed if quantity == "error" else run.state(k + 1))
         return float(run.state(k)[model.names.index(quantity.removeprefix(STATE_PREFIX))])

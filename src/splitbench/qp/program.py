@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from splitbench.arrays import Array, Sealed, axis, common_axis, precision, uncrossed
+from splitbench.arrays import Array, Sealed, axis, common_axis, precision, uncross_bounds
 from splitbench.errors import InputError
 from splitbench.qp import inputs
 from splitbench.qp.definiteness import exceeds, extreme_eigenvalues
@@ -62,7 +62,7 @@ class Program(Sealed):
         self.A = inputs.matrix("A", A, self.n)
         self.m: int = self.A.shape[0]
         low, self.u = inputs.bound("l", l, self.m), inputs.bound("u", u, self.m)
-        self.l = uncrossed(low, self.u, precision(l, u))
+        self.l = uncross_bounds(low, self.u, precision(l, u))
         constant = inputs.vector("r", r)
         if constant.size != 1:
             raise InputError(f"r must be one number, but it has {constant.size} entries")

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitbench import functions as fn
-from splitbench.arrays import Array, is_ours, probes
+from splitbench.arrays import Array, is_ours, probe_rng
 from splitbench.errors import InputError
 from splitbench.functions.term import Derived
 from splitbench.linalg.operators import Linear
@@ -71,7 +71,7 @@ class Atom:
     @cached_property
     def gain(self) -> float:
         """The spectral norm of the matrix, roughly."""
-        probe = probes().standard_normal(self.matrix.shape[1])
+        probe = probe_rng().standard_normal(self.matrix.shape[1])
         for _ in range(POWERS):
             probe = self.matrix.T @ (self.matrix @ (probe / (np.abs(probe).max() or 1.0)))
         return float(np.abs(probe).max() ** 0.5)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from splitbench.arrays import Array, norm, probes
+from splitbench.arrays import Array, norm, probe_rng
 from splitbench.functions import Quadratic
 from splitbench.reference.conditions import Conditions
 from splitbench.tolerances import EPSILON
@@ -97,7 +97,7 @@ def _injective(B: Any) -> bool:
     if rows < columns:
         return False
     solve = _factorised([[RANK * sp.eye_array(rows), B], [B.T, -RANK * sp.eye_array(columns)]])
-    probe = probes().standard_normal(columns)
+    probe = probe_rng().standard_normal(columns)
     for _ in range(6):
         probe = RANK * solve(np.concatenate([np.zeros(rows), probe]))[rows:]
     return bool(norm(probe) < RANK)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from splitbench.arrays import norm, probes
+from splitbench.arrays import norm, probe_rng
 from splitbench.linalg.operators import Linear
 from splitbench.tolerances import ITERATION_ROUNDING
 
@@ -19,7 +19,7 @@ def probed(operator: Linear, most: int) -> Any:
     Columns a period apart are probed together. If no row meets two of them, as under a stencil, one product
     holds their entries, and a second, in which each is weighted by its number, says whose they are.
     """
-    x = probes().standard_normal(operator.shape[1])
+    x = probe_rng().standard_normal(operator.shape[1])
     expected = operator @ x
     for period in (period for period in PERIODS if 4 * period <= len(x)):
         matrix = _at_period(operator, period, most)

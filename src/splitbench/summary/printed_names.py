@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from splitbench.model.parameters import values_of
+from splitbench.model.parameters import parse_parameters
 from splitbench.summary.wording import number
 
 if TYPE_CHECKING:
@@ -133,7 +133,7 @@ def parameter(of_method: str, name: str) -> str:
 
 def assignments(of_method: str, relaxation: float, parameters: str) -> list[str]:
     """Such as ["γ = 0.5", "momentum = 0.9"], from a run's two cells."""
-    values = ({} if math.isnan(relaxation) else {"relaxation": relaxation}) | values_of(parameters)
+    values = ({} if math.isnan(relaxation) else {"relaxation": relaxation}) | parse_parameters(parameters)
     return [f"{parameter(of_method, name)} = {number(taken, 6)}" for name, taken in values.items()]
 
 

@@ -8,7 +8,7 @@ from splitbench.arrays import positive
 from splitbench.errors import InputError
 from splitbench.model.claims import factors, in_range, published_step, tight_step
 from splitbench.model.method import Method
-from splitbench.model.parameters import RELAXATION, check_names, fixed, label
+from splitbench.model.parameters import RELAXATION, check_names, format_parameters, with_fixed_parameters
 from splitbench.registry import blame
 from splitbench.theory import Constants, best_step
 from splitbench.tuning.options import checked_relaxation, single_values
@@ -49,14 +49,14 @@ def advise(
     check_names(values := single_values(parameters), methods.values())
     values = values if relaxation is None else {RELAXATION: relaxation} | values
     advice = []
-    for kind in (fixed(one, values) for one in methods.values()):
+    for kind in (with_fixed_parameters(one, values) for one in methods.values()):
         try:
             found = _advise(kind, constants, step)
         except Exception as error:
             if not (isinstance(error, AttributeError) and error.name in ("splitting", "f", "g", "h")):
                 raise InputError(f"method {kind.name}: {blame(error)}") from error
             found = Advice(kind.name, step, note="its factor depends on more than the constants")
-        advice.append(replace(found, parameters=label(kind)))
+        advice.append(replace(found, parameters=format_parameters(kind)))
     # Rounded, so that methods that tie on paper stay in alphabetical order.
     return sorted(advice, key=lambda a: (a.bound is None, float(f"{a.iterations_per_digit or 0:.9g}")))
 

@@ -10,7 +10,7 @@ from typing import Any
 from splitbench.arrays import positive
 from splitbench.errors import InputError
 from splitbench.model.method import Method
-from splitbench.model.parameters import RELAXATION, own, swept
+from splitbench.model.parameters import RELAXATION, given_for, swept_values
 
 MOST_STEPS = 10_000
 MOST_VALUES = 100  # of the relaxation, or of a parameter
@@ -46,11 +46,13 @@ class SweepOptions:
         """With the default first. A method without a relaxation has the one value None."""
         if not kind.relaxations:
             return [None]
-        return own(kind, self.parameters).get(RELAXATION) or self.relaxations or kind.relaxations
+        return given_for(kind, self.parameters).get(RELAXATION) or self.relaxations or kind.relaxations
 
     def sweeps_of(self, kind: type[Method]) -> int:
         """How many combinations of relaxation and parameters the method is swept at."""
-        return len(self.relaxations_of(kind)) * math.prod(map(len, swept(kind, self.parameters).values()))
+        return len(self.relaxations_of(kind)) * math.prod(
+            map(len, swept_values(kind, self.parameters).values())
+        )
 
 
 def checked_options(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from splitbench.engine.run import Run
 from splitbench.model.claims import obstacle
 from splitbench.model.method import Method
-from splitbench.model.parameters import RELAXATION, own, swept
+from splitbench.model.parameters import RELAXATION, given_for, swept_values
 from splitbench.model.splitting import Splitting
 from splitbench.tuning.options import SweepOptions
 from splitbench.tuning.search import Scale, Scores, close_in, minimise
@@ -39,10 +39,10 @@ class Choice(NamedTuple):
 
 def searchable_parameters(kind: type[Method], options: SweepOptions) -> dict[str, Sequence[float]]:
     """The declared values of what may be searched. A single value is final, as are a caller's."""
-    values: dict[str, Sequence[float]] = {**swept(kind, None)}
+    values: dict[str, Sequence[float]] = {**swept_values(kind, None)}
     if not options.relaxations:
         values[RELAXATION] = [float(gamma) for gamma in kind.relaxations]
-    given = own(kind, options.parameters)
+    given = given_for(kind, options.parameters)
     return {
         name: declared for name, declared in values.items() if len(set(declared)) > 1 and name not in given
     }

@@ -9,9 +9,9 @@ import numpy as np
 
 from splitbench.arrays import Array, norm
 from splitbench.engine.driver import Driver
-from splitbench.engine.oracle_calls import suggested
+from splitbench.engine.oracle_calls import record_oracle_calls
 from splitbench.engine.run import Run
-from splitbench.engine.state import as_state, copied
+from splitbench.engine.state import as_state, copy_state
 from splitbench.measurement.jacobian import Derivative, Jacobians, derivative
 from splitbench.measurement.state_space import StateSpace
 from splitbench.measurement.target import TARGET
@@ -87,9 +87,9 @@ class Pilot:
     def balanced(self) -> float:
         """As in ADMM: with (z, λ) from the outer term's prox at the step t, the two are t‖Δλ‖ and ‖Δz‖/t."""
         run = self.run
-        following = as_state(run.method().step(*copied(self.state)))
+        following = as_state(run.method().step(*copy_state(self.state)))
         asked = ((run, self.state), (run, following), (replace(run, tau=2 * run.tau), following))
-        old, new, doubled = (suggested(*pair)[run.splitting.outer_index][-1] for pair in asked)
+        old, new, doubled = (record_oracle_calls(*pair)[run.splitting.outer_index][-1] for pair in asked)
         primal = new.step * norm(_force(new) - _force(old)) / max(norm(new.point), norm(old.point))
         dual = norm(new.point - old.point) / (new.step * max(norm(_force(new)), norm(_force(old))))
         if not (new.step and primal + dual > ARRIVED):
@@ -108,12 +108,15 @@ class Pilot:
         return self.run.tau
 
     def _guess(self) -> Solution:
-        splitting, x = self.run.splitting, np.array(self.run.method().estimate(*copied(self.state)), float)
+        splitting, x = (
+            self.run.splitting,
+            np.array(self.run.method().estimate(*copy_state(self.state)), float),
+        )
         if not self.has_dual:
             return Solution(x)
         subgradients, multiplier = [], None
         for index, (term, notes) in enumerate(
-            zip(splitting.terms, suggested(self.run, self.state), strict=True)
+            zip(splitting.terms, record_oracle_calls(self.run, self.state), strict=True)
         ):
             part = Summand.of(term)
             heard = nearest(notes, part.outer, part.image(x)) or next(reversed(notes), None)
@@ -129,7 +132,7 @@ class Pilot:
     def _state_at(self, tau: float, guess: Solution) -> State:
         if tau == self.run.tau:
             return self.state
-        return copied(as_state(replace(self.run, tau=tau).method().fixed_point(guess)))
+        return copy_state(as_state(replace(self.run, tau=tau).method().fixed_point(guess)))
 
     def _predicted(self, steps: Sequence[float], guess: Solution) -> list[float]:
         """The iterations to the target at each step's local rate, which the m-th root of ‖Jᵐv‖/‖v‖ estimates.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitbench.arrays import Array, norm, probes
+from splitbench.arrays import Array, norm, probe_rng
 from splitbench.functions import Term
 from splitbench.tolerances import ORACLE_ROUNDING
 from splitbench.validation.oracles import Oracle, is_finite
@@ -66,7 +66,7 @@ def gradient_pairs(term: Term, gradient: Oracle, region: Region) -> Iterator[Pai
 
 
 def prox_pairs(term: Term, prox: Oracle, region: Region, tau: float) -> Iterator[Pair]:
-    rng = probes()
+    rng = probe_rng()
     for radius in region.effort.prox_radii:
         v, span = region.anchor + region.offset(rng, radius), NUDGE * radius * region.length
         base, others = by_prox(term, prox, region, v, tau), [region.offset(rng, radius)]
@@ -152,7 +152,7 @@ def _krylov(F: Callable[[Array], Array], x: Array, span: float, region: Region) 
     """Arnoldi's orthonormal rows for the Jacobian of F at x, and their images."""
     count = int(min(x.size, region.effort.directions, max(MOST_ENTRIES // x.size, 2)))
     basis, images = np.zeros((2, count, x.size))
-    rng, here = probes(), F(x)
+    rng, here = probe_rng(), F(x)
     for k in range(count):
         direction = images[k - 1] / (norm(images[k - 1]) or 1.0)
         direction = direction + NUDGE**3 * rng.standard_normal(x.size)  # goes on where the space closes

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from splitbench.arrays import Array, norm, probes
+from splitbench.arrays import Array, norm, probe_rng
 from splitbench.errors import InputError
 from splitbench.linalg.operators import Linear
 from splitbench.validation.oracles import Oracle, conduct, repeated
@@ -15,7 +15,7 @@ MAGNITUDES = (1.0, 1e-9, 1e9)  # a linear map has no scale, so an offset or a cl
 
 def inspect_operator(piece: str, operator: Linear, symmetric: bool) -> Iterator[CheckResult]:
     """Every miss is grave, since no inner solver excuses one. A symmetric map is its own adjoint."""
-    rng = probes()
+    rng = probe_rng()
     xs, ys = (list(rng.standard_normal((3, size))) for size in operator.shape[::-1])
     forward = backward = Oracle.product(operator, "operator")
     yield from _linear(piece, forward, xs)

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from splitbench.arrays import Array, norm, probes
+from splitbench.arrays import Array, norm, probe_rng
 from splitbench.functions.term import VANISHING
 from splitbench.model.family import Instance
 from splitbench.model.solution import Solution
@@ -136,7 +136,7 @@ def _outside(total: TermSum, summand: Summand, x: Array) -> float:
 
 
 def _other_solution(total: TermSum, solution: Solution, region: Region, length: float) -> Iterator[Violation]:
-    aside = region.offset(probes(), 1.0)
+    aside = region.offset(probe_rng(), 1.0)
     ends = []
     for start in (solution.x + aside, solution.x - aside):
         end, arrived = _iterated(total, start, region, length)

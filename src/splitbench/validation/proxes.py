@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from splitbench.arrays import Array, norm, probes
+from splitbench.arrays import Array, norm, probe_rng
 from splitbench.functions import Term
 from splitbench.linalg.operators import Linear
 from splitbench.tolerances import EPSILON, ORACLE_ROUNDING
@@ -45,7 +45,7 @@ class Trial:
 
 def own_step(term: Term, prox: Oracle, region: Region) -> float:
     """The step nearest the problem's at which the prox depends on it. A weight may be of any size."""
-    v = region.anchor + region.offset(probes(), 1.0)
+    v = region.anchor + region.offset(probe_rng(), 1.0)
     at = cache(lambda k: prox(v, region.step * RUNG**k))
     best, most = 0.5, PERCEPTIBLE * region.length
     for k in sorted(range(-RUNGS, RUNGS + 1), key=abs):
@@ -58,7 +58,7 @@ def own_step(term: Term, prox: Oracle, region: Region) -> float:
 
 
 def trials(term: Term, prox: Oracle, region: Region, own: float) -> Iterator[Trial]:
-    rng = probes()
+    rng = probe_rng()
     for tau in (own * factor for factor in STEPS):
         for centre in (region.anchor, 0 * region.anchor)[: region.effort.points // 2]:
             for radius in region.effort.prox_radii * max(ENTRIES // centre.size, 1):
@@ -144,7 +144,7 @@ def _strays(value: Oracle, every: Sequence[Trial], levels: Array) -> Iterator[Vi
 
 def _jitter(value: Oracle, x: Array) -> float:
     """The noise in a value, which a square root near 0 makes far larger than rounding."""
-    rng = probes()
+    rng = probe_rng()
     values = [value(x * (1 + 16 * EPSILON * rng.standard_normal(x.size)))[0] for _ in range(8)]
     return 16 * float(np.ptp(list(filter(is_finite, [value(x)[0], *values]))))
 

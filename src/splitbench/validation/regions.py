@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitbench.arrays import Array, norm, probes
+from splitbench.arrays import Array, norm, probe_rng
 from splitbench.functions.term import VANISHING
 from splitbench.validation.oracles import is_finite
 from splitbench.validation.summands import TermSum
@@ -61,7 +61,7 @@ class Region:
 
     def through(self, argument: Callable[[Array], Array], step: float | None = None) -> "Region":
         """As a term sees it that is applied to this affine function of x."""
-        anchor, far = argument(self.anchor), self.offset(probes(), 1.0)
+        anchor, far = argument(self.anchor), self.offset(probe_rng(), 1.0)
         length = max(norm(argument(self.anchor + far) - anchor), norm(anchor)) or self.length
         groups = [(radius, [argument(x) for x in points]) for radius, points in self.groups]
         step = step or self.step * (length / self.length) ** 2
@@ -97,7 +97,7 @@ def _around(total: TermSum, anchor: Array, length: float, effort: Effort) -> Reg
             x = nearest if is_finite(nearest) else x
         return x
 
-    rng = probes()
+    rng = probe_rng()
     groups = [
         (radius, [allowed(centre + _random(rng, anchor.size, radius * length)) for _ in range(effort.points)])
         for radius in effort.radii

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from splitbench.arrays import Array, is_ours, probes
+from splitbench.arrays import Array, is_ours, probe_rng
 from splitbench.functions import Composed, Conjugate, Function, SeparableSum, Term, Translated
 from splitbench.functions.term import Derived
 from splitbench.linalg.operators import Linear
@@ -72,7 +72,7 @@ def inspect_term(piece: str, term: Term, region: Region, operator: Linear | None
     value, gradient, prox = oracles.get("value"), oracles.get("gradient"), oracles.get("prox")
     tau = proxes.own_step(term, prox, region) if prox else region.step
     steps = {name: (tau,) if name == "prox" else () for name in oracles}
-    rng = probes()
+    rng = probe_rng()
     anywhere = [region.anchor * k + region.offset(rng, 1.0) for k in (1, 1, 0, 0, -1, -1)]
     points = {name: anywhere if name == "prox" else _in_domain(value, prox, region, tau) for name in oracles}
     first = {name: oracle(points[name][0], *steps[name]) for name, oracle in oracles.items()}

@@ -19,7 +19,7 @@ from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import log_axis, per_digit, set_ticks
 from splitbench.figures.toolkit.sheet import Sheet
-from splitbench.model.parameters import RELAXATION, values_of
+from splitbench.model.parameters import RELAXATION, parse_parameters
 from splitbench.summary import printed_names
 from splitbench.summary.cases import Cases, Group, covering, flags, paged, pages, split, spread, values
 from splitbench.summary.wording import listing, number
@@ -67,7 +67,7 @@ def _paint(ax: Axes, runs: pd.DataFrame) -> PolyCollection:
 
 def _slices(runs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """For each parameter that one method is swept over, its runs with the others at their default."""
-    taken = pd.DataFrame(map(values_of, runs["parameters"]), runs.index)
+    taken = pd.DataFrame(map(parse_parameters, runs["parameters"]), runs.index)
     taken[RELAXATION] = runs["relaxation"].fillna(0)
     usual = taken == taken.iloc[np.argmax(flags(runs["featured"]))]
     for name in taken:
