@@ -23,8 +23,8 @@ from splitbench.model.claims import default_step, in_range, obstacle
 from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION
 from splitbench.model.splitting import Splitting
+from splitbench.proofs.errors import OutOfReachError
 from splitbench.proofs.generic import class_of
-from splitbench.proofs.points import OutOfReachError
 from splitbench.proofs.tuning import tuned
 from splitbench.summary.findings import step_rules
 from splitbench.tuning.grid import StepGrid

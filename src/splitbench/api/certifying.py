@@ -21,10 +21,10 @@ from splitbench.model.parameters import RELAXATION, check_names, given_for, with
 from splitbench.proofs import checker
 from splitbench.proofs.certificate import Certificate, certificate, class_in, compare
 from splitbench.proofs.certification import Answers, examine
+from splitbench.proofs.errors import OutOfReachError
 from splitbench.proofs.examples import Example
 from splitbench.proofs.generic import GenericSplitting, class_for
 from splitbench.proofs.goals import MOST_ITERATIONS
-from splitbench.proofs.points import OutOfReachError
 from splitbench.proofs.recursion import ProblemClass
 from splitbench.proofs.refutation import Subject
 from splitbench.proofs.tuning import tuned, usual_step

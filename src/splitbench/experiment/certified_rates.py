@@ -115,9 +115,6 @@ def _checked(splitting: Splitting, sweep: Candidates, row: Row) -> str:
 
 def _slowest_of_any_state(splitting: Splitting, kind: type[Method], row: Row) -> float:
     """A proof covers the states that a run can reach from its start, but the Jacobian covers them all."""
-    from splitbench.proofs.generic import class_of
-    from splitbench.proofs.model import StepModel
-    from splitbench.proofs.planar import witness_of
+    from splitbench.proofs.asymptotic import witness_from_any_state
 
-    model = StepModel(kind, class_of(splitting), row["step"], row["relaxation"], like=splitting)
-    return witness_of(model.first)[0]
+    return witness_from_any_state(kind, splitting, row["step"], row["relaxation"])

@@ -1,28 +1,45 @@
-"""The certified rate and the witness of a method: the call for a study, which asks for many."""
+"""Enclose the worst asymptotic rate of a method between a certified rate and a witness.
+
+The certified rate comes from a Lyapunov function, and holds on every problem of the class. The witness is the
+rate on the slowest linear problem in the plane that a search finds. A study asks for these two numbers many
+times, and needs nothing else that `certify` computes.
+"""
 
 from __future__ import annotations
 
+from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
 
 from splitbench.model.method import Method
 from splitbench.model.splitting import Splitting
+from splitbench.proofs.errors import AdaptiveMethodError, OutOfReachError
 from splitbench.proofs.generic import class_for, class_of
 from splitbench.proofs.lemmas import RATE_ACCURACY, Lemma, RateProgram, bound_of
 from splitbench.proofs.model import StepModel
 from splitbench.proofs.planar import witness_of
-from splitbench.proofs.points import OutOfReachError
 from splitbench.proofs.recursion import ProblemClass, Recursion
 from splitbench.theory import Constants
+from splitbench.tolerances import DATA_ROUNDING
+
+
+class NoRate(StrEnum):
+    """Why a method has no certified rate."""
+
+    ADAPTIVE = "adaptive"  # Its coefficients depend on its iterates.
+    OUT_OF_REACH = "out_of_reach"  # For another reason, it is no linear recursion with constant coefficients.
+    NOT_LINEAR = "not_linear"  # Some problem of the class does not converge linearly.
+    NO_LYAPUNOV_FUNCTION = "no_lyapunov_function"  # The witness is below 1, but no proof was found.
 
 
 class WorstRate(NamedTuple):
-    """All problems converge like C · certifiedᵏ, and one only like witnessᵏ. `note` explains a None."""
+    """Every problem converges like C · certifiedᵏ, and one problem converges only like witnessᵏ."""
 
     certified: float | None
     witness: float | None
-    note: str = ""
-    lemma: Lemma | None = None  # shared between callers, and so not to be changed
+    note: str = ""  # The reason as a sentence, with any detail.
+    lemma: Lemma | None = None  # The proof. It is cached, so a caller must not change it.
+    reason: NoRate | None = None  # It is None exactly if there is a certified rate.
 
 
 def worst_rate(
@@ -33,9 +50,11 @@ def worst_rate(
     *,
     accuracy: float = RATE_ACCURACY,
 ) -> WorstRate:
-    """Over all problems with these constants, or with those of this splitting, for which it then holds.
+    """Return the worst rate over all problems with these constants.
 
-    `accuracy` is relative to the logarithm of the rate: a coarser one is quicker, and as sound.
+    Given a splitting, we take its constants, and show the method its size, weights and traits, so that the
+    rate holds for the method as it runs on that splitting. `accuracy` is relative to the logarithm of the
+    rate. A coarser one is quicker, and the result is proved all the same.
     """
     try:
         if isinstance(problems, Constants):
@@ -43,28 +62,52 @@ def worst_rate(
         else:
             model = StepModel(kind, class_of(problems), step, relaxation, like=problems)
         return rate_of(model.reduced(for_estimate=True).step, history_for(model), accuracy)
-    except OutOfReachError as reason:
-        return WorstRate(None, None, f"no certified rate: {reason}")
+    except AdaptiveMethodError as error:
+        return _no_rate(NoRate.ADAPTIVE, str(error))
+    except OutOfReachError as error:
+        return _no_rate(NoRate.OUT_OF_REACH, str(error))
+
+
+def witness_from_any_state(
+    kind: type[Method], splitting: Splitting, step: float, relaxation: float | None = None
+) -> float:
+    """Return the witness over all states, including those that no run reaches from its start.
+
+    A certified rate covers only the states that a run can reach, but the Jacobian behind a local rate covers
+    them all. A local rate may therefore lie between the certified rate and this number.
+    """
+    model = StepModel(kind, class_of(splitting), step, relaxation, like=splitting)
+    return witness_of(model.first)[0]
 
 
 def history_for(model: StepModel) -> int:
-    """How many iterations V sees. A state that keeps an oracle's output is tied to it only after one more."""
+    """Return how many iterations the Lyapunov function should see.
+
+    If the start calls an oracle, the state keeps an oracle's output. The interpolation conditions tie that
+    entry to its point only after one more iteration.
+    """
     return 2 if model.start[0].calls else 1
 
 
 @lru_cache(maxsize=4096)
 def rate_of(step: Recursion, history: int, accuracy: float) -> WorstRate:
-    """Kept by recursion, so equivalent methods, and problems that differ only in scale, are solved once."""
+    """Return the worst rate of a recursion.
+
+    The cache is keyed by the recursion, so equivalent methods share one proof, and so do problems that differ
+    only in scale.
+    """
     witness = witness_of(step)[0]
     lemma = RateProgram(step, history).prove(witness, accuracy)
     if lemma is None and history == 1:
         lemma = RateProgram(step, 2).prove(witness, accuracy)
     if lemma is None:
-        cause = (
-            "some problem does not converge linearly"
-            if witness > 1 - 1e-12
-            else "no Lyapunov function was found"
-        )
-        return WorstRate(None, witness, f"no certified rate: {cause}")
+        if witness > 1 - DATA_ROUNDING:
+            return _no_rate(NoRate.NOT_LINEAR, "some problem does not converge linearly", witness)
+        return _no_rate(NoRate.NO_LYAPUNOV_FUNCTION, "no Lyapunov function was found", witness)
     certified = bound_of(lemma)
-    return WorstRate(certified, min(witness, certified), "", lemma)  # rounding splits a double eigenvalue
+    # Rounding splits a double eigenvalue, which can put the witness above the certified rate.
+    return WorstRate(certified, min(witness, certified), lemma=lemma)
+
+
+def _no_rate(reason: NoRate, explanation: str, witness: float | None = None) -> WorstRate:
+    return WorstRate(None, witness, f"no certified rate: {explanation}", reason=reason)

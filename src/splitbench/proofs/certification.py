@@ -13,10 +13,11 @@ from splitbench.model.claims import factors, in_range
 from splitbench.model.method import Guarantee, Method, Progress
 from splitbench.proofs import goals
 from splitbench.proofs.asymptotic import history_for, rate_of
+from splitbench.proofs.errors import BiasedError
 from splitbench.proofs.examples import Example
 from splitbench.proofs.generic import GenericSplitting
 from splitbench.proofs.lemmas import ALLOWANCE, RATE_ACCURACY, BoundProgram, Lemma, bound_of, factor_allowance
-from splitbench.proofs.model import BiasedError, StepModel
+from splitbench.proofs.model import StepModel
 from splitbench.proofs.planar import steepest_step
 from splitbench.proofs.points import OutOfReachError
 from splitbench.proofs.refutation import Subject, refute_factor, refute_guarantee, slow_example
@@ -95,7 +96,7 @@ def examine(subject: Subject, iterations: int | None, history: int | None) -> An
 
 def _rate(answers: Answers, subject: Subject, model: StepModel, history: int | None) -> None:
     step, _, names = model.reduced(for_estimate=True)
-    answers.certified, answers.witness, note, lemma = rate_of(
+    answers.certified, answers.witness, note, lemma, _ = rate_of(
         step, history or history_for(model), RATE_ACCURACY
     )
     answers.slow = slow_example(subject, model)

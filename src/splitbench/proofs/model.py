@@ -22,6 +22,7 @@ from splitbench.errors import InputError
 from splitbench.model.method import Method
 from splitbench.model.solution import Solution
 from splitbench.model.splitting import Splitting
+from splitbench.proofs.errors import BiasedError
 from splitbench.proofs.generic import GenericSplitting
 from splitbench.proofs.points import MEASURED, AnySize, InnerProducts, OutOfReachError, Point
 from splitbench.proofs.recursion import Matrix, ProblemClass, Recursion, Tape, echelon, selection
@@ -31,10 +32,6 @@ SIZES = (1, 10_007)  # everything is traced at two sizes, lest a coefficient dep
 DRIFT = 1e-13  # by which rounded coefficients may move the fixed point, relative to what they sum
 
 Scalars = tuple[Any, ...]  # the entries of a state: None for a vector, MEASURED, or a number
-
-
-class BiasedError(OutOfReachError):
-    """The method does not rest at the solution."""
 
 
 class Reduced(NamedTuple):

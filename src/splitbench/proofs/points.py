@@ -14,17 +14,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from splitbench.proofs.errors import ADAPTS, AdaptiveMethodError, OutOfReachError
+
 _NAMES = itertools.count()
-
-ADAPTS = "its coefficients depend on the iterates, as with a restart or an adaptive step"
-
-
-class OutOfReachError(Exception):
-    """The method is not a linear recursion in its oracles. The message says why."""
-
-
-class AdaptiveMethodError(OutOfReachError):
-    """The method's coefficients depend on its iterates."""
 
 
 def exact(number: Any) -> Fraction:

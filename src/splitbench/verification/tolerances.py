@@ -12,7 +12,7 @@ from splitbench.experiment.certified_rates import DOUBLE_ROOT, NONE, UNSOUGHT
 from splitbench.experiment.tables import SWEEP
 from splitbench.measurement.interval import unevenness_of
 from splitbench.measurement.verdict import ATTAINED
-from splitbench.proofs.points import ADAPTS
+from splitbench.proofs.errors import ADAPTS
 
 Mask = Any
 # A column; the rows in which it moved; the rows in which it is compared at all.
