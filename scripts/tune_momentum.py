@@ -4,7 +4,7 @@ import math
 from itertools import product
 
 from splitbench import registry
-from splitbench.figures.theory.momentum import METHODS, TUNED
+from splitbench.figures.theory.momentum import METHODS, TUNED_RATES_FILE
 from splitbench.model.parameters import format_parameters
 from splitbench.proofs.asymptotic import worst_rate
 from splitbench.proofs.tuning import tuned
@@ -31,7 +31,7 @@ def row(method: str, rho: float, beta: float) -> tuple[object, ...]:
 def main() -> None:
     header = ("method", "alpha_rho", "beta_over_alpha", "step", "parameters", "certified", "witness")
     rows = [row(method, rho, beta) for beta, method, rho in product(BETA, METHODS, ALPHA_RHO)]
-    write_bytes(TUNED, cells.lines([header, *rows]))
+    write_bytes(TUNED_RATES_FILE, cells.lines([header, *rows]))
 
 
 if __name__ == "__main__":

@@ -12,9 +12,9 @@ from splitbench import InputError, Method, Problem, registry
 from splitbench.cli import main
 from splitbench.figures.rates import parameters
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.functions import Quadratic, Zero
 from splitbench.pipeline.plan import Plan
-from splitbench.summary.cases import Cases
 from splitbench.summary.findings.parts import at_published_step
 
 CURVATURES = np.array([0.1, 0.4, 1.0])
@@ -88,7 +88,7 @@ def test_a_curve_is_of_one_value_and_a_map_of_one_parameter(study):
     (line,) = (line for line in ax.lines if "local" in line.get_label())
     np.testing.assert_allclose(10 ** (-1 / line.get_ydata()), [radius(tau, 0.25, 1) for tau in (0.3, 0.8)])
     with style.paper():
-        (drawing,) = parameters.draw(Cases(study))
+        (drawing,) = parameters.draw(StudyView(study))
     shown = drawing.data.groupby("varied").parameters.agg(set)
     assert shown["inertia"] == {f"inertia={value} repeats=1" for value in (0, 0.25, 0.5)}
     assert shown["repeats"] == {f"inertia=0.25 repeats={value}" for value in (1, 2)}

@@ -11,10 +11,10 @@ from splitbench.experiment.sweeping import describe, pictures, sweep_method
 from splitbench.experiment.tables import Tables
 from splitbench.figures import naming
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.model.family import Instance
 from splitbench.storage.study import Study
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Cases
 from splitbench.summary.entries import slug
 from splitbench.tuning.options import SweepOptions
 
@@ -78,8 +78,8 @@ def study(made):
 
 
 def drawn(study, *kinds):
-    cases = Cases(study)
-    places = [(kind if "." in kind else f"{kind}.draw").split(".") for kind in kinds or KINDS]
+    cases = StudyView(study)
+    places = [kind.rsplit(".", 1) for kind in kinds or KINDS]
     with style.paper(), printed_names.names_of(study):
         functions = (getattr(import_module(f"splitbench.figures.{module}"), name) for module, name in places)
         return {drawing.about.name: drawing for function in functions for drawing in function(cases)}

@@ -16,12 +16,12 @@ from splitbench.experiment.tables import Tables
 from splitbench.figures import PARTS, naming, plot_errors, plot_rates, render
 from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.saving import save
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.storage import cells
 from splitbench.storage.study import Study
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Cases
-from splitbench.summary.entries import MOST_GROUPS, slug
-from splitbench.summary.wording import number
+from splitbench.summary.entries import MAX_ENTRIES_WITH_FIGURES, slug
+from splitbench.summary.formatting import number
 from splitbench.tuning.options import SweepOptions
 from tests.figures.conftest import FIVE, METHODS, ODD, Own, drawn, has_line, odd, swept
 
@@ -140,7 +140,7 @@ def with_counts(made, column, counts):
 
 def test_a_seed_that_misses_the_tolerance_cannot_flatter_the_median(made):
     counts = {"fbs": [10, None, None, 7, 30, 8], "drs": [5, None, 9, 1, 2, 3]}
-    data = odd(drawn(with_counts(made, "iterations_to_target", counts), "iterations"), "iterations").data
+    data = odd(drawn(with_counts(made, "iterations_to_target", counts), "comparison.iterations.draw"), "iterations").data
     found = data.set_index(["method", "value"])[["reached", "least", "median", "most"]].fillna(-1)
     assert found.loc["fbs", 100].tolist() == [1, 10, -1, -1]
     assert found.loc["fbs", 5].tolist() == [3, 7, 8, 30]
@@ -151,7 +151,7 @@ def test_a_splitting_that_only_some_settings_have_hides_no_other(made):
     study = with_counts(made, "iterations_to_target", {"fbs": [9] * 6, "drs": [5] * 6})
     extra = study.runs[study.runs.instance == study.runs.instance[0]].assign(splitting="whole")
     study.runs = pd.concat([extra, extra.assign(method="ppa"), study.runs])
-    data = odd(drawn(study, "iterations"), "iterations").data
+    data = odd(drawn(study, "comparison.iterations.draw"), "iterations").data
     assert set(data.value[data.method == "drs"]) == {5, 100} and "ppa" in set(data.method)
 
 
@@ -160,7 +160,7 @@ def test_profiles_of_a_case_worked_by_hand_where_not_to_run_is_not_to_fail(made)
     study = with_counts(made, "calls_to_target", counts)
     runs = study.runs.assign(iterations_to_target=study.runs.calls_to_target)
     study.runs = runs[(runs.method == "drs") | (runs.instance != study.instances.instance[4])]
-    ax = drawn(study, "profiles")["profiles"].figure.axes[0]
+    ax = drawn(study, "comparison.profiles.draw")["profiles"].figure.axes[0]
     for method, ran, within in (("fbs", 5, [3, 3, 3, 4]), ("drs", 6, [3, 4, 5, 5])):
         ((x, y),) = (line.get_data() for line in ax.lines if line.get_color() == style.look(method).colour)
         np.testing.assert_allclose(ran * y[np.searchsorted(x, [1, 2, 3, 4], side="right") - 1], within)
@@ -222,14 +222,14 @@ def test_data_are_written_as_the_tables_are(drawings, tmp_path):
 
 def test_a_run_that_arrives_at_once_is_seen():
     made = swept([("one", "perpendicular_lines", {}, 0, FIVE[-2:], SweepOptions(1, 20))])
-    ax = drawn(Study.from_tables(*made), "convergence")["errors-one"].figure.axes[0]
+    ax = drawn(Study.from_tables(*made), "convergence.under_bounds.draw")["errors-one"].figure.axes[0]
     assert has_line([ax], [1], [ax.get_ylim()[0]], "drs")
 
 
 def test_seeds_of_one_setting_are_listed_by_method(made):
     study = with_counts(made, "iterations_to_target", {"fbs": [10, 50, 20] * 2, "drs": [5, 7, 9] * 2})
     study.instances = study.instances[:3]
-    (ax,) = odd(drawn(study, "iterations"), "iterations").figure.axes
+    (ax,) = odd(drawn(study, "comparison.iterations.draw"), "iterations").figure.axes
     assert [label.get_text() for label in ax.get_yticklabels()] == ["FBS", "DRS"]
     assert has_line([ax], [10, 20, 50], [0] * 3, "fbs") and has_line([ax], [5, 7, 9], [1] * 3, "drs")
 
@@ -281,8 +281,10 @@ def test_a_thousand_entries_give_few_groups_and_keep_every_family(made, caplog):
     rows = [made[0][0] | {"instance": f"i{i}", "group": f"g{i}"} for i in range(1000)]
     rows[-1]["family"] = "own"
     runs = [made[1].rows["runs"][0] | {"instance": row["instance"]} for row in rows]
-    groups = Cases(Study.from_tables(rows, replace(Tables(), rows=Tables().rows | {"runs": runs}))).groups
-    assert len(groups) == MOST_GROUPS and groups[-1].name == "g999"
+    groups = StudyView(
+        Study.from_tables(rows, replace(Tables(), rows=Tables().rows | {"runs": runs}))
+    ).entries
+    assert len(groups) == MAX_ENTRIES_WITH_FIGURES and groups[-1].name == "g999"
     assert "figures of their own" in caplog.text
 
 
@@ -291,7 +293,7 @@ def test_a_violated_run_is_ringed(made):
     runs = [run for run in made[1].rows["runs"] if run["instance"] == rows[0]["instance"]]
     runs = [run for run in runs if run["method"] == "drs"]
     tables.rows["runs"] = [runs[0] | {"verdict": "violated"}, *runs[1:]]
-    figure = odd(drawn(Study.from_tables(rows, tables), "layers"), "rates").figure
+    figure = odd(drawn(Study.from_tables(rows, tables), "rates.against_step.draw"), "rates").figure
     assert has_line(figure.axes, [runs[0]["step"]], [-1 / np.log10(runs[0]["measured"])])
     assert " violated" in [text.get_text() for text in figure.legends[0].texts]
 

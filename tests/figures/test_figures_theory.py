@@ -46,13 +46,13 @@ def test_cocoercive_factors_are_never_below_smooth_ones(drawings):
 
 
 @pytest.mark.parametrize("setting", theory.SETTINGS)
-@pytest.mark.parametrize("method", published.FIVE)
+@pytest.mark.parametrize("method", published.FIVE_METHODS)
 def test_the_quick_search_finds_the_least_tight_factor(method, setting):
     rng = np.random.default_rng(0)
     for rho, beta in 10 ** rng.uniform([-4, -3], [-0.05, 4], (12, 2)):
         c = theory.Constants(1, beta, rho, setting)
-        exact = theory.best_step(partial(published.FIVE[method].tight, c), 1e-5, 1e7)[1]
-        assert np.log(published.least(method, c)[1]) / np.log(exact) == pytest.approx(1, abs=1e-3)
+        exact = theory.best_step(partial(published.FIVE_METHODS[method].tight, c), 1e-5, 1e7)[1]
+        assert np.log(published.best_factors(method, c)[1]) / np.log(exact) == pytest.approx(1, abs=1e-3)
 
 
 def test_winners_by_the_published_smooth_factors(drawings):

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from splitbench import Problem, Splitting, run_study
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names, published
-from splitbench.summary.cases import Cases
 from tests.figures.conftest import FAMILIES, METHODS, Own, drawn, has_line
 
 
@@ -48,7 +48,7 @@ def test_the_headline_marks_where_a_range_ends(study, drawings):
 
     fine = run_study(Problem.from_family("lasso"), ["fista", "drs"], steps=3, certify=0)
     with style.paper():
-        (drawing,) = import_module("splitbench.figures.comparison.headline").draw(Cases(fine))
+        (drawing,) = import_module("splitbench.figures.comparison.headline").draw(StudyView(fine))
     ends = [x for line in drawing.figure.axes[0].lines if line.get_marker() == "|" for x in line.get_xdata()]
     assert ends == pytest.approx([fine.runs.alpha.iloc[0]])
 
@@ -63,7 +63,7 @@ def test_a_method_that_ran_on_few_instances_is_ranked_apart(study, drawings):
 
 def test_the_published_experiment_is_shown_at_one_size():
     rows = [("long", 2000, 0.002), ("wide", 200, 0.002), ("narrow", 200, 0.0001)]
-    instances = pd.DataFrame(rows, columns=["instance", "n", "mu"]).assign(**published.EXPERIMENT)
+    instances = pd.DataFrame(rows, columns=["instance", "n", "mu"]).assign(**published.EXPERIMENT_PARAMETERS)
     assert list(published.published_experiment(instances).instance) == ["wide", "narrow"]
     assert list(published.published_experiment(instances[:1]).instance) == ["long"]
 
@@ -86,5 +86,5 @@ def test_files_set_printed_names_and_own_methods_get_colours_of_their_own():
     with printed_names.names_of(study):
         colours = {style.look(name).colour for name in "abcd"}
     assert len(colours - {style.look(name).colour for name in METHODS}) == 4
-    texts = " ".join(text.get_text() for text in drawn(study, "layers")["rates-g"].figure.findobj(Text))
+    texts = " ".join(text.get_text() for text in drawn(study, "rates.against_step.draw")["rates-g"].figure.findobj(Text))
     assert all(text in texts for text in ("Ours (a)", "ω = 1", "Our data, cond(A) = 2: loss + ℓ1"))

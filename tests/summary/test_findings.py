@@ -11,7 +11,7 @@ from splitbench.experiment.sweeping import describe, sweep_method
 from splitbench.experiment.tables import Tables
 from splitbench.model.family import Instance
 from splitbench.report import markdown, paper
-from splitbench.summary import wording
+from splitbench.summary import formatting
 from splitbench.summary.findings import findings
 from splitbench.tuning.options import SweepOptions
 from tests.invented import AWKWARD, best, run, study
@@ -222,11 +222,11 @@ def test_any_gaps_in_the_tables_leave_readable_findings():
 
 def test_rounding_hides_no_exception_and_no_slow_rate():
     shares = [(99_999, 100_000), (9_499, 10_000), (1, 100_000), (7, 7), (0, 7), (0, 0)]
-    assert [wording.share(*pair) for pair in shares] == ["99.9%", "94.9%", "<0.1%", "100%", "0%", "–"]
-    assert [wording.rate(rate) for rate in (0.5, 1 - 1.23e-9)] == ["0.5000000", "0.99999999877"]
+    assert [formatting.share(*pair) for pair in shares] == ["99.9%", "94.9%", "<0.1%", "100%", "0%", "–"]
+    assert [formatting.rate(rate) for rate in (0.5, 1 - 1.23e-9)] == ["0.5000000", "0.99999999877"]
     values = [9.996, 1234.5, -2.5e-7, math.inf]
-    assert [wording.rounded(value) for value in values] == ["10.0", "1,230", "−2.50·10⁻⁷", "∞"]
-    assert [wording.parameter(value) for value in (1e-6, 1e-4, 100, 21e-6)] == [
+    assert [formatting.rounded(value) for value in values] == ["10.0", "1,230", "−2.50·10⁻⁷", "∞"]
+    assert [formatting.parameter(value) for value in (1e-6, 1e-4, 100, 21e-6)] == [
         "10⁻⁶",
         "0.0001",
         "100",

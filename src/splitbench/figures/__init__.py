@@ -88,12 +88,12 @@ def render(study: Study, folder: str | Path, part: str | None = None) -> list[Re
 def render_kinds(study: Study, folder: Path, kinds: Iterable[str], theory: bool = False) -> list[Rendered]:
     """The figures of some of `naming.KINDS`. With `theory`, those of theory alone need no instances."""
     from splitbench.figures.toolkit.saving import save
+    from splitbench.figures.toolkit.study_view import StudyView
     from splitbench.figures.toolkit.style import paper
-    from splitbench.summary.cases import Cases
     from splitbench.summary.printed_names import names_of
 
     folder.mkdir(parents=True, exist_ok=True)
-    cases = Cases(study, theory)
+    cases = StudyView(study, theory)
     with paper(), names_of(study):
         functions = [
             getattr(import_module(f"{__name__}.{m}"), f) for m, f in (k.rsplit(".", 1) for k in kinds)

@@ -93,7 +93,9 @@ class Plan:
         return {k: {"title": v.get("title")} for k, v in entries if part == f"entry-{entry_names.slug(k)}"}
 
     def parts(self) -> list[str]:
-        entries = entry_names.illustrated({spec.group: spec.family for spec in self.config.instances})
+        entries = entry_names.entries_with_figures(
+            {spec.group: spec.family for spec in self.config.instances}
+        )
         theory = ["theory"] if len(self.config.instances) > 1 else []
         return ["overview", *theory, *(f"entry-{entry_names.slug(name)}" for name in entries)]
 

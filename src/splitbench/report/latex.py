@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from splitbench.summary.findings.parts import Tabular
-from splitbench.summary.wording import DIGITS, RAISED
+from splitbench.summary.formatting import DIGITS, SUPERSCRIPTS
 
 # LaTeX names a Greek letter as Unicode does, but for one spelling.
 _GREEK = {
@@ -41,7 +41,7 @@ _ACCENTS = dict(
         strict=True,
     )
 )
-_LOWERED = str.maketrans(RAISED, DIGITS)
+_LOWERED = str.maketrans(SUPERSCRIPTS, DIGITS)
 _COLUMNS = {"l": "l", "r": "r", "p": r"p{0.5\linewidth}"}
 LONGEST_CELL = 300  # letters; a traceback must not push a table off its page
 
@@ -49,7 +49,7 @@ LONGEST_CELL = 300  # letters; a traceback must not push a table off its page
 def escape(text: str) -> str:
     """Text that prints as itself. A letter that LaTeX's own fonts lack prints as its code point."""
     line = unicodedata.normalize("NFC", " ".join(str(text).split()))
-    return re.sub(rf"(?P<raised>[{RAISED}]+)|(?P<ligature>([-',])(?=\3))|.", _piece, line)
+    return re.sub(rf"(?P<raised>[{SUPERSCRIPTS}]+)|(?P<ligature>([-',])(?=\3))|.", _piece, line)
 
 
 def tabular(table: Tabular) -> str:

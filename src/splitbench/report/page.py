@@ -18,7 +18,7 @@ from splitbench.storage.files import write_bytes
 from splitbench.storage.study import Study
 from splitbench.summary.findings import findings
 from splitbench.summary.findings.parts import Tabular, by_method
-from splitbench.summary.wording import MISSING, count, rounded
+from splitbench.summary.formatting import MISSING, count, rounded
 
 PIXELS_PER_INCH = 140  # on the page, so that the lettering of every figure has the same size
 _SCRIPTS = ("runs.js", "table.js", "plot.js", "explorer.js")

@@ -7,10 +7,10 @@ from splitbench.report.latex import escape, tabular
 from splitbench.report.templates import fill
 from splitbench.storage.files import FORMAT, write_bytes
 from splitbench.storage.study import Study
-from splitbench.summary import printed_names, showcase
+from splitbench.summary import printed_names, selection
 from splitbench.summary.findings import findings
 from splitbench.summary.findings.parts import Finding, Tabular
-from splitbench.summary.wording import MISSING
+from splitbench.summary.formatting import MISSING
 
 # The names of the macros, after \sb, and of the tables, with what each holds. The manual lists these.
 MEANINGS = {
@@ -76,7 +76,7 @@ def write(study: Study, folder: Path) -> list[Path]:
     with printed_names.names_of(study):
         cited = {printed_names.method(name): keys for name, keys in cited.items()}
     families = set(study.instances["family"])
-    curves = [f"curves_{topic}" for topic, members in showcase.TOPICS.items() if families & set(members)]
+    curves = [f"curves_{topic}" for topic, members in selection.TOPICS.items() if families & set(members)]
     context: dict[str, object] = {
         "findings": found,
         "cited": cited,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from splitbench.storage.study import Study
 from splitbench.summary.findings.parts import at_published_step
-from splitbench.summary.wording import rate
+from splitbench.summary.formatting import rate
 
 TEXTS = ("instance", "family", "splitting", "method", "parameters", "status", "verdict", "note")
 RATES = ("bound", "tight", "certified", "witness", "local", "measured", "worst_step")

@@ -1,4 +1,8 @@
-"""The names that a paper would print. Inside `names_of(study)`, those of the study's own files prevail."""
+"""Translate names in the code into the names that a paper would print, such as "fbs" into "FBS".
+
+The built-in names are listed here. A user's files and config may give names too, which a study stores.
+Inside `with names_of(study):` those take precedence.
+"""
 
 from __future__ import annotations
 
@@ -10,29 +14,40 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from splitbench.model.parameters import parse_parameters
-from splitbench.summary.wording import number
+from splitbench.summary.formatting import number
 
 if TYPE_CHECKING:
     from splitbench.storage.study import Study
 
 _METHODS = {
-    **{name: name.upper() for name in ("admm", "drs", "fbs", "fista", "gd", "pd3o", "ppa", "ppxa", "prs")},
-    **{name: name.title() for name in ("anderson", "halpern", "nesterov", "tseng")},
     "adaptive_fbs": "adaptive FBS",
+    "admm": "ADMM",
+    "anderson": "Anderson",
     "chambolle_dossal": "Chambolle–Dossal",
     "chambolle_pock": "Chambolle–Pock",
     "condat_vu": "Condat–Vũ",
     "davis_yin": "Davis–Yin",
+    "drs": "DRS",
+    "fbs": "FBS",
     "fbs_backtracking": "backtracking FBS",
     "fbs_swapped": "swapped FBS",
+    "fista": "FISTA",
     "fista_backtracking": "backtracking FISTA",
     "fista_restart": "restarted FISTA",
     "fista_strongly_convex": "strongly convex FISTA",
     "forward_reflected": "forward-reflected",
+    "gd": "GD",
+    "halpern": "Halpern",
     "heavy_ball": "heavy ball",
+    "nesterov": "Nesterov",
+    "pd3o": "PD3O",
+    "ppa": "PPA",
+    "ppxa": "PPXA",
+    "prs": "PRS",
     "relaxed_prs": "relaxed PRS",
     "subgradient": "subgradient",
     "triple_momentum": "triple momentum",
+    "tseng": "Tseng",
 }
 _SPLITTINGS = {
     "composed": "objective + constraint on Ax",
@@ -46,59 +61,98 @@ _SPLITTINGS = {
     "whole": "unsplit",
 }
 _FAMILIES = {"qp": "QP", "smooth_tv": "smooth TV", "tv": "TV"}
-# Of families and of methods alike.
-_SYMBOLS = dict(
-    zip(
-        ["alpha", "beta", "chi", "delta", "eta", "gamma", "lam", "mu", "rho", "sigma", "theta"],
-        "αβχδηγλμρσθ",
-        strict=True,
-    )
-)
-_SYMBOLS |= {"condition": "κ", "lam_ratio": "λ/λmax", "dual_share": "τσ‖K‖²"}
-_VALUES = {"l1": "ℓ1", "huber": "Huber", "none": "no"}
+# The parameters of families and of methods share these symbols.
+_SYMBOLS = {
+    "alpha": "α",
+    "beta": "β",
+    "chi": "χ",
+    "condition": "κ",
+    "delta": "δ",
+    "dual_share": "τσ‖K‖²",
+    "eta": "η",
+    "gamma": "γ",
+    "lam": "λ",
+    "lam_ratio": "λ/λmax",
+    "mu": "μ",
+    "rho": "ρ",
+    "sigma": "σ",
+    "theta": "θ",
+}
+_METHOD_SYMBOLS = _SYMBOLS | {"relaxation": "γ"}
+_FAMILY_VALUES = {"l1": "ℓ1", "huber": "Huber", "none": "no"}
 
 
 @dataclass(frozen=True)
-class _Names:
-    given: Mapping[tuple[str, str], str] = field(default_factory=dict)  # by kind and name
-    own: tuple[str, ...] = ()  # the methods that are not built in, in alphabetical order
+class _StudyNames:
+    """The names that one study brings.
+
+    Attributes:
+        given: the printed name for each pair (kind, name), such as ("method", "damped").
+        user_methods: the methods that are not built in, in alphabetical order.
+    """
+
+    given: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    user_methods: tuple[str, ...] = ()
 
 
-_NONE = _Names()
-_current = ContextVar("names", default=_NONE)
+_OUTSIDE_ANY_STUDY = _StudyNames()
+_current = ContextVar("names", default=_OUTSIDE_ANY_STUDY)
 
 
 @contextmanager
 def names_of(study: Study) -> Iterator[None]:
-    rows = study.names[["kind", "name", "printed"]].drop_duplicates(["kind", "name"])
-    given = {(kind, name): text for kind, name, text in rows.itertuples(index=False)}
-    entries = (study.provenance.get("config") or {}).get("instances", {})
-    given |= {("entry", name): entry["title"] for name, entry in entries.items() if entry.get("title")}
-    methods = sorted({*study.runs["method"], *study.skipped["method"]})
-    texts = [given.get(("method", name)) or _METHODS.get(name, name) for name in methods]
-    own = tuple(name for name in methods if ("method", name) in given or name not in _METHODS)
-    for name, text in zip(methods, texts, strict=True):
-        if name in own and text != name and texts.count(text) > 1:  # as when a subclass inherits it
-            given["method", name] = f"{text} ({name})"
-    token = _current.set(_Names(given, own))
+    """Make the functions of this module use the study's own names inside the `with` block."""
+    token = _current.set(_read_names(study))
     try:
         yield
     finally:
         _current.reset(token)
 
 
-def own_methods() -> tuple[str, ...]:
-    return _current.get().own
+def _read_names(study: Study) -> _StudyNames:
+    rows = study.names[["kind", "name", "printed"]].drop_duplicates(["kind", "name"])
+    given = {(kind, name): printed for kind, name, printed in rows.itertuples(index=False)}
+    config = study.provenance.get("config") or {}
+    for name, options in config.get("instances", {}).items():
+        if options.get("title"):
+            given["entry", name] = options["title"]
+
+    methods = sorted({*study.runs["method"], *study.skipped["method"]})
+    users = tuple(name for name in methods if ("method", name) in given or name not in _METHODS)
+
+    # A subclass inherits its parent's printed name. We add the name in the code to tell the two apart.
+    printed = {name: given.get(("method", name)) or _METHODS.get(name, name) for name in methods}
+    for name in users:
+        is_shared = list(printed.values()).count(printed[name]) > 1
+        if is_shared and printed[name] != name:
+            given["method", name] = f"{printed[name]} ({name})"
+    return _StudyNames(given, users)
 
 
-def is_own(name: str) -> bool:
-    return name not in _METHODS or name in own_methods()
+def user_methods() -> tuple[str, ...]:
+    """Return the methods of the current study that are not built in, in alphabetical order."""
+    return _current.get().user_methods
 
 
-def whose(methods: Iterable[str]) -> str:
-    """What the factors and best steps of these methods are: a user's are claimed, and not published."""
-    own = {is_own(name) for name in methods}
-    return "published or claimed" if len(own) > 1 else "claimed" if own == {True} else "published"
+def is_user_method(name: str) -> bool:
+    return name not in _METHODS or name in user_methods()
+
+
+def published_or_claimed(methods: Iterable[str]) -> str:
+    """Return the adjective for the factors and best steps of these methods. A user's are only claimed."""
+    from_user = [is_user_method(name) for name in methods]
+    if not any(from_user):
+        return "published"
+    if all(from_user):
+        return "claimed"
+    return "published or claimed"
+
+
+def published_or_default(methods: Iterable[str]) -> str:
+    """Return the adjective for the untuned steps of these methods. That of a user's is not published."""
+    if any(is_user_method(name) for name in methods):
+        return "default"
+    return "published"
 
 
 def method(name: str) -> str:
@@ -106,40 +160,42 @@ def method(name: str) -> str:
 
 
 def splitting(name: str) -> str:
-    return _given("splitting", name) or _SPLITTINGS.get(name) or _spaced(name)
+    return _given("splitting", name) or _SPLITTINGS.get(name) or _with_spaces(name)
 
 
 def family(name: str) -> str:
-    return _given("family", name) or _FAMILIES.get(name) or _spaced(name)
+    return _given("family", name) or _FAMILIES.get(name) or _with_spaces(name)
 
 
 def entry(name: str) -> str:
-    return _given("entry", name) or _spaced(name)
+    return _given("entry", name) or _with_spaces(name)
 
 
-def key(of_family: str, name: str) -> str:
-    return _given("key", f"{of_family}.{name}") or _SYMBOLS.get(name) or _spaced(name)
+def family_parameter(family_name: str, name: str) -> str:
+    return _given("key", f"{family_name}.{name}") or _SYMBOLS.get(name) or _with_spaces(name)
 
 
-def value(text: str) -> str:
-    """Of a family's parameter that is a word."""
-    return _VALUES.get(text) or _METHODS.get(text, text)
+def family_value(word: str) -> str:
+    """Return the printed form of a word that a family's parameter takes. It may name a method."""
+    return _FAMILY_VALUES.get(word) or _METHODS.get(word, word)
 
 
-def parameter(of_method: str, name: str) -> str:
-    symbol = "γ" if name == "relaxation" else _SYMBOLS.get(name)
-    return _given("parameter", f"{of_method}.{name}") or symbol or _spaced(name)
+def method_parameter(method_name: str, name: str) -> str:
+    return _given("parameter", f"{method_name}.{name}") or _METHOD_SYMBOLS.get(name) or _with_spaces(name)
 
 
-def assignments(of_method: str, relaxation: float, parameters: str) -> list[str]:
-    """Such as ["γ = 0.5", "momentum = 0.9"], from a run's two cells."""
-    values = ({} if math.isnan(relaxation) else {"relaxation": relaxation}) | parse_parameters(parameters)
-    return [f"{parameter(of_method, name)} = {number(taken, 6)}" for name, taken in values.items()]
+def assignments(method_name: str, relaxation: float, parameters: str) -> list[str]:
+    """Write a run's cells `relaxation` and `parameters` as a list such as ["γ = 0.5", "momentum = 0.9"]."""
+    values = parse_parameters(parameters)
+    if not math.isnan(relaxation):
+        values = {"relaxation": relaxation} | values
+    return [f"{method_parameter(method_name, name)} = {number(value, 6)}" for name, value in values.items()]
 
 
 def _given(kind: str, name: str) -> str:
+    """Return the name that the current study gives, or "" if it gives none."""
     return _current.get().given.get((kind, name), "")
 
 
-def _spaced(name: str) -> str:
+def _with_spaces(name: str) -> str:
     return name.replace("_", " ").strip() or name

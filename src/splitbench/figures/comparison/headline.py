@@ -13,14 +13,15 @@ from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
 from splitbench.figures.rates import four_rates
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.columns import floats
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import TARGET_MEANS, TO_TARGET, log_axis, span
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.measurement.target import TARGET
-from splitbench.summary import printed_names, showcase
-from splitbench.summary.cases import Cases, values
+from splitbench.summary import printed_names, selection
+from splitbench.summary.formatting import count, listing
 from splitbench.summary.published import published_experiment
-from splitbench.summary.wording import count, listing
 
 _MOST_METHODS = 3
 _NEXT_STEP = 1.15  # a range ends at a step if one within this multiple lies beyond it
@@ -30,24 +31,24 @@ _RING |= {"linestyle": "none", "zorder": 5}
 _BEFORE: dict[str, Any] = {"linestyle": ":", "linewidth": 0.7}  # at the default parameters and splitting
 
 
-def _instance(cases: Cases) -> str | None:
+def _instance(cases: StudyView) -> str | None:
     """The published experiment, unless the study has a method of the user's that does not solve it."""
     study = cases.study
     rows = study.ranking.dropna(subset="iterations")
     for name in published_experiment(study.instances)["instance"].iloc[::-1]:
         here = rows[rows["instance"] == name]
-        if len(here) and bool(showcase.own(here)) == bool(showcase.own(rows)):
+        if len(here) and bool(selection.user_methods(here)) == bool(selection.user_methods(rows)):
             return str(name)
-    rows = showcase.compared(study)
-    return showcase.example(study, rows) if len(rows) else None
+    rows = selection.compared_rows(study)
+    return selection.example_instance(study, rows) if len(rows) else None
 
 
 def _methods(rows: pd.DataFrame) -> list[str]:
     """The user's with their strongest rivals, or else the baselines."""
     rows = rows[rows["method"].isin(rows["method"][rows["iterations"].notna()])]
-    if mine := showcase.own(rows):
-        return showcase.contenders(rows, min(len(mine), showcase.MOST_OWN) + 2)
-    order = dict.fromkeys([*showcase.BASELINES, *showcase.contenders(rows, _MOST_METHODS)])
+    if mine := selection.user_methods(rows):
+        return selection.leading_methods(rows, min(len(mine), selection.MAX_USER_METHODS) + 2)
+    order = dict.fromkeys([*selection.BASELINES, *selection.leading_methods(rows, _MOST_METHODS)])
     return [name for name in order if name in set(rows["method"])][:_MOST_METHODS]
 
 
@@ -58,7 +59,7 @@ def _sweep(runs: pd.DataFrame, best: pd.Series) -> pd.DataFrame:
     inside, beyond = sweep[sweep["in_range"]], sweep["step"][~sweep["in_range"]]
     last = (inside["step"] == inside["step"].max()) & (inside["step"] * _NEXT_STEP >= beyond.min())
     with np.errstate(divide="ignore"):
-        return inside.assign(promised=np.log(TARGET) / np.log(values(inside, "bound")), ends=last)
+        return inside.assign(promised=np.log(TARGET) / np.log(floats(inside, "bound")), ends=last)
 
 
 def _splittings(tuned: pd.DataFrame) -> str:
@@ -71,12 +72,12 @@ def _splittings(tuned: pd.DataFrame) -> str:
 
 
 def _paint(ax: Axes, sweep: pd.DataFrame, best: pd.Series, default: pd.DataFrame) -> None:
-    method, steps = best["method"], values(sweep, "step")
+    method, steps = best["method"], floats(sweep, "step")
     colour = style.look(method).colour
     dashed = style.LAYERS["bound"].copy()
     dashed["color"] = colour
-    ax.plot(steps, np.maximum(values(sweep, "promised"), 1), **dashed)
-    counts = np.maximum(values(sweep, "iterations_to_target"), 1)
+    ax.plot(steps, np.maximum(floats(sweep, "promised"), 1), **dashed)
+    counts = np.maximum(floats(sweep, "iterations_to_target"), 1)
     ax.plot(
         steps, counts, **style.joined(method) | {"markersize": style.marks(method, size=2.6)["markersize"]}
     )
@@ -85,20 +86,22 @@ def _paint(ax: Axes, sweep: pd.DataFrame, best: pd.Series, default: pd.DataFrame
     ax.plot(default["step"], default["iterations"].clip(lower=1), color=colour, **_RING)
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     if (instance := _instance(cases)) is None:  # no run reaches the target, so rates are all there is to show
         yield from (replace(one, about=replace(one.about, name="headline")) for one in four_rates.draw(cases))
         return
-    case, rows, runs = cases.case(instance), cases.rows("ranking", instance), cases.rows("runs", instance)
+    case, rows, runs = cases.info(instance), cases.rows("ranking", instance), cases.rows("runs", instance)
     methods = _methods(rows)
-    tuned, untuned = (showcase.at(rows, steps).set_index("method", drop=False) for steps in (TUNED, DEFAULT))
+    tuned, untuned = (
+        selection.at_steps(rows, steps).set_index("method", drop=False) for steps in (TUNED, DEFAULT)
+    )
     sweeps = {method: _sweep(runs, tuned.loc[method]) for method in methods}
     data, untuned = pd.concat(sweeps.values()), untuned.reindex(methods)
     before = {method: _sweep(runs, untuned.loc[method]) for method in methods}
     before = {m: own for m, own in before.items() if len(own) and not own.index.equals(sweeps[m].index)}
     bounded = set(data["method"][data["bound"].notna()])
     keys = [style.key(_label(tuned.loc[m], untuned.loc[m]), **style.joined(m)) for m in methods]
-    keys.append(style.key(f"{cases.steps_word(methods)} step", color=style.INK, **_RING))
+    keys.append(style.key(f"{printed_names.published_or_default(methods)} step", color=style.INK, **_RING))
     keys.append(style.key("best step", color=style.INK, marker="o", markersize=4.5, linestyle="none"))
     keys += [style.key(style.layer_name("bound", bounded), **style.LAYERS["bound"])] if bounded else []
     keys += [style.key("before tuning", color=style.INK, **_BEFORE)] if before else []
@@ -111,12 +114,12 @@ def draw(cases: Cases) -> Iterator[Drawing]:
     for method in methods:
         _paint(ax, sweeps[method], tuned.loc[method], untuned.loc[[method]])
     for method, sweep in before.items():
-        counts, colour = np.maximum(values(sweep, "iterations_to_target"), 1), style.look(method).colour
-        ax.plot(values(sweep, "step"), counts, color=colour, **_BEFORE)
+        counts, colour = np.maximum(floats(sweep, "iterations_to_target"), 1), style.look(method).colour
+        ax.plot(floats(sweep, "step"), counts, color=colour, **_BEFORE)
     sheet.title(ax, case.title)
     caption = (
         f"Iterations against the step on {case.description}. The legend gives each method's count at its "
-        f"{cases.steps_word(methods)} step and at its best one. A curve has the method's best parameters and "
+        f"{printed_names.published_or_default(methods)} step and at its best one. A curve has the method's best parameters and "
         f"splitting ({_splittings(tuned.loc[methods])}). {TARGET_MEANS}"
     )
     caption += " A dotted curve has the parameters and splitting of the ring." if before else ""

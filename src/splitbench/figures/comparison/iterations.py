@@ -11,7 +11,9 @@ from matplotlib.axes import Axes
 from splitbench.arrays import Array
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
+from splitbench.figures.toolkit.columns import booleans
 from splitbench.figures.toolkit.lettering import printable
+from splitbench.figures.toolkit.paging import entry_page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import (
     DIVIDER,
@@ -23,8 +25,10 @@ from splitbench.figures.toolkit.scales import (
     strip,
 )
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Case, Cases, Group, covering, flags, labels, pages, shown, spread
+from splitbench.summary.instances import EntryInfo, InstanceInfo, setting_labels, value_label
+from splitbench.summary.selection import covering_splittings, evenly_spaced
 
 _MOST_PLACES, _MOST_NAMES, _MOST_ROWS = 40, 6, 4
 _SPREAD = ["least", "median", "most"]
@@ -38,10 +42,10 @@ class _Panel:
     rows: pd.DataFrame
 
 
-def _parameter(group: Group) -> str:
+def _parameter(group: EntryInfo) -> str:
     """What goes on the x axis: the condition number, else a number, else whatever takes most values."""
     taken: dict[str, set[Any]] = {}
-    for case in group.settings:
+    for case in group.one_per_setting:
         for name, value in case.setting:
             taken.setdefault(name, set()).add(value)
     return max(taken, key=lambda n: (n == "condition", _numeric(taken[n]), len(taken[n])), default="")
@@ -60,25 +64,31 @@ def _summary(runs: pd.DataFrame, place: dict[str, Any]) -> pd.DataFrame:
     return found.assign(reached=by["reached"].sum()).reset_index()
 
 
-def _panels(cases: Cases, group: Group, parameter: str) -> list[_Panel]:
-    alike: dict[Any, list[Case]] = {}
-    for case in group.cases:
+def _panels(cases: StudyView, group: EntryInfo, parameter: str) -> list[_Panel]:
+    alike: dict[Any, list[InstanceInfo]] = {}
+    for case in group.instances:
         alike.setdefault(tuple(pair for pair in case.setting if pair[0] != parameter), []).append(case)
     panels = []
-    for others in spread(list(alike), _MOST_ROWS):
+    for others in evenly_spaced(list(alike), _MOST_ROWS):
         place = {case.instance: dict(case.setting).get(parameter, "") for case in alike[others]}
         places = list(dict.fromkeys(place.values()))
-        places = spread(sorted(places), _MOST_PLACES) if _numeric(places) else spread(places, _MOST_NAMES)
+        places = (
+            evenly_spaced(sorted(places), _MOST_PLACES)
+            if _numeric(places)
+            else evenly_spaced(places, _MOST_NAMES)
+        )
         runs = cases.rows("runs", *(name for name, value in place.items() if value in places))
-        summary = _summary(runs[flags(runs["featured"])], place)
-        summary = summary.assign(parameter=parameter, others=", ".join(labels(group.typical.family, others)))
+        summary = _summary(runs[booleans(runs, "featured")], place)
+        summary = summary.assign(
+            parameter=parameter, others=", ".join(setting_labels(group.typical.family, others))
+        )
         points = zip(summary["method"], summary["value"], strict=True)
-        for splitting in covering(zip(summary["splitting"], points, strict=True)):
+        for splitting in covering_splittings(zip(summary["splitting"], points, strict=True)):
             rows = summary[summary["splitting"] == splitting]
             for kin, methods in style.bundles(rows["method"]):
                 title = (
                     curves.subtitle(splitting, kin, summary["splitting"].nunique()),
-                    *labels(group.typical.family, others),
+                    *setting_labels(group.typical.family, others),
                 )
                 panels.append(_Panel(title, places, methods, rows[rows["method"].isin(methods)]))
     return panels
@@ -95,9 +105,9 @@ def _paint(ax: Axes, panel: _Panel, up: tuple[float, float]) -> None:
         log_axis(ax, "x", span(places, pad=0.1))
     else:
         ax.set_xlim(-0.5, len(places) - 0.5)
-        ticks = spread(range(len(places)), _MOST_NAMES)
+        ticks = evenly_spaced(range(len(places)), _MOST_NAMES)
         room = max(int(ax.bbox.width / ax.figure.dpi / 0.05 / len(ticks)), 5)
-        set_ticks(ax.xaxis, ticks, [printable(shown(places[tick]), room) for tick in ticks])
+        set_ticks(ax.xaxis, ticks, [printable(value_label(places[tick]), room) for tick in ticks])
     top = strip(ax, up, 0.1)
     for index, method in enumerate(panel.methods):
         rows = panel.rows[panel.rows["method"] == method].set_index("value").reindex(places)
@@ -112,19 +122,19 @@ def _paint(ax: Axes, panel: _Panel, up: tuple[float, float]) -> None:
         ax.plot(np.repeat(x, 3), bars.ravel(), color=style.look(method).colour, linewidth=0.8)
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
-    for group in cases.groups:
-        if len(group.cases) < 2:
+def draw(cases: StudyView) -> Iterator[Drawing]:
+    for group in cases.entries:
+        if len(group.instances) < 2:
             continue
         parameter = _parameter(group)
-        for page, panels in pages(_panels(cases, group, parameter), 9):
+        for page, panels in enumerate(paginate(_panels(cases, group, parameter), 9)):
             yield _figure(group, parameter, page, panels)
 
 
-def _against(group: Group, parameter: str, panels: Sequence[_Panel], data: pd.DataFrame) -> Sheet:
+def _against(group: EntryInfo, parameter: str, panels: Sequence[_Panel], data: pd.DataFrame) -> Sheet:
     sheet = Sheet(
         len(panels),
-        x=printable(printed_names.key(group.typical.family, parameter), 40),
+        x=printable(printed_names.family_parameter(group.typical.family, parameter), 40),
         heading=group.title,
         y=TO_TARGET,
         keys=style.method_keys(data["method"]),
@@ -137,7 +147,7 @@ def _against(group: Group, parameter: str, panels: Sequence[_Panel], data: pd.Da
     return sheet
 
 
-def _listed(group: Group, data: pd.DataFrame) -> Sheet:
+def _listed(group: EntryInfo, data: pd.DataFrame) -> Sheet:
     """For seeds of one setting: a line for each method."""
     rows = sorted(data.to_dict("records"), key=lambda row: (row["splitting"], style.rank(row["method"])))
     several = data["splitting"].nunique() > 1
@@ -164,12 +174,10 @@ def _listed(group: Group, data: pd.DataFrame) -> Sheet:
     return sheet
 
 
-def _figure(group: Group, parameter: str, page: int, panels: Sequence[_Panel]) -> Drawing:
+def _figure(group: EntryInfo, parameter: str, page: int, panels: Sequence[_Panel]) -> Drawing:
     data = pd.concat([panel.rows for panel in panels])
     sheet = _against(group, parameter, panels, data) if parameter else _listed(group, data)
-    against = (
-        f", against {printed_names.key(group.typical.family, parameter)}, with the methods set a little apart"
-    )
+    against = f", against {printed_names.family_parameter(group.typical.family, parameter)}, with the methods set a little apart"
     caption = (
         f"Iterations to the target on {group.title}"
         f"{against if parameter else ''}. {TARGET_MEANS} "
@@ -177,7 +185,10 @@ def _figure(group: Group, parameter: str, page: int, panels: Sequence[_Panel]) -
         "Beyond the dotted line the target was not reached. A count of 0 is drawn at 1."
     )
     about = Rendered(
-        group.figure("iterations", page), f"Iterations to the target: {group.title}", caption, group.name
+        entry_page_name("iterations", group, page),
+        f"Iterations to the target: {group.title}",
+        caption,
+        group.name,
     )
     columns = ["parameter", "value", "others", "splitting", "method", "seeds", "reached", *_SPREAD]
     return Drawing(about, sheet.finished(), data[columns].replace(np.inf, np.nan))

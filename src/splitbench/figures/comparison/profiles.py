@@ -10,12 +10,13 @@ from splitbench.experiment.ranking import DEFAULT, TUNED, ratios
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
 from splitbench.figures.toolkit.curves import MOST_PANELS
+from splitbench.figures.toolkit.paging import page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import TARGET_MEANS, linear_axis, log_axis
 from splitbench.figures.toolkit.sheet import Sheet
-from splitbench.summary import printed_names, showcase
-from splitbench.summary.cases import Cases, paged, pages
-from splitbench.summary.wording import counted
+from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.summary import printed_names, selection
+from splitbench.summary.formatting import counted
 
 _MOST_METHODS, _FURTHEST = 6, 600.0
 
@@ -32,7 +33,7 @@ def _paint(ax: Axes, rows: pd.DataFrame, methods: Sequence[str], end: float) -> 
 
 
 def _figure(
-    cases: Cases, rows: pd.DataFrame, page: int, panels: Sequence[tuple[str, str, Sequence[str]]]
+    cases: StudyView, rows: pd.DataFrame, page: int, panels: Sequence[tuple[str, str, Sequence[str]]]
 ) -> Drawing:
     """A panel is given by its steps, its kin and its methods."""
     methods = style.ordered(method for *_, members in panels for method in members)
@@ -44,9 +45,9 @@ def _figure(
     sheet = Sheet(len(panels), 2, x=x, y=y, keys=keys, shared=True, height=1.8, title_lines=int(page > 0))
     end = min(1.5 * rows["ratio"][rows["ratio"] < np.inf].to_numpy().max(initial=2), _FURTHEST)
     for ax, (steps, kin, members) in zip(sheet.axes, panels, strict=True):
-        _paint(ax, showcase.at(rows, steps), members, end)
+        _paint(ax, selection.at_steps(rows, steps), members, end)
         if page:
-            sheet.title(ax, ", ".join(filter(None, [cases.steps_title(steps, members), kin])))
+            sheet.title(ax, ", ".join(filter(None, [curves.steps_title(steps, members), kin])))
     scope = "" if page else ", for the leading methods and the baselines, tuned"
     caption = (
         f"Dolan–Moré profiles over {counted(rows['instance'].nunique(), 'instance')}{scope}: the share on "
@@ -54,20 +55,20 @@ def _figure(
         "method needs. A share is of the instances on which the method ran, and the legend gives their "
         f"number. Each method takes its best splitting. {curves.TUNED_STEP} {TARGET_MEANS}"
     )
-    about = Rendered(paged("profiles", page), "Performance profiles", caption, headline=not page)
+    about = Rendered(page_name("profiles", page), "Performance profiles", caption, headline=not page)
     shown = rows["method"].isin(methods) & rows["steps"].isin([steps for steps, *_ in panels])
     data = rows.loc[shown, ["instance", "method", "steps", "calls", "ratio"]].replace(np.inf, np.nan)
     return Drawing(about, sheet.finished(), data)
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     rows = cases.study.ranking
     if rows["instance"].nunique() < 2 or rows["method"].nunique() < 2:
         return
     rows = pd.concat(own.assign(ratio=ratios(own, "calls")) for _, own in rows.groupby("steps"))
     ran = rows.groupby("method")["instance"].transform("nunique")
-    common = rows[(ran >= ran.max() / 2) | rows["method"].map(printed_names.is_own)]
-    yield _figure(cases, rows, 0, [(TUNED, "", showcase.contenders(common, _MOST_METHODS, "calls"))])
-    for page, bundles in pages(style.bundles(rows["method"]), MOST_PANELS // 2):
+    common = rows[(ran >= ran.max() / 2) | rows["method"].map(printed_names.is_user_method)]
+    yield _figure(cases, rows, 0, [(TUNED, "", selection.leading_methods(common, _MOST_METHODS, "calls"))])
+    for page, bundles in enumerate(paginate(style.bundles(rows["method"]), MOST_PANELS // 2)):
         panels = [(steps, kin, members) for kin, members in bundles for steps in (DEFAULT, TUNED)]
         yield _figure(cases, rows, page + 1, panels)

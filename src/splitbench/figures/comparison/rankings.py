@@ -14,19 +14,25 @@ from splitbench.figures.toolkit.lettering import printable
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import DIVIDER, TARGET_MEANS, TO_TARGET, log_axis, set_ticks, span
 from splitbench.figures.toolkit.sheet import Sheet
-from splitbench.summary import printed_names, showcase
-from splitbench.summary.cases import Cases, spread
-from splitbench.summary.wording import counted, listing
+from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.summary import printed_names, selection
+from splitbench.summary.formatting import counted, listing
+from splitbench.summary.selection import evenly_spaced
 
 _MOST_ROWS, _MOST_SETTINGS, _ROW = 30, 3, 0.118
 _NOUNS = {"iterations": "iterations", "calls": "oracle calls", "seconds": "seconds"}
 
 
-def _sheet(cases: Cases, labels: Sequence[str], methods: Sequence[str], x: str, **more: Any) -> Sheet:
+def _sheet(cases: StudyView, labels: Sequence[str], methods: Sequence[str], x: str, **more: Any) -> Sheet:
     """A row for each label."""
     look: dict[str, Any] = {"color": style.INK, "marker": "o", "markersize": 3.6, "linestyle": "none"}
     keys = [
-        style.key(f"{cases.steps_word(methods)} step", markerfacecolor="none", markeredgewidth=0.7, **look)
+        style.key(
+            f"{printed_names.published_or_default(methods)} step",
+            markerfacecolor="none",
+            markeredgewidth=0.7,
+            **look,
+        )
     ]
     keys += [style.key("tuned", **look)]
     labels = [printable(label, 27) for label in labels]
@@ -69,16 +75,16 @@ def _dots(ax: Axes, x: Any, row: float, method: str, steps: str) -> None:
 
 
 def _stress(ax: Axes, row: int, method: str) -> None:
-    if printed_names.is_own(method):
+    if printed_names.is_user_method(method):
         ax.axhspan(row - 0.5, row + 0.5, color=style.look(method).colour, alpha=0.12, linewidth=0)
 
 
-def _ranking(cases: Cases, rows: pd.DataFrame, cost: str) -> Iterator[Drawing]:
+def _ranking(cases: StudyView, rows: pd.DataFrame, cost: str) -> Iterator[Drawing]:
     rows = rows.assign(ratio=ratios(rows, cost)).dropna(subset="ratio")
-    order = standings(showcase.at(rows, TUNED), cost)
+    order = standings(selection.at_steps(rows, TUNED), cost)
     if len(order) < 2 or not np.isfinite(rows["ratio"]).any():
         return
-    kept = {*showcase.own(rows)[:_MOST_ROWS], *order.index[:_MOST_ROWS]}
+    kept = {*selection.user_methods(rows)[:_MOST_ROWS], *order.index[:_MOST_ROWS]}
     total = rows["instance"].nunique()
     few = order["ran"] <= order["ran"].max() / 2  # their medians are of other problems than the rest's
     methods = sorted((name for name in order.index if name in kept), key=few.get)
@@ -117,20 +123,20 @@ def _ranking(cases: Cases, rows: pd.DataFrame, cost: str) -> Iterator[Drawing]:
     yield Drawing(about, sheet.finished(), rows[columns].replace(np.inf, np.nan))
 
 
-def _seeds(cases: Cases, rows: pd.DataFrame) -> Iterator[Drawing]:
-    titles = rows["instance"].map({name: cases.case(name).title for name in rows["instance"].unique()})
+def _seeds(cases: StudyView, rows: pd.DataFrame) -> Iterator[Drawing]:
+    titles = rows["instance"].map({name: cases.info(name).title for name in rows["instance"].unique()})
     repeated = [
         (title, own) for title, own in rows.groupby(titles, sort=False) if own["instance"].nunique() > 1
     ]
-    if not (repeated := spread(repeated, _MOST_SETTINGS)):
+    if not (repeated := evenly_spaced(repeated, _MOST_SETTINGS)):
         return
     lines: list[tuple[str, pd.DataFrame | None]] = []
     for title, own in repeated:
         lines.append((title, None))
-        order = list(standings(showcase.at(own, TUNED), "iterations").index)
+        order = list(standings(selection.at_steps(own, TUNED), "iterations").index)
         lines += [
             (name, own[own["method"] == name])
-            for name in sorted(showcase.contenders(own, 5), key=order.index)
+            for name in sorted(selection.leading_methods(own, 5), key=order.index)
         ]
     data = pd.concat([own for _, own in lines if own is not None])
     labels = ["" if own is None else printed_names.method(name) for name, own in lines]
@@ -143,7 +149,7 @@ def _seeds(cases: Cases, rows: pd.DataFrame) -> Iterator[Drawing]:
             continue
         _stress(ax, row, name)
         for steps, shift in ((DEFAULT, -0.17), (TUNED, 0.17)):
-            counts = showcase.at(own, steps)["iterations"].clip(lower=1).fillna(missed)
+            counts = selection.at_steps(own, steps)["iterations"].clip(lower=1).fillna(missed)
             _dots(ax, counts, row + shift, name, steps)
     caption = (
         f"The spread over seeds on {listing(title for title, _ in repeated)}. Each marker is one draw of the "
@@ -156,8 +162,8 @@ def _seeds(cases: Cases, rows: pd.DataFrame) -> Iterator[Drawing]:
     )
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
-    if len(rows := showcase.compared(cases.study)):
+def draw(cases: StudyView) -> Iterator[Drawing]:
+    if len(rows := selection.compared_rows(cases.study)):
         for cost in COSTS:
             yield from _ranking(cases, rows, cost)
         yield from _seeds(cases, rows)

@@ -11,8 +11,8 @@ from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import linear_axis, log_axis
 from splitbench.figures.toolkit.sheet import Sheet
-from splitbench.summary.cases import Cases
-from splitbench.summary.wording import counted
+from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.summary.formatting import counted
 
 _LOOKS: dict[str, dict[str, Any]] = {
     PUBLISHED: {"color": style.INK, "linestyle": (0, (4, 2)), "linewidth": 0.9, "zorder": 3},
@@ -22,7 +22,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     rules = cases.study.rules
     if rules.empty:
         return

@@ -12,12 +12,14 @@ from splitbench.experiment.ranking import DEFAULT, RUN, TUNED
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves
 from splitbench.figures.toolkit.curves import Curve, Panel
+from splitbench.figures.toolkit.paging import entry_page_name
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import DIVIDER, span
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.measurement.target import TARGET
-from splitbench.summary import printed_names, showcase
-from splitbench.summary.cases import Case, Cases
+from splitbench.summary import printed_names, selection
+from splitbench.summary.instances import InstanceInfo
 
 MOST_METHODS = 6
 DEPTH = 1e-9  # the foot of the axis
@@ -33,7 +35,9 @@ _WORDS = {
 }
 
 
-def _curve(cases: Cases, run: dict[str, object], trace: pd.DataFrame, x: str, unique: bool) -> Curve | None:
+def _curve(
+    cases: StudyView, run: dict[str, object], trace: pd.DataFrame, x: str, unique: bool
+) -> Curve | None:
     curve = Curve.of(run, trace, "distance" if unique else "residual", "k" if x == "seconds" else x).bare()
     curve = curve.relative(cases.start_distance(run) if unique else None)
     if x != "seconds":
@@ -52,13 +56,13 @@ def _with_set_up(panel: Panel) -> Panel:
     return Panel((f"{panel.title[0]}, with set-up",), list(map(delayed, panel.curves)))
 
 
-def _panels(cases: Cases, case: Case, x: str) -> list[Panel]:
+def _panels(cases: StudyView, case: InstanceInfo, x: str) -> list[Panel]:
     rows = cases.rows("ranking", case.instance)
-    methods = showcase.contenders(rows, MOST_METHODS, "iterations" if x == "k" else "calls")
+    methods = selection.leading_methods(rows, MOST_METHODS, "iterations" if x == "k" else "calls")
     runs = cases.rows("runs", case.instance)
     unique, panels = set(runs["splitting"][runs["measure"] == "error"]), []
     for steps in (DEFAULT, TUNED):
-        own = showcase.at(rows, steps)
+        own = selection.at_steps(rows, steps)
         chosen = set(zip(own["splitting"], own["method"], strict=True))
         found = [
             _curve(cases, run | {"steps": steps}, trace, x, run["splitting"] in unique)
@@ -66,11 +70,11 @@ def _panels(cases: Cases, case: Case, x: str) -> list[Panel]:
             if (not len(rows) or (run["method"] in methods and (run["splitting"], run["method"]) in chosen))
         ]
         if shown := [curve for curve in found if curve][:MOST_METHODS]:
-            panels.append(Panel((cases.steps_title(steps, methods),), shown))
+            panels.append(Panel((curves.steps_title(steps, methods),), shown))
     return panels
 
 
-def _figure(cases: Cases, case: Case, x: str, about: Rendered) -> Iterator[Drawing]:
+def _figure(cases: StudyView, case: InstanceInfo, x: str, about: Rendered) -> Iterator[Drawing]:
     if not (panels := _panels(cases, case, x)):
         return
     columns = len(panels)
@@ -107,22 +111,26 @@ def _figure(cases: Cases, case: Case, x: str, about: Rendered) -> Iterator[Drawi
     yield Drawing(replace(about, caption=caption), sheet.finished(), data)
 
 
-def main(cases: Cases) -> Iterator[Drawing]:
+def main(cases: StudyView) -> Iterator[Drawing]:
     """By iterations, for one instance of each topic."""
-    for topic, families in showcase.TOPICS.items():
-        if len(rows := showcase.compared(cases.study, families)):
+    for topic, families in selection.TOPICS.items():
+        if len(rows := selection.compared_rows(cases.study, families)):
             title = f"Before and after tuning: {printed_names.family(topic)}"
             about = Rendered(f"curves_{topic}", title, "", headline=True)
-            yield from _figure(cases, cases.case(showcase.example(cases.study, rows)), "k", about)
+            yield from _figure(cases, cases.info(selection.example_instance(cases.study, rows)), "k", about)
 
 
-def calls(cases: Cases) -> Iterator[Drawing]:
-    for group in cases.groups:
-        about = Rendered(group.figure("calls"), f"Error against oracle calls: {group.title}", "", group.name)
+def calls(cases: StudyView) -> Iterator[Drawing]:
+    for group in cases.entries:
+        about = Rendered(
+            entry_page_name("calls", group), f"Error against oracle calls: {group.title}", "", group.name
+        )
         yield from _figure(cases, group.typical, "calls", about)
 
 
-def seconds(cases: Cases) -> Iterator[Drawing]:
-    for group in cases.groups:
-        about = Rendered(group.figure("time"), f"Error against time: {group.title}", "", group.name, True)
+def seconds(cases: StudyView) -> Iterator[Drawing]:
+    for group in cases.entries:
+        about = Rendered(
+            entry_page_name("time", group), f"Error against time: {group.title}", "", group.name, True
+        )
         yield from _figure(cases, group.typical, "seconds", about)

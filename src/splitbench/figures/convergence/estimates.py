@@ -14,13 +14,16 @@ from splitbench.families.signals.quality import psnr
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
 from splitbench.figures.toolkit.lettering import printable
+from splitbench.figures.toolkit.paging import entry_page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import linear_axis
 from splitbench.figures.toolkit.sheet import LETTER, PAGE, Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Case, Cases, covering, pages, spread
-from splitbench.summary.published import PUBLISHED
-from splitbench.summary.wording import counted, listing, number
+from splitbench.summary.formatting import counted, listing, number
+from splitbench.summary.instances import InstanceInfo
+from splitbench.summary.published import EXPERIMENT_CURVES
+from splitbench.summary.selection import covering_splittings, evenly_spaced
 
 _MOST_SAMPLES, _MOST_PIXELS, _MOST_SNAPSHOTS = 1200, 128, 3
 _MOST_RUNS = 15  # on a page
@@ -173,7 +176,9 @@ def _images(pictures: _Pictures) -> tuple[Sheet, pd.DataFrame, str]:
     return sheet, pd.DataFrame({"row": rows.ravel(), "column": columns.ravel()} | data), words
 
 
-def _pictures(cases: Cases, case: Case, keys: Sequence[tuple[str, str, str, int]]) -> Iterator[_Pictures]:
+def _pictures(
+    cases: StudyView, case: InstanceInfo, keys: Sequence[tuple[str, str, str, int]]
+) -> Iterator[_Pictures]:
     """Each method once, and the published curves, a page at a time."""
     stored = cases.study.estimates
     given = {key[2]: stored[key] for key in keys if not key[1]}
@@ -182,13 +187,13 @@ def _pictures(cases: Cases, case: Case, keys: Sequence[tuple[str, str, str, int]
     runs = list(dict.fromkeys(key[1:3] for key in keys if key[1]))
     if len(shape) not in (1, 2):
         return
-    order = covering(runs)
+    order = covering_splittings(runs)
     first = {method: (name, method) for name in reversed(order) for split, method in runs if split == name}
-    published = set(PUBLISHED) if set(PUBLISHED) <= set(runs) else set()
-    first |= {run[1]: run for run in PUBLISHED if published}
+    published = set(EXPERIMENT_CURVES) if set(EXPERIMENT_CURVES) <= set(runs) else set()
+    first |= {run[1]: run for run in EXPERIMENT_CURVES if published}
     chosen = sorted({*first.values(), *published}, key=lambda run: (style.rank(run[1]), run[0]))
-    snapshots = spread(sorted({key[3] for key in keys if key[1]}), _MOST_SNAPSHOTS)
-    for _, shown in pages(chosen, _MOST_RUNS):
+    snapshots = evenly_spaced(sorted({key[3] for key in keys if key[1]}), _MOST_SNAPSHOTS)
+    for _, shown in enumerate(paginate(chosen, _MOST_RUNS)):
         found = {
             run: {k: stored[key] for k in snapshots if (key := (case.instance, *run, k)) in stored}
             for run in shown
@@ -196,12 +201,12 @@ def _pictures(cases: Cases, case: Case, keys: Sequence[tuple[str, str, str, int]
         yield _Pictures(given, found, snapshots)
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     keys: dict[str, list[tuple[str, str, str, int]]] = {}
     for key in cases.study.estimates:
         keys.setdefault(key[0], []).append(key)
-    for group in cases.groups:
-        chosen = spread(group.settings, 2)
+    for group in cases.entries:
+        chosen = evenly_spaced(group.one_per_setting, 2)
         found = (
             (case, shown) for case in chosen for shown in _pictures(cases, case, keys.get(case.instance, []))
         )
@@ -214,5 +219,7 @@ def draw(cases: Cases) -> Iterator[Drawing]:
             )
             title = f"{'Restored images' if image else 'Estimates'}: {case.title}"
             yield Drawing(
-                Rendered(group.figure("estimates", page), title, caption, group.name), sheet.finished(), data
+                Rendered(entry_page_name("estimates", group, page), title, caption, group.name),
+                sheet.finished(),
+                data,
             )

@@ -7,12 +7,15 @@ import numpy as np
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
 from splitbench.figures.toolkit.curves import Curve, Panel
+from splitbench.figures.toolkit.paging import page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import span
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Cases, Group, covering, paged, pages, spread
-from splitbench.summary.wording import listing
+from splitbench.summary.formatting import listing
+from splitbench.summary.instances import EntryInfo
+from splitbench.summary.selection import covering_splittings, evenly_spaced
 
 _MOST_PAGES = 3
 # For each quantity: the figure's title, its y axis, its dashed line and the start of its caption.
@@ -36,7 +39,7 @@ _WORDS = {
 }
 
 
-def _panels(cases: Cases, group: Group, quantity: str) -> list[Panel]:
+def _panels(cases: StudyView, group: EntryInfo, quantity: str) -> list[Panel]:
     found = [
         Curve.of(run, trace, quantity)
         for run, trace in curves.traced(cases, group.typical)
@@ -44,7 +47,7 @@ def _panels(cases: Cases, group: Group, quantity: str) -> list[Panel]:
         and not (run["measure"] == quantity and np.isfinite(run["bound"]))  # that is a contraction instead
     ]
     panels = []
-    for splitting in covering((curve.run["splitting"], curve.method) for curve in found):
+    for splitting in covering_splittings((curve.run["splitting"], curve.method) for curve in found):
         members = [curve for curve in found if curve.run["splitting"] == splitting]
         size = -(-len(members) // -(-len(members) // (style.MOST_CURVES + 2)))
         panels += [
@@ -54,16 +57,18 @@ def _panels(cases: Cases, group: Group, quantity: str) -> list[Panel]:
     return panels
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     for quantity in _WORDS:
-        panels = [panel for group in cases.groups for panel in _panels(cases, group, quantity)]
-        for page, shown in pages(spread(panels, _MOST_PAGES * curves.MOST_PANELS), curves.MOST_PANELS):
+        panels = [panel for group in cases.entries for panel in _panels(cases, group, quantity)]
+        for page, shown in enumerate(
+            paginate(evenly_spaced(panels, _MOST_PAGES * curves.MOST_PANELS), curves.MOST_PANELS)
+        ):
             yield _figure(quantity, page, shown)
 
 
 def _figure(quantity: str, page: int, panels: Sequence[Panel]) -> Drawing:
     title, label, bound, opening = _WORDS[quantity]
-    own = any(printed_names.is_own(curve.method) for panel in panels for curve in panel.curves)
+    own = any(printed_names.is_user_method(curve.method) for panel in panels for curve in panel.curves)
     keys = curves.keys(panels, "published or claimed bound" if own else bound)
     sheet = Sheet(len(panels), x="iteration k", y=label, keys=keys, title_lines=2)
     for ax, panel in zip(sheet.axes, panels, strict=True):
@@ -76,5 +81,5 @@ def _figure(quantity: str, page: int, panels: Sequence[Panel]) -> Drawing:
         f"{curves.DEFAULT_STEP} {curves.ARRIVED} Instances: {listing(instances, 16)}."
     )
     return Drawing(
-        Rendered(paged(quantity, page), title, caption), sheet.finished(), curves.table(panels, "k")
+        Rendered(page_name(quantity, page), title, caption), sheet.finished(), curves.table(panels, "k")
     )

@@ -10,23 +10,29 @@ from matplotlib.axes import Axes
 from splitbench.experiment.ranking import DEFAULT, TUNED
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
+from splitbench.figures.toolkit.columns import grouped, require_one_instance
 from splitbench.figures.toolkit.curves import Curve, Panel
 from splitbench.figures.toolkit.lettering import literal
+from splitbench.figures.toolkit.paging import entry_page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import linear_axis, log_axis, span
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Case, Cases, Group, one_instance, pages, split, spread
-from splitbench.summary.published import PUBLISHED
-from splitbench.summary.wording import listing
+from splitbench.summary.formatting import listing
+from splitbench.summary.instances import EntryInfo, InstanceInfo
+from splitbench.summary.published import EXPERIMENT_CURVES
+from splitbench.summary.selection import evenly_spaced
 
 _ERROR_MEANS = "The error is the distance from the governing sequence to its limit, over its first value."
 
 
 def plot(traces: pd.DataFrame, ax: Axes) -> Axes:
-    one_instance(traces, ["instance", "splitting", "method", "step", "k", "error", "residual"], "traces")
+    require_one_instance(
+        traces, ["instance", "splitting", "method", "step", "k", "error", "residual"], "traces"
+    )
     traces = traces.assign(parameters=traces["parameters"].fillna("") if "parameters" in traces else "")
-    found = split(traces, "splitting", "method", "step", "parameters")
+    found = grouped(traces, "splitting", "method", "step", "parameters")
     shown = []
     for (splitting, method, step, parameters), rows in found.items():
         quantity = "error" if rows["error"].notna().any() else "residual"
@@ -45,32 +51,32 @@ def plot(traces: pd.DataFrame, ax: Axes) -> Axes:
     return ax
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
-    for group in cases.groups:
+def draw(cases: StudyView) -> Iterator[Drawing]:
+    for group in cases.entries:
         found = _curves(cases, group.typical)
         tuned = {(one.run["splitting"], one.method): one for one in _curves(cases, group.typical, TUNED)}
-        for page, panels in pages(curves.panels_of(found, every=True), curves.MOST_PANELS // 2):
+        for page, panels in enumerate(paginate(curves.panels_of(found, every=True), curves.MOST_PANELS // 2)):
             yield _figure(cases, group, page, [one for panel in panels for one in _pair(cases, panel, tuned)])
-        if set(PUBLISHED) <= {(curve.run["splitting"], curve.method) for curve in found}:
+        if set(EXPERIMENT_CURVES) <= {(curve.run["splitting"], curve.method) for curve in found}:
             yield _published(cases, group)
 
 
-def _curves(cases: Cases, case: Case, steps: str = DEFAULT) -> list[Curve]:
+def _curves(cases: StudyView, case: InstanceInfo, steps: str = DEFAULT) -> list[Curve]:
     found = curves.traced(cases, case, steps)
     return [Curve.of(run | {"steps": steps}, trace, run["measure"]).relative() for run, trace in found]
 
 
-def _pair(cases: Cases, panel: Panel, tuned: Mapping[tuple[str, str], Curve]) -> Iterator[Panel]:
+def _pair(cases: StudyView, panel: Panel, tuned: Mapping[tuple[str, str], Curve]) -> Iterator[Panel]:
     """The panel, and the same methods tuned, unless the study has no tuned run to show."""
     keys = [(curve.run["splitting"], curve.method) for curve in panel.curves]
-    yield Panel((cases.steps_title(DEFAULT, (key[1] for key in keys)), *panel.title), panel.curves)
+    yield Panel((curves.steps_title(DEFAULT, (key[1] for key in keys)), *panel.title), panel.curves)
     if tuned:
         yield Panel(
-            (cases.steps_title(TUNED, ()), *panel.title), [tuned[key] for key in keys if key in tuned]
+            (curves.steps_title(TUNED, ()), *panel.title), [tuned[key] for key in keys if key in tuned]
         )
 
 
-def _figure(cases: Cases, group: Group, page: int, panels: Sequence[Panel]) -> Drawing:
+def _figure(cases: StudyView, group: EntryInfo, page: int, panels: Sequence[Panel]) -> Drawing:
     every = [curve for panel in panels for curve in panel.curves]
     residual = [printed_names.method(curve.method) for curve in every if curve.run["measure"] == "residual"]
     bounded = (curve.method for curve in every if np.isfinite(curve.bound).any())
@@ -100,25 +106,27 @@ def _figure(cases: Cases, group: Group, page: int, panels: Sequence[Panel]) -> D
         )
         caption += "the error."
     about = Rendered(
-        group.figure("errors", page), f"Error against iteration: {group.title}", caption, group.name
+        entry_page_name("errors", group, page), f"Error against iteration: {group.title}", caption, group.name
     )
     return Drawing(about, sheet.finished(), curves.table(panels, "k", "steps"))
 
 
-def _published(cases: Cases, group: Group) -> Drawing:
+def _published(cases: StudyView, group: EntryInfo) -> Drawing:
     """The six curves on a linear axis, where a linear rate is a straight line."""
-    chosen = spread(group.settings, 4)
+    chosen = evenly_spaced(group.one_per_setting, 4)
     panels = []
     for case in chosen:
         found = {(curve.run["splitting"], curve.method): curve for curve in _curves(cases, case)}
-        panels.append(Panel((", ".join(case.labels),), [found[key] for key in PUBLISHED if key in found]))
+        panels.append(
+            Panel((", ".join(case.labels),), [found[key] for key in EXPERIMENT_CURVES if key in found])
+        )
     twin = ("data_penalty", "fbs_swapped")  # the method has two curves, so one has filled markers
-    looks = {key: style.marks(key[1], filled=key == twin, size=4.2) for key in PUBLISHED}
+    looks = {key: style.marks(key[1], filled=key == twin, size=4.2) for key in EXPERIMENT_CURVES}
     keys = [
         style.key(
             f"{name}: {printed_names.method(key[1])} on {printed_names.splitting(key[0])}", **looks[key]
         )
-        for key, name in PUBLISHED.items()
+        for key, name in EXPERIMENT_CURVES.items()
     ]
     keys.append(style.key("published bound", **style.LAYERS["bound"]))
     sheet = Sheet(len(panels), 2, x="iteration", y="relative error", keys=keys, heading=group.title)
@@ -136,7 +144,7 @@ def _published(cases: Cases, group: Group) -> Drawing:
         "are some of the measured errors, and dashed lines the published bounds."
     )
     title = f"The six published curves: {group.title}"
-    about = Rendered(group.figure("published"), title, caption, group.name)
+    about = Rendered(entry_page_name("published", group), title, caption, group.name)
     data = curves.table(panels, "k")
-    names = [PUBLISHED[key] for key in zip(data["splitting"], data["method"], strict=True)]
+    names = [EXPERIMENT_CURVES[key] for key in zip(data["splitting"], data["method"], strict=True)]
     return Drawing(about, sheet.finished(), data.assign(curve=names))

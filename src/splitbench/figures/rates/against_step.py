@@ -11,7 +11,9 @@ from matplotlib.patches import Patch
 from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.columns import booleans, floats, grouped, require_one_instance
 from splitbench.figures.toolkit.lettering import literal
+from splitbench.figures.toolkit.paging import entry_page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import (
     PER_DIGIT,
@@ -23,10 +25,11 @@ from splitbench.figures.toolkit.scales import (
     strip,
 )
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.storage.frames import ADDED_IN
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Cases, Group, flags, one_instance, pages, split, values
-from splitbench.summary.wording import listing
+from splitbench.summary.formatting import listing
+from splitbench.summary.instances import EntryInfo
 
 RATES = (*style.LAYERS, "measured")
 MOST_PANELS = 9  # on a page
@@ -44,9 +47,9 @@ Panel = tuple[str, list[pd.DataFrame]]  # a splitting, and a sweep for each of s
 def sweeps(runs: pd.DataFrame) -> dict[tuple[str, str, str], pd.DataFrame]:
     """The runs of each instance, splitting and method, at the default parameters and in order of step."""
     found = {}
-    for name, rows in split(runs, "instance", "splitting", "method").items():
+    for name, rows in grouped(runs, "instance", "splitting", "method").items():
         keys = rows[["relaxation", "parameters"]].fillna(0)
-        default = (keys == keys.iloc[np.argmax(flags(rows["featured"]))]).all(axis=1)
+        default = (keys == keys.iloc[np.argmax(booleans(rows, "featured"))]).all(axis=1)
         found[name] = rows[default].sort_values("step")
     return found
 
@@ -61,10 +64,10 @@ def layers(
     size: float = 2.9,
 ) -> None:
     """One sweep. `tinted` gives the bounds the method's colour too, where methods share the axes."""
-    method, steps = sweep["method"].iloc[0], values(sweep, "step")
+    method, steps = sweep["method"].iloc[0], floats(sweep, "step")
     colour = style.look(method).colour
     for layer in shown:
-        line, heights = style.LAYERS[layer], per_digit(values(sweep, layer))
+        line, heights = style.LAYERS[layer], per_digit(floats(sweep, layer))
         if (present := np.isfinite(heights)).any():
             line = line | ({"color": colour} if tinted or layer == "local" else {})
             line |= {"zorder": 3.5} if layer == "bound" else {}  # markers that attain it would hide it
@@ -74,7 +77,7 @@ def layers(
                 line |= {"marker": "_", "markersize": 9, "markevery": alone.tolist()}
                 line |= {"markeredgewidth": line["linewidth"]}
             ax.plot(steps, heights, label=label and f"{label}, {style.layer_name(layer, [method])}", **line)
-    rates, errors = values(sweep, "measured"), values(sweep, "measured_error")
+    rates, errors = floats(sweep, "measured"), floats(sweep, "measured_error")
     ax.plot(steps, per_digit(rates), label=label and f"{label}, measured", **style.marks(method, size=size))
     ends = per_digit(np.clip([rates - errors, rates + errors], 1e-16, 1 - (1 - rates) / 100))
     bars = np.c_[ends.T, np.full(len(steps), np.nan)].ravel()
@@ -83,9 +86,9 @@ def layers(
 
 def proved(ax: Axes, sweep: pd.DataFrame, label: str = "", **look: Any) -> None:
     """A dash at each certified rate, and a stem down to its witness."""
-    sweep = sweep[np.isfinite(per_digit(values(sweep, "certified")))]
+    sweep = sweep[np.isfinite(per_digit(floats(sweep, "certified")))]
     if len(sweep):
-        steps, (top, foot) = values(sweep, "step"), (per_digit(values(sweep, name)) for name in PROVED)
+        steps, (top, foot) = floats(sweep, "step"), (per_digit(floats(sweep, name)) for name in PROVED)
         look = CERTIFIED | {"markeredgewidth": 0.9, "zorder": 3.6} | look
         ax.plot(steps, top, label=label and f"{label}, certified rate", **look)
         stems = np.c_[top, foot, np.full(len(steps), np.nan)].ravel()
@@ -94,7 +97,7 @@ def proved(ax: Axes, sweep: pd.DataFrame, label: str = "", **look: Any) -> None:
 
 def shade(ax: Axes, sweep: pd.DataFrame, end: float) -> None:
     """The steps beyond the range. The tables give its end only as lying between two swept steps."""
-    steps, inside = values(sweep, "step"), flags(sweep["in_range"])
+    steps, inside = floats(sweep, "step"), booleans(sweep, "in_range")
     if not inside.all():
         start = (steps[inside].max() + steps[~inside].min()) / 2 if inside.any() else ax.get_xlim()[0]
         ax.axvspan(start, end, color=style.PALE, linewidth=0, zorder=0)
@@ -102,8 +105,8 @@ def shade(ax: Axes, sweep: pd.DataFrame, end: float) -> None:
 
 def panel(ax: Axes, shown: Sequence[pd.DataFrame], limits: tuple[float, float]) -> None:
     runs = pd.concat(shown) if len(shown) > 1 else shown[0]
-    steps, lost = values(runs, "step"), np.isnan(per_digit(values(runs, "measured")))
-    inside = flags(runs["in_range"])
+    steps, lost = floats(runs, "step"), np.isnan(per_digit(floats(runs, "measured")))
+    inside = booleans(runs, "in_range")
     if not inside.all() and inside.sum() > 4 and steps.min() > steps.max() / 100:  # a bounded range
         linear_axis(ax, "x", (0, 1.05 * steps.max()), 4)
     else:
@@ -114,7 +117,7 @@ def panel(ax: Axes, shown: Sequence[pd.DataFrame], limits: tuple[float, float]) 
         proved(ax, sweep)
     shade(ax, shown[0], ax.get_xlim()[1])
     diverged, violated = (runs["status"] == "diverged").to_numpy(), (runs["verdict"] == "violated").to_numpy()
-    heights = np.where(lost, top, per_digit(values(runs, "measured")))
+    heights = np.where(lost, top, per_digit(floats(runs, "measured")))
     for chosen, mark in ((lost & diverged, _DIVERGED), (lost & ~diverged, _UNFITTED), (violated, _VIOLATED)):
         if chosen.any():
             ax.plot(steps[chosen], heights[chosen], markeredgewidth=0.7, **mark)
@@ -122,14 +125,14 @@ def panel(ax: Axes, shown: Sequence[pd.DataFrame], limits: tuple[float, float]) 
 
 def limits_of(runs: pd.DataFrame) -> tuple[float, float]:
     """Room for every rate, except a predicted one far from all the others, such as 1 − 10⁻¹⁶."""
-    heights = {name: per_digit(values(runs, name)) for name in RATES}
-    local = np.r_[heights.pop("local"), per_digit(values(runs, "certified"))]
+    heights = {name: per_digit(floats(runs, name)) for name in RATES}
+    local = np.r_[heights.pop("local"), per_digit(floats(runs, "certified"))]
     low, high = span(*heights.values()) if np.isfinite(list(heights.values())).any() else (0.1, 1e6)
     return span(*heights.values(), local[(local > low / 10) & (local < high * 100)])
 
 
 def plot(runs: pd.DataFrame, ax: Axes) -> Axes:
-    one_instance(runs, [name for name in (*COLUMNS, "featured") if name not in ADDED_IN], "runs")
+    require_one_instance(runs, [name for name in (*COLUMNS, "featured") if name not in ADDED_IN], "runs")
     runs = runs.reindex(columns=[*COLUMNS, "featured"])  # a table of an earlier format lacks some
     found = sweeps(runs)
     ax.set(xscale="log", yscale="log", xlabel="step τ", ylabel=PER_DIGIT)
@@ -142,16 +145,16 @@ def plot(runs: pd.DataFrame, ax: Axes) -> Axes:
     return ax
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
-    for group in cases.groups:
+def draw(cases: StudyView) -> Iterator[Drawing]:
+    for group in cases.entries:
         panels: list[Panel] = []
         empty = []
-        for splitting, runs in split(cases.rows("runs", group.typical.instance), "splitting").items():
+        for splitting, runs in grouped(cases.rows("runs", group.typical.instance), "splitting").items():
             found = {method: sweep for (_, _, method), sweep in sweeps(runs).items()}
             pooled: dict[Any, list[pd.DataFrame]] = {}  # measurements alone share a panel, given like steps
             for method in style.ordered(found):
                 sweep = found[method]
-                has = [np.isfinite(per_digit(values(sweep, name))).any() for name in RATES]
+                has = [np.isfinite(per_digit(floats(sweep, name))).any() for name in RATES]
                 if any(has[:3]) or sweep["certified"].notna().any():
                     panels.append((splitting, [sweep]))
                 elif has[3] or sweep["verdict"].eq("violated").any() or sweep["status"].eq("diverged").all():
@@ -161,7 +164,7 @@ def draw(cases: Cases) -> Iterator[Drawing]:
             for shown in pooled.values():
                 size = style.MOST_CURVES
                 panels += [(splitting, shown[first : first + size]) for first in range(0, len(shown), size)]
-        for page, shown_panels in pages(panels, MOST_PANELS):
+        for page, shown_panels in enumerate(paginate(panels, MOST_PANELS)):
             yield _figure(group, page, shown_panels, style.ordered(empty))
 
 
@@ -174,7 +177,7 @@ def _names(shown: Sequence[pd.DataFrame]) -> list[str]:
     return [printed_names.method(first["method"]), *filter(None, [taken])]
 
 
-def _figure(group: Group, page: int, panels: Sequence[Panel], empty: list[str]) -> Drawing:
+def _figure(group: EntryInfo, page: int, panels: Sequence[Panel], empty: list[str]) -> Drawing:
     runs = pd.concat([sweep for _, shown in panels for sweep in shown])
     several = runs["splitting"].nunique() > 1
     bounded = set(runs["method"][runs["bound"].notna()])
@@ -203,7 +206,7 @@ def _figure(group: Group, page: int, panels: Sequence[Panel], empty: list[str]) 
         sheet.title(ax, *title)
     caption = (
         f"Rate against step on {group.typical.description}, split as {splittings}. "
-        f"{PER_DIGIT_MEANS} Lines join the swept steps: the {printed_names.whose(bounded)} "
+        f"{PER_DIGIT_MEANS} Lines join the swept steps: the {printed_names.published_or_claimed(bounded)} "
         "bound, the tight worst case over the "
         "class of problems, and the local rate from the Jacobian at the solution; a line is absent where "
         "there is no such rate below 1. Markers are rates fitted on the tail of each run, with their "
@@ -220,5 +223,7 @@ def _figure(group: Group, page: int, panels: Sequence[Panel], empty: list[str]) 
             " A panel is omitted where a method has no rate at any step: "
             f"{listing(map(printed_names.method, empty))}."
         )
-    about = Rendered(group.figure("rates", page), f"Rate against step: {group.title}", caption, group.name)
+    about = Rendered(
+        entry_page_name("rates", group, page), f"Rate against step: {group.title}", caption, group.name
+    )
     return Drawing(about, sheet.finished(), runs[COLUMNS])

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.columns import floats, grouped
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.measurement.agreement import AGREEMENT
-from splitbench.summary.cases import Cases, split, values
-from splitbench.summary.wording import counted
+from splitbench.summary.formatting import counted
 
 COLUMNS = [*SWEEP, "step", "bound", "tight", "local", "measured"]
 _X, _Y = f"predicted {PER_DIGIT}", f"measured {PER_DIGIT}"
@@ -29,13 +30,13 @@ def predicted(runs: pd.DataFrame) -> pd.DataFrame:
 
 def fitted(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs with a measured rate and any predicted one."""
-    return predicted(runs[np.isfinite(per_digit(values(runs, "measured")))])
+    return predicted(runs[np.isfinite(per_digit(floats(runs, "measured")))])
 
 
 def limits_of(runs: pd.DataFrame) -> tuple[float, float]:
     """Room for all but a local rate such as 1 − 10⁻¹⁶, which is drawn at the edge."""
-    heights = [per_digit(values(runs, name)) for name in ("measured", "bound", "tight")]
-    return span(*heights, np.minimum(per_digit(values(runs, "local")), span(*heights, pad=0)[1]), pad=0.03)
+    heights = [per_digit(floats(runs, name)) for name in ("measured", "bound", "tight")]
+    return span(*heights, np.minimum(per_digit(floats(runs, "local")), span(*heights, pad=0)[1]), pad=0.03)
 
 
 def scatter(ax: Axes, runs: pd.DataFrame, layer: str, limits: tuple[float, float], colour: str = "") -> None:
@@ -44,7 +45,7 @@ def scatter(ax: Axes, runs: pd.DataFrame, layer: str, limits: tuple[float, float
     log_axis(ax, "y", limits)
     ax.plot(limits, limits, color=style.INK, linewidth=0.5, zorder=1)
     scale = 1.8 if len(runs) < 300 else 1.0
-    found = {"": runs} if colour else split(runs, "method")
+    found = {"": runs} if colour else grouped(runs, "method")
     for method in reversed(style.ordered(found)):  # the classical methods on top, then the added ones
         points = np.minimum(per_digit(found[method][[layer, "measured"]].to_numpy(float)), limits[1])
         points = points[np.isfinite(points).all(axis=1)]
@@ -87,9 +88,9 @@ def _prediction(runs: pd.DataFrame, names: Mapping[str, str]) -> Drawing:
     return Drawing(about, sheet.finished(), runs[COLUMNS].drop(columns="tight"))
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     runs = fitted(cases.study.runs)
-    layers = [name for name in style.LAYERS if np.isfinite(per_digit(values(runs, name))).any()]
+    layers = [name for name in style.LAYERS if np.isfinite(per_digit(floats(runs, name))).any()]
     if not layers:
         return
     bounded = set(runs["method"][runs["bound"].notna()])
@@ -98,7 +99,7 @@ def draw(cases: Cases) -> Iterator[Drawing]:
     sheet = Sheet(len(layers), x=_X, y=_Y, keys=keys, aspect=1, shared=True)
     for ax, layer in zip(sheet.axes, layers, strict=True):
         scatter(ax, runs, layer, limits_of(runs))
-        count = int(np.isfinite(per_digit(values(runs, layer))).sum())
+        count = int(np.isfinite(per_digit(floats(runs, layer))).sum())
         sheet.title(ax, f"{style.layer_name(layer, bounded)}, {counted(count, 'run')}")
     caption = (
         f"The measured rate of every run against each rate predicted for it. {PER_DIGIT_MEANS} On the "

@@ -8,39 +8,42 @@ import pandas as pd
 from splitbench.figures import Rendered
 from splitbench.figures.rates import against_step, agreement
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.columns import floats
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Case, Cases, spread, values
+from splitbench.summary.instances import InstanceInfo
+from splitbench.summary.selection import evenly_spaced
 
 _ENOUGH = 10  # measured steps, for a curve
 
 
 def _merit(sweep: pd.DataFrame) -> tuple[float, ...]:
     """A user's method first. Else predicted layers that lie apart; how well they predict has no say."""
-    bound, tight, local = (np.log10(per_digit(values(sweep, name))) for name in style.LAYERS)
+    bound, tight, local = (np.log10(per_digit(floats(sweep, name))) for name in style.LAYERS)
     present = sum(bool(np.isfinite(layer).any()) for layer in (bound, tight, local))
     apart = min(np.nan_to_num(bound - tight).mean(), np.nan_to_num(tight - local).mean())
     method, measured = sweep["method"].iloc[0], sweep["measured"].dropna().to_numpy()
     familiar = method == "drs" and sweep["setting"].iloc[0] == "smooth"
     turns = len(measured) > 3 and 1 < measured.argmin() < len(measured) - 2
-    own = printed_names.is_own(method) and len(measured) > 0
+    own = printed_names.is_user_method(method) and len(measured) > 0
     return own, min(len(measured), _ENOUGH), present, familiar, turns, round(apart, 3)
 
 
-def _example(cases: Cases) -> tuple[Case, pd.DataFrame] | None:
+def _example(cases: StudyView) -> tuple[InstanceInfo, pd.DataFrame] | None:
     found = [
         (case, sweep[sweep["in_range"]])
-        for group in cases.groups
-        for case in spread(group.settings, 8)
+        for group in cases.entries
+        for case in evenly_spaced(group.one_per_setting, 8)
         for sweep in against_step.sweeps(agreement.predicted(cases.rows("runs", case.instance))).values()
         if sweep["in_range"].any()
     ]
     return max(found, key=lambda pair: _merit(pair[1]), default=None)
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     if agreement.fitted(cases.study.runs).empty or not (example := _example(cases)):
         return
     case, sweep = example
@@ -62,7 +65,7 @@ def draw(cases: Cases) -> Iterator[Drawing]:
     sheet.title(ax, f"{case.title}: {printed_names.method(method)}")
     caption = (
         f"The rates of {printed_names.method(method)} against its step on {case.description}, split as "
-        f"{printed_names.splitting(splitting)}: the {printed_names.whose([method])} bound, the tight worst case over all "
+        f"{printed_names.splitting(splitting)}: the {printed_names.published_or_claimed([method])} bound, the tight worst case over all "
         "problems with these constants, the local rate from the Jacobian at the solution, and the measured "
         "rate, where each exists. A dash marks a certified rate. The example is chosen so that the predicted "
         f"rates lie apart. {PER_DIGIT_MEANS}"

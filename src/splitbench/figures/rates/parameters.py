@@ -16,13 +16,17 @@ from splitbench.arrays import Array
 from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.columns import booleans, floats, grouped
+from splitbench.figures.toolkit.paging import page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import log_axis, per_digit, set_ticks
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.model.parameters import RELAXATION, parse_parameters
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Cases, Group, covering, flags, paged, pages, split, spread, values
-from splitbench.summary.wording import listing, number
+from splitbench.summary.formatting import listing, number
+from splitbench.summary.instances import EntryInfo
+from splitbench.summary.selection import covering_splittings, evenly_spaced
 
 _SLOWEST = 100  # the end of the colour scale
 _MOST_PANELS = 6  # on a page
@@ -48,18 +52,18 @@ def _paint(ax: Axes, runs: pd.DataFrame) -> PolyCollection:
     taken = sorted(set(runs["value"]))
     cells = []
     for row, value in enumerate(taken):
-        edges, (low, high) = _edges(values(runs[runs["value"] == value], "step")), (row - 0.5, row + 0.5)
+        edges, (low, high) = _edges(floats(runs[runs["value"] == value], "step")), (row - 0.5, row + 0.5)
         cells += [[(a, low), (b, low), (b, high), (a, high)] for a, b in pairwise(edges)]
     colours = colormaps["viridis_r"].with_extremes(bad=style.PALE)
     painted = PolyCollection(cells, cmap=colours, norm=LogNorm(1, _SLOWEST), edgecolor="face", linewidth=0.2)
-    painted.set_array(np.ma.masked_invalid(values(runs, "slowdown")))
+    painted.set_array(np.ma.masked_invalid(floats(runs, "slowdown")))
     ax.add_collection(painted, autolim=False)
     log_axis(ax, "x", (min(cell[0][0] for cell in cells), max(cell[1][0] for cell in cells)))
     ax.set_ylim(-0.5, len(taken) - 0.5)
-    rows = spread(range(len(taken)), 6)
+    rows = evenly_spaced(range(len(taken)), 6)
     set_ticks(ax.yaxis, rows, [number(taken[row]) for row in rows])
     for name, mark in _BEST.items():
-        if np.isfinite(heights := per_digit(values(runs, name))).any():
+        if np.isfinite(heights := per_digit(floats(runs, name))).any():
             best = runs.iloc[int(np.nanargmin(heights))]
             ax.plot(best["step"], taken.index(best["value"]), **mark)
     return painted
@@ -69,40 +73,40 @@ def _slices(runs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """For each parameter that one method is swept over, its runs with the others at their default."""
     taken = pd.DataFrame(map(parse_parameters, runs["parameters"]), runs.index)
     taken[RELAXATION] = runs["relaxation"].fillna(0)
-    usual = taken == taken.iloc[np.argmax(flags(runs["featured"]))]
+    usual = taken == taken.iloc[np.argmax(booleans(runs, "featured"))]
     for name in taken:
         rows = runs.assign(varied=name, value=taken[name])[usual.drop(columns=name).all(axis=1)]
-        heights = per_digit(values(rows, "measured"))
+        heights = per_digit(floats(rows, "measured"))
         if rows["value"].nunique() > 1 and np.isfinite(heights).any():
             yield name, rows.assign(slowdown=heights / np.nanmin(heights)).sort_values(["value", "step"])
 
 
-def _maps(cases: Cases, group: Group) -> Iterator[tuple[tuple[str, str], Map]]:
+def _maps(cases: StudyView, group: EntryInfo) -> Iterator[tuple[tuple[str, str], Map]]:
     """By method and parameter, on enough splittings to show each."""
     runs = cases.rows("runs", group.typical.instance)
     runs = runs[runs["relaxation"].notna() | (runs["parameters"] != "")]
     found = {
         (splitting, (method, name)): rows
-        for (splitting, method), own in split(runs, "splitting", "method").items()
+        for (splitting, method), own in grouped(runs, "splitting", "method").items()
         for name, rows in _slices(own)
     }
-    chosen = covering(sorted(found))
+    chosen = covering_splittings(sorted(found))
     return ((key[1], (group.typical.title, found[key])) for key in sorted(found) if key[0] in chosen)
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     relaxed: list[Map] = []
     declared: dict[tuple[str, str], list[Map]] = {}
-    for group in cases.groups:
+    for group in cases.entries:
         for key, found in _maps(cases, group):
             (relaxed if key[1] == RELAXATION else declared.setdefault(key, [])).append(found)
-    for page, shown in pages(relaxed, _MOST_PANELS):
-        yield _figure(paged(RELAXATION, page), shown, "relaxation γ")
+    for page, shown in enumerate(paginate(relaxed, _MOST_PANELS)):
+        yield _figure(page_name(RELAXATION, page), shown, "relaxation γ")
     keys = sorted(declared, key=lambda key: (style.rank(key[0]), key[1]))
-    for page, shown in pages(
-        [one for key in keys for one in spread(declared[key], _MOST_ENTRIES)], _MOST_PANELS
+    for page, shown in enumerate(
+        paginate([one for key in keys for one in evenly_spaced(declared[key], _MOST_ENTRIES)], _MOST_PANELS)
     ):
-        yield _figure(paged("parameters", page), shown, "value of the parameter")
+        yield _figure(page_name("parameters", page), shown, "value of the parameter")
 
 
 def _figure(name: str, maps: Sequence[Map], y: str) -> Drawing:
@@ -117,7 +121,7 @@ def _figure(name: str, maps: Sequence[Map], y: str) -> Drawing:
     for ax, (group, runs) in zip(sheet.axes, maps, strict=True):
         painted, first = _paint(ax, runs), runs.iloc[0]
         method = printed_names.method(first["method"]) if named else ""
-        varied = "" if relaxed else f": {printed_names.parameter(first['method'], first['varied'])}"
+        varied = "" if relaxed else f": {printed_names.method_parameter(first['method'], first['varied'])}"
         sheet.title(ax, group, printed_names.splitting(first["splitting"]), method + varied)
     sheet.colourbar(painted, "times the fastest", [1, 10, _SLOWEST], ["1", "10", f"≥{_SLOWEST}"])
     what = "relaxation" if relaxed else "parameter"

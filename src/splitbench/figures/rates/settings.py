@@ -8,18 +8,23 @@ import pandas as pd
 from splitbench.figures import Rendered
 from splitbench.figures.rates import against_step
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.paging import entry_page_name
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Case, Cases, covering, spread
-from splitbench.summary.wording import listing
+from splitbench.summary.formatting import listing
+from splitbench.summary.instances import InstanceInfo
+from splitbench.summary.selection import covering_splittings, evenly_spaced
 
 _MOST_PANELS = 9
 _REPEATS = ("relaxed_prs", "admm")  # forms of prs and drs, whose curves they would cover
 
 
-def _panels(cases: Cases, case: Case, every: bool) -> list[tuple[Case, list[pd.DataFrame]]]:
+def _panels(
+    cases: StudyView, case: InstanceInfo, every: bool
+) -> list[tuple[InstanceInfo, list[pd.DataFrame]]]:
     found = {
         key[1:]: sweep[sweep["in_range"]]
         for key, sweep in against_step.sweeps(cases.rows("runs", case.instance)).items()
@@ -28,19 +33,21 @@ def _panels(cases: Cases, case: Case, every: bool) -> list[tuple[Case, list[pd.D
     found = {key: sweep for key, sweep in found.items() if key[1] not in _REPEATS} or found
     return [
         (case, [found[splitting, method] for method in methods])
-        for splitting in (dict.fromkeys(name for name, _ in found) if every else covering(found))
+        for splitting in (dict.fromkeys(name for name, _ in found) if every else covering_splittings(found))
         for _, methods in style.bundles(method for name, method in found if name == splitting)
     ]
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
-    for group in cases.groups:
-        if len(group.settings) < 2:
+def draw(cases: StudyView) -> Iterator[Drawing]:
+    for group in cases.entries:
+        if len(group.one_per_setting) < 2:
             continue
-        chosen = spread(group.settings, _MOST_PANELS)
+        chosen = evenly_spaced(group.one_per_setting, _MOST_PANELS)
         panels = [panel for case in chosen for panel in _panels(cases, case, True)]
         if len(panels) > _MOST_PANELS:
-            panels = spread([panel for case in chosen for panel in _panels(cases, case, False)], _MOST_PANELS)
+            panels = evenly_spaced(
+                [panel for case in chosen for panel in _panels(cases, case, False)], _MOST_PANELS
+            )
         if not panels:
             continue
         runs = pd.concat([sweep for _, sweeps in panels for sweep in sweeps])
@@ -62,7 +69,7 @@ def draw(cases: Cases) -> Iterator[Drawing]:
             "rate."
         )
         title = f"Measured rate over the bound, by setting: {group.title}"
-        about = Rendered(group.figure("settings"), title, caption, group.name)
+        about = Rendered(entry_page_name("settings", group), title, caption, group.name)
         yield Drawing(
             about,
             sheet.finished(),

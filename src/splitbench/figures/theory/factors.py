@@ -13,10 +13,10 @@ from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, linear_axis, log_axis, per_digit
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Cases
-from splitbench.summary.published import FIVE
-from splitbench.summary.wording import number
+from splitbench.summary.formatting import number
+from splitbench.summary.published import FIVE_METHODS
 from splitbench.theory import SETTINGS, Constants
 
 CHOICES = (Constants(1, 0.5, 0.3), Constants(1, 5, 0.1))  # a stiff g, and a gentle one
@@ -32,11 +32,11 @@ def _named(c: Constants) -> str:
 
 def _factors(method: str, c: Constants) -> pd.DataFrame:
     """On a grid with the best step, and with points that close in on the end of each range."""
-    known = FIVE[method]
+    known = FIVE_METHODS[method]
     ends = np.outer(
         [2 / (1 / c.alpha + 1 / c.beta), 2 * c.alpha, 2 * c.beta], 1 - np.geomspace(1e-4, 0.1, 12)
     )
-    best = known.step(c)
+    best = known.best_step(c)
     steps = sorted({*np.geomspace(*_STEPS, 241).tolist(), *ends.ravel().tolist(), best or 1.0})
     rows = [(tau, known.bound(c, tau), known.tight(c, tau), tau == best) for tau in steps]
     frame = pd.DataFrame(
@@ -56,14 +56,14 @@ def _curve(ax: Axes, rows: pd.DataFrame, heights: pd.Series | np.ndarray, **line
 def _smooth() -> Drawing:
     keys = [
         style.key(printed_names.method(name), **style.joined(name, filled=True) | _UNDER.get(name, {}))
-        for name in FIVE
+        for name in FIVE_METHODS
     ]
     sheet = Sheet(len(CHOICES), x="step τ", y="contraction factor", keys=keys, shared=True)
     tables = []
     for ax, c in zip(sheet.axes, CHOICES, strict=True):
         log_axis(ax, "x", _STEPS)
         linear_axis(ax, "y", (0, 1.02), 6)
-        for method in FIVE:
+        for method in FIVE_METHODS:
             tables.append(rows := _factors(method, c).drop(columns="tight"))
             _curve(ax, rows, rows["bound"], **_UNDER.get(method, {}))
         sheet.title(ax, _named(c))
@@ -80,11 +80,13 @@ def _smooth() -> Drawing:
 def _both() -> Drawing:
     keys = [style.key(f"{name}, published", color=style.INK, linestyle=line) for name, line in _LINES.items()]
     keys.append(style.key("tight", **_TIGHT))
-    count, x = len(FIVE) * len(CHOICES), "step τ"
-    sheet = Sheet(count, len(FIVE), x=x, y=PER_DIGIT, keys=keys, title_lines=2, aspect=1.15, shared=True)
+    count, x = len(FIVE_METHODS) * len(CHOICES), "step τ"
+    sheet = Sheet(
+        count, len(FIVE_METHODS), x=x, y=PER_DIGIT, keys=keys, title_lines=2, aspect=1.15, shared=True
+    )
     tables, axes = [], iter(sheet.axes)
     for c in CHOICES:
-        for method in FIVE:
+        for method in FIVE_METHODS:
             ax = next(axes)
             for setting in SETTINGS:
                 tables.append(rows := _factors(method, replace(c, setting=setting)))
@@ -104,7 +106,7 @@ def _both() -> Drawing:
     return Drawing(about, sheet.finished(), pd.concat(tables))
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     if cases.wants_theory:
         yield _smooth()
         yield _both()

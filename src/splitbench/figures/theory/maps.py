@@ -19,10 +19,10 @@ from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import log_axis, per_digit
 from splitbench.figures.toolkit.sheet import Sheet
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Cases
-from splitbench.summary.published import FIVE, least
-from splitbench.summary.wording import listing, number
+from splitbench.summary.formatting import listing, number
+from splitbench.summary.published import FIVE_METHODS, best_factors
 from splitbench.theory import SETTINGS, Constants
 
 _X, _Y = np.geomspace(1e-4, 0.9, 29), np.geomspace(1e-3, 1e4, 36)
@@ -34,15 +34,15 @@ _KINDS = {"bound": "published", "tight": "tight"}
 def _table() -> pd.DataFrame:
     """Each method's least published and least tight factor at each point."""
     rows = [
-        (setting, method, x, y, *least(method, Constants(1, y, x, setting)))
-        for setting, method, y, x in product(SETTINGS, FIVE, _Y.tolist(), _X.tolist())
+        (setting, method, x, y, *best_factors(method, Constants(1, y, x, setting)))
+        for setting, method, y, x in product(SETTINGS, FIVE_METHODS, _Y.tolist(), _X.tolist())
     ]
     return pd.DataFrame(rows, columns=["setting", "method", "alpha_rho", "beta_over_alpha", "bound", "tight"])
 
 
 def _costs(table: pd.DataFrame, setting: str, kind: str) -> Array:
     """Iterations per digit, by method, β/α and αρ."""
-    return per_digit(table[kind][table["setting"] == setting]).reshape(len(FIVE), len(_Y), len(_X))
+    return per_digit(table[kind][table["setting"] == setting]).reshape(len(FIVE_METHODS), len(_Y), len(_X))
 
 
 def _frame(ax: Axes) -> None:
@@ -51,7 +51,7 @@ def _frame(ax: Axes) -> None:
     ax.spines[:].set_visible(True)
 
 
-def _regions(ax: Axes, costs: Array, methods: Sequence[str] = tuple(FIVE)) -> None:
+def _regions(ax: Axes, costs: Array, methods: Sequence[str] = tuple(FIVE_METHODS)) -> None:
     _frame(ax)
     logs = zoom(np.log(costs), (1, 6, 6), order=1, mode="nearest")  # or three borders would not meet
     x, y = np.geomspace(_X[0], _X[-1], logs.shape[2]), np.geomspace(_Y[0], _Y[-1], logs.shape[1])
@@ -73,11 +73,13 @@ def _winners(table: pd.DataFrame) -> Drawing:
         _regions(ax, costs := _costs(table, setting, kind))
         sheet.title(ax, f"{setting}, by {_KINDS[kind]} factors")
         rows = table[table["setting"] == setting]
-        wide = rows.pivot(index=["beta_over_alpha", "alpha_rho"], columns="method", values=kind)[list(FIVE)]
-        winner = np.array(list(FIVE))[costs.argmin(axis=0).ravel()]
+        wide = rows.pivot(index=["beta_over_alpha", "alpha_rho"], columns="method", values=kind)[
+            list(FIVE_METHODS)
+        ]
+        winner = np.array(list(FIVE_METHODS))[costs.argmin(axis=0).ravel()]
         winners.append(wide.reset_index().assign(setting=setting, factors=_KINDS[kind], winner=winner))
     data = pd.concat(winners)
-    never = [printed_names.method(method) for method in FIVE if method not in set(data["winner"])]
+    never = [printed_names.method(method) for method in FIVE_METHODS if method not in set(data["winner"])]
     caption = (
         "Which of the five methods has the least factor, each at its own best step. αρ is the inverse "
         "condition number of f, and β/α grows as g becomes smoother. Iterations are compared, not their "
@@ -88,7 +90,7 @@ def _winners(table: pd.DataFrame) -> Drawing:
 
 
 def _with_momentum(table: pd.DataFrame) -> Drawing:
-    tuned, methods = momentum.tuned(), [*FIVE, *momentum.METHODS]
+    tuned, methods = momentum.tuned(), [*FIVE_METHODS, *momentum.METHODS]
     five, own = _costs(table, "smooth", "tight"), momentum.costs(tuned, 0, _X)
     costs = np.concatenate([five, np.repeat(own[:, None], len(_Y), axis=1)])
     behind = own.min(axis=0) / five.min(axis=0)
@@ -158,7 +160,7 @@ def _slack(table: pd.DataFrame) -> Drawing:
     )
 
 
-def draw(cases: Cases) -> Iterator[Drawing]:
+def draw(cases: StudyView) -> Iterator[Drawing]:
     if cases.wants_theory:
         yield _winners(table := _table())
         yield _with_momentum(table)

@@ -13,17 +13,17 @@ from matplotlib.axes import Axes
 from splitbench.arrays import Array
 from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.scales import log_axis, per_digit, span
-from splitbench.summary.published import least
+from splitbench.summary.published import best_factors
 from splitbench.theory import Constants
 
 METHODS = ("fista_strongly_convex", "triple_momentum", "heavy_ball")
 RIVALS = ("fbs", "prs")  # whose least factors do not depend on g
-TUNED = Path(__file__).with_name("tuned.csv")
+TUNED_RATES_FILE = Path(__file__).with_name("tuned.csv")
 
 
 def tuned() -> pd.DataFrame:
     """A row for each method and αρ, for any g (β = 0) and for an affine one (β = ∞)."""
-    return pd.read_csv(TUNED).fillna({"parameters": ""})
+    return pd.read_csv(TUNED_RATES_FILE).fillna({"parameters": ""})
 
 
 def unit(alpha_rho: Array) -> Array:
@@ -46,7 +46,7 @@ def curves(ax: Axes, table: pd.DataFrame, alpha_rho: Array) -> None:
     """Each method's cost over `unit`: markers where it was tuned for any g, and dots for an affine g."""
     heights = []
     for method in RIVALS:
-        factors = [least(method, Constants(1, 1, x))[1] for x in alpha_rho.tolist()]
+        factors = [best_factors(method, Constants(1, 1, x))[1] for x in alpha_rho.tolist()]
         heights.append(per_digit(factors) / unit(alpha_rho))
         ax.plot(alpha_rho, heights[-1], color=style.look(method).colour, linewidth=1.1)
     for (method, beta), rows in table.groupby(["method", "beta_over_alpha"]):

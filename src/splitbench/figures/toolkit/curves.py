@@ -11,9 +11,12 @@ from matplotlib.axes import Axes
 from splitbench.arrays import Array
 from splitbench.experiment.ranking import DEFAULT, RUN, TUNED
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.columns import floats, grouped
 from splitbench.figures.toolkit.scales import log_axis, positive, span
+from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
-from splitbench.summary.cases import Case, Cases, covering, split, values
+from splitbench.summary.instances import InstanceInfo
+from splitbench.summary.selection import covering_splittings
 
 DEFAULT_STEP = (
     "Untuned, a method runs at its published best step, or at its default step where it has none; "
@@ -49,8 +52,8 @@ class Curve:
 
     @staticmethod
     def of(run: dict[str, Any], trace: pd.DataFrame, quantity: str, x: str = "k") -> "Curve":
-        y, name = values(trace, quantity), f"{quantity}_bound"
-        return Curve(run, quantity, values(trace, x), y, values(trace, name) if name in trace else y * np.nan)
+        y, name = floats(trace, quantity), f"{quantity}_bound"
+        return Curve(run, quantity, floats(trace, x), y, floats(trace, name) if name in trace else y * np.nan)
 
     def bare(self) -> "Curve":
         return replace(self, bound=self.y * np.nan)
@@ -67,11 +70,13 @@ class Panel:
     curves: list[Curve]
 
 
-def traced(cases: Cases, case: Case, steps: str = DEFAULT) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+def traced(
+    cases: StudyView, case: InstanceInfo, steps: str = DEFAULT
+) -> list[tuple[dict[str, Any], pd.DataFrame]]:
     """Each featured run of the instance, or each fastest one, with its trace, in the order of the methods."""
-    found = split(cases.rows("traces", case.instance), "splitting", "method")
+    found = grouped(cases.rows("traces", case.instance), "splitting", "method")
     if steps == TUNED:
-        tuned = split(cases.rows("tuned_traces", case.instance), "splitting", "method")
+        tuned = grouped(cases.rows("tuned_traces", case.instance), "splitting", "method")
         found = found | tuned if tuned else {}
     if not found:
         return []
@@ -84,7 +89,9 @@ def traced(cases: Cases, case: Case, steps: str = DEFAULT) -> list[tuple[dict[st
 def panels_of(curves: Sequence[Curve], *, every: bool = False) -> list[Panel]:
     """By splitting and kin of method: for `every` splitting, or for enough of them to show each method."""
     names = list(dict.fromkeys(curve.run["splitting"] for curve in curves))
-    chosen = names if every else covering((curve.run["splitting"], curve.method) for curve in curves)
+    chosen = (
+        names if every else covering_splittings((curve.run["splitting"], curve.method) for curve in curves)
+    )
     panels = []
     for name in chosen:
         members = {curve.method: curve for curve in curves if curve.run["splitting"] == name}
@@ -167,3 +174,7 @@ def table(panels: Sequence[Panel], x: str, *extra: str, bounds: bool = True) -> 
     for name, field in {x: "x", "value": "y", **({"bound": "bound"} if bounds else {})}.items():
         columns[name] = np.concatenate([getattr(curve, field) for curve in curves])
     return pd.DataFrame(columns).astype({x: int} if x in ("k", "calls") else {})
+
+
+def steps_title(steps: str, methods: Any) -> str:
+    return "tuned" if steps == TUNED else f"{printed_names.published_or_default(methods)} steps"

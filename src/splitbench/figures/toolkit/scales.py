@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullLoc
 from splitbench.arrays import Array
 from splitbench.figures.toolkit.style import GREY
 from splitbench.measurement.target import TARGET
-from splitbench.summary.wording import number, power
+from splitbench.summary.formatting import number, power_of_ten
 
 DIVIDER: dict[str, Any] = {"color": GREY, "linewidth": 0.4, "linestyle": (0, (1, 2))}
 PER_DIGIT = "iterations per digit"
@@ -63,7 +63,7 @@ def log_ticks(low: float, high: float, most: int) -> tuple[list[float], list[str
         if len(exponents) <= most:
             break
     plain = all(-2 <= e <= 3 for e in exponents)
-    return [10.0**e for e in exponents], [number(10.0**e) if plain else power(e) for e in exponents]
+    return [10.0**e for e in exponents], [number(10.0**e) if plain else power_of_ten(e) for e in exponents]
 
 
 def log_axis(ax: Axes, name: str, limits: tuple[float, float]) -> None:

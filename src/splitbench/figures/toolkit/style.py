@@ -140,10 +140,10 @@ def paper() -> Iterator[None]:
 
 def look(method: str) -> Look:
     """A user's method gets its look from its name, unless another in the study has that colour."""
-    if method in _LOOKS and not printed_names.is_own(method):
+    if method in _LOOKS and not printed_names.is_user_method(method):
         return _LOOKS[method]
     taken: list[int] = []
-    for name in [*(other for other in printed_names.own_methods() if other < method), method]:
+    for name in [*(other for other in printed_names.user_methods() if other < method), method]:
         marker, colour = divmod(zlib.crc32(name.encode(errors="replace")), len(_OWN_COLOURS))
         while colour in taken[len(taken) - len(taken) % len(_OWN_COLOURS) :]:
             colour, marker = (colour + 1) % len(_OWN_COLOURS), marker + 1
@@ -208,7 +208,7 @@ def method_keys(methods: Iterable[str], drawn: Callable[[str], dict[str, Any]] =
 
 def layer_name(layer: str, methods: Iterable[str]) -> str:
     """`methods` are those that have a bound."""
-    return f"{printed_names.whose(methods)} bound" if layer == "bound" else LAYER_NAMES[layer]
+    return f"{printed_names.published_or_claimed(methods)} bound" if layer == "bound" else LAYER_NAMES[layer]
 
 
 def layer_keys(layers: Iterable[str], methods: Collection[str] = ()) -> list[Line2D]:

@@ -55,7 +55,7 @@ def findings(study: Study) -> list[Finding]:
 
 def _printed(table: Tabular) -> Tabular:
     def cell(head: str, text: str) -> str:
-        claimed = head == "Method" and table.name in _OF_CLAIMS and text in printed_names.own_methods()
+        claimed = head == "Method" and table.name in _OF_CLAIMS and text in printed_names.user_methods()
         return _NAMED[head](text) + claimed * " (claimed)" if head in _NAMED else text
 
     return replace(table, rows=[list(map(cell, table.header, row)) for row in table.rows])

@@ -8,11 +8,11 @@ import pandas as pd
 from splitbench.experiment.ranking import DEFAULT, TUNED, ratios, standings
 from splitbench.measurement.target import TARGET
 from splitbench.storage.study import Study
-from splitbench.summary import printed_names, showcase
-from splitbench.summary.cases import cases_of
+from splitbench.summary import printed_names, selection
 from splitbench.summary.findings.parts import Finding, median
+from splitbench.summary.formatting import all_of, count, counted, listing, parameter, rounded
+from splitbench.summary.instances import describe_instances
 from splitbench.summary.published import published_experiment
-from splitbench.summary.wording import all_of, count, counted, listing, parameter, rounded
 
 LEVEL = 1.05  # methods within this ratio of each other are level
 LEVEL_IN_TIME = 1.5  # a run is timed beside other jobs
@@ -20,10 +20,10 @@ MOST_FAMILIES = 3  # that get a paragraph in a study without lasso, TV or QP
 
 
 def own_methods(study: Study) -> Iterator[Finding]:
-    rows = showcase.compared(study)
-    for name in showcase.own(rows):
+    rows = selection.compared_rows(study)
+    for name in selection.user_methods(rows):
         shared = rows[rows["instance"].isin(rows["instance"][rows["method"] == name])]
-        sentences = [_place(showcase.at(shared, steps), name, steps) for steps in (DEFAULT, TUNED)]
+        sentences = [_place(selection.at_steps(shared, steps), name, steps) for steps in (DEFAULT, TUNED)]
         runs = study.runs[study.runs["method"] == name]
         checked, broken = (runs["verdict"] != "no_guarantee").sum(), (runs["verdict"] == "violated").sum()
         if broken:
@@ -46,9 +46,9 @@ def own_methods(study: Study) -> Iterator[Finding]:
 
 def topics(study: Study) -> Iterator[Finding]:
     families = list(dict.fromkeys(study.instances["family"]))
-    found = {name: members for name, members in showcase.TOPICS.items() if set(members) & set(families)}
+    found = {name: members for name, members in selection.TOPICS.items() if set(members) & set(families)}
     for name, members in (found or {family: (family,) for family in families[:MOST_FAMILIES]}).items():
-        rows = showcase.compared(study, members)
+        rows = selection.compared_rows(study, members)
         if rows["method"].nunique() > 1:
             sentences = [_winners(study, rows), _by_other_costs(rows), _theory(rows)]
             sentences += [_experiment(study)] if name == "tv" else []
@@ -58,7 +58,7 @@ def topics(study: Study) -> Iterator[Finding]:
 
 
 def _method(study: Study, rows: pd.DataFrame) -> str:
-    cases = cases_of(study.instances)
+    cases = describe_instances(study.instances)
     titles = pd.Series([cases[name].title for name in rows["instance"].unique()]).value_counts(sort=False)
     shown = "; ".join(
         f"{title} ({seeds} seeds)" if seeds > 1 else title for title, seeds in titles[:8].items()
@@ -110,8 +110,8 @@ def _result(rows: pd.DataFrame) -> str:
 def _winners(study: Study, rows: pd.DataFrame) -> str:
     sizes = study.instances.set_index("instance")["n"][rows["instance"].unique()]
     extent = " to ".join(dict.fromkeys([count(sizes.min()), count(sizes.max())]))
-    untuned, tuned = (showcase.at(rows, steps) for steps in (DEFAULT, TUNED))
-    steps = "published" if not showcase.own(rows) else "default"
+    untuned, tuned = (selection.at_steps(rows, steps) for steps in (DEFAULT, TUNED))
+    steps = "published" if not selection.user_methods(rows) else "default"
     words = f"On {counted(len(sizes), 'instance')} of {extent} unknowns, "
     words += f"at the {steps} steps {_result(untuned)}. Tuned, {_result(tuned)}."
     best = [own.groupby("instance")["iterations"].min().clip(lower=1) for own in (untuned, tuned)]
@@ -123,7 +123,7 @@ def _winners(study: Study, rows: pd.DataFrame) -> str:
 
 
 def _by_other_costs(rows: pd.DataFrame) -> str:
-    tuned = showcase.at(rows, TUNED)
+    tuned = selection.at_steps(rows, TUNED)
     calls, seconds = (_leaders(tuned.dropna(subset=cost), cost)[0] for cost in ("calls", "seconds"))
     noise = f", with {_named(seconds[1:])} within the noise of timing" if seconds[1:] else ""
     if calls and calls[:1] == seconds[:1]:
@@ -135,21 +135,21 @@ def _by_other_costs(rows: pd.DataFrame) -> str:
 
 def _theory(rows: pd.DataFrame) -> str:
     """Whether the least factor at the default steps picks the fastest of the methods that have a factor."""
-    bounded = showcase.at(rows, DEFAULT).dropna(subset="bound")
+    bounded = selection.at_steps(rows, DEFAULT).dropna(subset="bound")
     bounded = bounded[bounded.groupby("instance")["method"].transform("size") > 1]
     if bounded.empty:
         return "No contraction factors apply here that could predict this."
     favoured = bounded[bounded["bound"] <= bounded.groupby("instance")["bound"].transform("min") + 1e-12]
     keys, right = ["instance", "method"], []
     for steps in (DEFAULT, TUNED):
-        rivals = showcase.at(rows, steps).merge(bounded[keys], on=keys)
+        rivals = selection.at_steps(rows, steps).merge(bounded[keys], on=keys)
         winners = rivals[ratios(rivals, "iterations") < LEVEL].merge(favoured[keys], on=keys)
         right.append(winners["instance"].nunique())
     total, favourite = bounded["instance"].nunique(), favoured["method"].mode().tolist()
     verdict = "predict" if min(right) == total else "do not predict" if not max(right) else "partly predict"
-    first = [name for steps in (DEFAULT, TUNED) for name in _leaders(showcase.at(rows, steps))[0][:1]]
+    first = [name for steps in (DEFAULT, TUNED) for name in _leaders(selection.at_steps(rows, steps))[0][:1]]
     unforeseen = [name for name in dict.fromkeys(first) if name not in set(bounded["method"])]
-    subject = f"The {printed_names.whose(bounded['method'])} factors"
+    subject = f"The {printed_names.published_or_claimed(bounded['method'])} factors"
     opening = (
         f"{subject} say nothing of {_named(unforeseen)}. Among the methods that have one, they"
         if unforeseen

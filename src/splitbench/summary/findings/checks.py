@@ -9,7 +9,7 @@ from splitbench.measurement.verdict import ATTAINED, IN_THE_LIMIT
 from splitbench.storage.study import Study
 from splitbench.summary import printed_names
 from splitbench.summary.findings.parts import Finding, Tabular, by_method, median, speedup, whose
-from splitbench.summary.wording import all_of, count, counted, parameter, rounded
+from splitbench.summary.formatting import all_of, count, counted, parameter, rounded
 
 VERDICTS = ("attained", "holds", "violated", "no_guarantee")
 MOST_LISTED = 20

@@ -9,21 +9,22 @@ import pandas as pd
 from splitbench.experiment.ranking import DEFAULT, TUNED
 from splitbench.measurement.target import TARGET
 from splitbench.storage.study import Study
-from splitbench.summary import printed_names, showcase
-from splitbench.summary.cases import Case, cases_of, spread
+from splitbench.summary import printed_names, selection
 from splitbench.summary.findings.parts import Finding, Tabular
-from splitbench.summary.wording import MISSING, count, counted, parameter, rounded
+from splitbench.summary.formatting import MISSING, count, counted, parameter, rounded
+from splitbench.summary.instances import InstanceInfo, describe_instances
+from splitbench.summary.selection import evenly_spaced
 
 MOST_INSTANCES, MOST_METHODS = 8, 5
 _RATES = ("bound", "certified", "local", "measured")
 
 
 def side_by_side(study: Study) -> Finding | None:
-    rows, cases = showcase.compared(study), cases_of(study.instances)
-    firsts: dict[str, Case] = {}
+    rows, cases = selection.compared_rows(study), describe_instances(study.instances)
+    firsts: dict[str, InstanceInfo] = {}
     for name in rows["instance"].unique():
         firsts.setdefault(cases[name].title, cases[name])
-    if not (chosen := spread(list(firsts.values()), MOST_INSTANCES)):
+    if not (chosen := evenly_spaced(list(firsts.values()), MOST_INSTANCES)):
         return None
     lines = [line for case in chosen for line in _lines(case, rows[rows["instance"] == case.instance])]
     header = ("Instance", "Method", "Step", "Parameters", "Untuned", "Tuned", "Calls")
@@ -76,17 +77,17 @@ def side_by_side(study: Study) -> Finding | None:
     )
 
 
-def _lines(case: Case, rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    methods = showcase.contenders(rows, MOST_METHODS)
-    untuned = showcase.at(rows, DEFAULT).set_index("method").reindex(methods)
-    tuned = showcase.at(rows, TUNED).sort_values("iterations", kind="stable")
+def _lines(case: InstanceInfo, rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    methods = selection.leading_methods(rows, MOST_METHODS)
+    untuned = selection.at_steps(rows, DEFAULT).set_index("method").reindex(methods)
+    tuned = selection.at_steps(rows, TUNED).sort_values("iterations", kind="stable")
     for place, line in enumerate(tuned[tuned["method"].isin(methods)].to_dict("records")):
         before = untuned.loc[line["method"]]
         yield line | {
             "title": [case.title, f"n = {case.size:,}", ""][min(place, 2)],
             "untuned": before["iterations"],
             "untuned_seconds": before["seconds"],
-            "claimed": printed_names.is_own(line["method"]) and not math.isnan(line["bound"]),
+            "claimed": printed_names.is_user_method(line["method"]) and not math.isnan(line["bound"]),
         }
 
 

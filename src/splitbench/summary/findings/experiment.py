@@ -5,10 +5,12 @@ import pandas as pd
 from splitbench.measurement.target import TARGET
 from splitbench.storage.study import Study
 from splitbench.summary.findings.parts import Finding, Tabular, at_published_step
-from splitbench.summary.published import EXPERIMENT, PUBLISHED, published_experiment
-from splitbench.summary.wording import all_of, count, counted, parameter, rate, rounded
+from splitbench.summary.formatting import all_of, count, counted, parameter, rate, rounded
+from splitbench.summary.published import EXPERIMENT_CURVES, EXPERIMENT_PARAMETERS, published_experiment
 
-CURVES = pd.DataFrame(list(PUBLISHED), columns=["splitting", "method"]).assign(curve=list(PUBLISHED.values()))
+CURVES = pd.DataFrame(list(EXPERIMENT_CURVES), columns=["splitting", "method"]).assign(
+    curve=list(EXPERIMENT_CURVES.values())
+)
 
 
 def denoising(study: Study) -> Finding | None:
@@ -58,7 +60,7 @@ def denoising(study: Study) -> Finding | None:
         "The published TV experiment",
         claim,
         "Briceño-Arias and Pustelnik denoise a piecewise "
-        f"constant signal with χ = {EXPERIMENT['chi']}. Each curve "
+        f"constant signal with χ = {EXPERIMENT_PARAMETERS['chi']}. Each curve "
         "has the name that they give it, and runs at its published best step. "
         f"The signal is not theirs. Shown: {used}.",
         [Tabular("tv", caption, "llllrrrrr", header, rows)],

@@ -18,8 +18,8 @@ from splitbench.summary.findings.parts import (
     speedup,
     whose,
 )
-from splitbench.summary.published import FIVE
-from splitbench.summary.wording import all_of, count, counted, parameter, rounded, share
+from splitbench.summary.formatting import all_of, count, counted, parameter, rounded, share
+from splitbench.summary.published import FIVE_METHODS
 
 _LAYERS = (("tight", "bound"), ("local", "tight"), ("measured", "local"))
 
@@ -110,9 +110,9 @@ def slack(study: Study) -> Finding | None:
         "how many times the iterations of the true worst case the published "
         f"factor asks for. A factor counts as loose where its slack is above {1 + ATTAINED:g}."
     )
-    if not runs["method"].isin(FIVE).all():
+    if not runs["method"].isin(FIVE_METHODS).all():
         method += (
-            f" For any method but {all_of(map(printed_names.method, FIVE))}, the bound is the "
+            f" For any method but {all_of(map(printed_names.method, FIVE_METHODS))}, the bound is the "
             "factor that its solver file states."
         )
     drs = runs[(runs["method"] == "drs") & (runs["setting"] == "smooth") & runs["loose"]]

@@ -9,8 +9,8 @@ import pandas as pd
 from splitbench.experiment import tables
 from splitbench.storage.study import Study
 from splitbench.summary import printed_names
-from splitbench.summary.published import FIVE
-from splitbench.summary.wording import all_of
+from splitbench.summary.formatting import all_of
+from splitbench.summary.published import FIVE_METHODS
 
 SWEEP = list(tables.SWEEP)
 
@@ -55,7 +55,8 @@ def by_method(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """The user's methods first, then the five, and then the others in alphabetical order."""
     groups = dict(iter(rows.groupby("method")))
     for name in sorted(
-        groups, key=lambda name: (not printed_names.is_own(name), (*FIVE, name).index(name), name)
+        groups,
+        key=lambda name: (not printed_names.is_user_method(name), (*FIVE_METHODS, name).index(name), name),
     ):
         yield name, groups[name]
 
@@ -66,11 +67,13 @@ def method_names(rows: pd.DataFrame) -> str:
 
 def whose(rows: pd.DataFrame) -> str:
     """ "published", or "claimed" where the factors of these runs are a user's."""
-    return printed_names.whose(rows["method"][rows["bound"].notna()] if "bound" in rows else rows["method"])
+    return printed_names.published_or_claimed(
+        rows["method"][rows["bound"].notna()] if "bound" in rows else rows["method"]
+    )
 
 
 def has_five(rows: pd.DataFrame) -> bool:
-    return bool(rows["method"].isin(FIVE).any())
+    return bool(rows["method"].isin(FIVE_METHODS).any())
 
 
 def headline(rows: pd.DataFrame) -> pd.DataFrame:
@@ -78,7 +81,7 @@ def headline(rows: pd.DataFrame) -> pd.DataFrame:
 
     Methods that repeat another, or are swept over parameters too, would otherwise outweigh the five.
     """
-    return rows[rows["method"].isin(FIVE)] if has_five(rows) else rows
+    return rows[rows["method"].isin(FIVE_METHODS)] if has_five(rows) else rows
 
 
 def at_published_step(study: Study) -> pd.Series:

@@ -17,7 +17,7 @@ from splitbench.summary.findings.parts import (
     method_names,
     speedup,
 )
-from splitbench.summary.wording import count, counted, share
+from splitbench.summary.formatting import count, counted, share
 
 _UNSTABLE = "the fixed point is unstable"
 

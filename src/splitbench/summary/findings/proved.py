@@ -18,7 +18,7 @@ from splitbench.summary.findings.parts import (
     speedup,
     whose,
 )
-from splitbench.summary.wording import all_of, count, counted, rounded, share
+from splitbench.summary.formatting import all_of, count, counted, rounded, share
 
 NEGLIGIBLE = 1e-6  # a rate that is 0 but for the accuracy of its proof
 

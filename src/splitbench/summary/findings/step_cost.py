@@ -17,7 +17,7 @@ from splitbench.summary.findings.parts import (
     method_names,
     whose,
 )
-from splitbench.summary.wording import count, counted, parameter, rounded
+from splitbench.summary.formatting import count, counted, parameter, rounded
 
 
 def cost(study: Study) -> Finding | None:

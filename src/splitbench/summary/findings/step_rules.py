@@ -8,7 +8,7 @@ import pandas as pd
 from splitbench.experiment.step_rules import LOCAL, MAX_COST, PUBLISHED, RULE_NAMES
 from splitbench.storage.study import Study
 from splitbench.summary.findings.parts import SWEEP, Finding, Tabular
-from splitbench.summary.wording import count, counted, rounded, share
+from splitbench.summary.formatting import count, counted, rounded, share
 
 HEADER = ("Sweeps", "Rule", "Count", "Median", "9 in 10", "Within 2", "Choosing")
 CLOSE = 2.0
