@@ -7,9 +7,11 @@ import scipy.sparse as sp
 from splitbench import Guarantee, Reference, Splitting, registry
 from splitbench import functions as fn
 from splitbench.experiment import sweeping
-from splitbench.measurement.fit import condensed, fit_rate, thinned
+from splitbench.measurement.fit import fit_rate
 from splitbench.measurement.interval import half_width, unevenness_of
+from splitbench.measurement.reasons import SENTENCES
 from splitbench.measurement.record import RATIO_ALLOWANCE
+from splitbench.measurement.thinning import geometric_means, is_kept
 from splitbench.model.claims import obstacle
 from splitbench.model.family import Instance
 from tests.small import METHODS, lasso, planted_lasso, swept
@@ -17,7 +19,7 @@ from tests.small import METHODS, lasso, planted_lasso, swept
 
 def fitted(sequence, count, **options):
     k = np.arange(count)
-    return fit_rate(*condensed(k, sequence(k * 1.0), np.flatnonzero(thinned(k))), **options)
+    return fit_rate(*geometric_means(k, sequence(k * 1.0), np.flatnonzero(is_kept(k))), **options)
 
 
 @pytest.mark.parametrize(("rate", "count"), [(0.1, 11), (0.9, 200), (0.9999, 200_000), (1 - 1e-7, 1000)])
@@ -95,7 +97,7 @@ def test_the_rounding_floor_is_left_out(rate):
 def test_sequences_without_a_rate(sequence, count, reason):
     fit = fitted(sequence, count, noise=1e-16)
     assert fit.rate is None
-    assert reason in fit.reason
+    assert reason in SENTENCES[fit.reason]
 
 
 @pytest.mark.parametrize("seed", range(4))

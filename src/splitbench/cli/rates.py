@@ -10,7 +10,7 @@ from splitbench.cli import terminal
 from splitbench.cli.parser import by_name
 from splitbench.cli.terminal import number, rate
 from splitbench.theory import Constants
-from splitbench.tuning.advice import NO_FACTOR, Advice, advise, iterations_per_digit
+from splitbench.tuning.advice import Advice, NoFactorStated, advise, iterations_per_digit
 
 _LEGEND = (
     "bound is the published factor by which the error shrinks in each iteration, and tight the true worst "
@@ -59,7 +59,7 @@ def _factor(factor: float | None) -> list[str]:
 
 def _without_factor(advice: list[Advice]) -> str:
     reasons: dict[str, list[str]] = {}
-    for entry in sorted(advice, key=lambda entry: entry.note == NO_FACTOR):
+    for entry in sorted(advice, key=lambda entry: isinstance(entry, NoFactorStated)):
         if entry.bound is None:
             reasons.setdefault(entry.note, []).append(entry.method)
     return terminal.table(

@@ -13,8 +13,8 @@ from splitbench.engine.run import Run
 from splitbench.engine.state import copy_state
 from splitbench.experiment.series import Kept
 from splitbench.experiment.tables import Row, Tables
-from splitbench.measurement.fit import thinned
 from splitbench.measurement.record import Record
+from splitbench.measurement.thinning import is_kept
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
 
@@ -48,7 +48,7 @@ def trace_rows(record: Record) -> Iterator[Row]:
     gauge, trace = record.run.error_measure, record.trace
     if record.bound is not None:
         trace[f"{gauge.quantity}_bound"] = gauge.initial * record.bound ** trace["k"]
-    keep = thinned(trace["k"], STORED_PER_OCTAVE)
+    keep = is_kept(trace["k"], STORED_PER_OCTAVE)
     keep[-1] = True
     for values in zip(*(column[keep].tolist() for column in trace.values()), strict=True):
         cells = {name: value for name, value in zip(trace, values, strict=True) if math.isfinite(value)}

@@ -12,13 +12,14 @@ from splitbench.arrays import Array
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
 from splitbench.experiment.best_steps import best_steps
-from splitbench.experiment.certified_rates import Candidates
+from splitbench.experiment.certified_rates import Sweep
 from splitbench.experiment.step_rules import rule_rows
 from splitbench.experiment.tables import Row, Tables
 from splitbench.measurement.fit import Fit
 from splitbench.measurement.jacobian import Derivative, derivative
 from splitbench.measurement.local import local_rates
-from splitbench.measurement.record import Optimum, Record
+from splitbench.measurement.optimum import Optimum
+from splitbench.measurement.record import Record
 from splitbench.measurement.verdict import judge
 from splitbench.model.claims import in_range
 from splitbench.model.family import Instance
@@ -103,7 +104,7 @@ class Series:
         self._searched = found is not None
         self._ready: tuple[set[str], Driver, Derivative | None] | None = None  # for runs that watch no more
 
-    def execute(self) -> list[Candidates]:
+    def execute(self) -> list[Sweep]:
         self._attempt([(tau, gamma) for gamma, one in self.grids.items() for tau in one.steps])
         trials = self._search() if self.options.searches and self.kind.converges else {}
         sweeps, self._ready = [], None
@@ -112,7 +113,7 @@ class Series:
             if not self.options.only_runs:
                 cells = {"relaxation": gamma, "trials": trials.get(gamma)}
                 self.tables.add("best_steps", self.key | cells | best_steps(rows, one))
-            sweeps.append(Candidates(self.kind, rows, one.featured, self._exceeds))
+            sweeps.append(Sweep(self.kind, rows, one.featured, self._exceeds))
         return sweeps
 
     def _rows_at(self, gamma: float | None) -> list[Row]:

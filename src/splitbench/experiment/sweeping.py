@@ -7,10 +7,11 @@ import numpy as np
 
 from splitbench.arrays import Array
 from splitbench.experiment import featured
-from splitbench.experiment.certified_rates import Candidates, certify
+from splitbench.experiment.certified_rates import Sweep, certify
 from splitbench.experiment.names import method_names
 from splitbench.experiment.series import Kept, Series, fail, faster, key_of
 from splitbench.experiment.tables import Row, Tables
+from splitbench.measurement.reasons import Reason, Remark, add_remarks
 from splitbench.measurement.verdict import IN_THE_LIMIT
 from splitbench.model.claims import obstacle, without_claims
 from splitbench.model.family import Instance
@@ -20,8 +21,6 @@ from splitbench.model.splitting import Splitting
 from splitbench.tuning.options import SweepOptions
 from splitbench.tuning.parameter_search import Choice, Tuner
 from splitbench.validation import require_sound
-
-UNTESTED = "the method's claims are not tested beyond the values that it declares"
 
 
 def sweep_method(instance: Instance, kind: type[Method], options: SweepOptions) -> Tables:
@@ -78,7 +77,7 @@ class _Sweeps:
     ) -> None:
         self.instance, self.splitting, self.kind, self.options = instance, splitting, kind, options
         self.tables, self.key = tables, key_of(instance, splitting, kind)
-        self.sweeps: list[Candidates] = []
+        self.sweeps: list[Sweep] = []
         self.choices: list[Choice] = []
         self.featured: Kept | None = None
         self.fastest: Kept | None = None
@@ -126,7 +125,7 @@ class _Sweeps:
                 found.kind if declared else without_claims(found.kind), [found.gamma], found=found.step
             )
             for row in [] if declared else tables.rows["runs"]:
-                row["note"] = "; ".join(filter(None, [UNTESTED, row["note"]]))
+                add_remarks(row, [Remark(Reason.UNDECLARED_PARAMETERS)], in_front=True)
         for row in self.tables.rows["best_steps"][-1:]:
             row["trials"] += tuner.trials
 

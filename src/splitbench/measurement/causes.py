@@ -1,7 +1,15 @@
-"""Why a measured rate differs from the local one. A cause is given only if its model predicts the former."""
+"""Explain why a measured rate differs from the local one.
+
+A cause is given only if a model of it predicts the measured rate. We take the run's error at the start of the
+fitted window, advance it through the window by a linear model, and fit the result as the run was fitted.
+
+1. The first model is the Jacobian at the limit. If it predicts the rate, the cause lies in its modes, and we
+   split the error into its part on the slowest modes and the rest to see which.
+2. The second is the iteration linearised at the start of the window. If only that predicts the rate, the run
+   was not yet where the Jacobian at the limit describes it.
+"""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
@@ -9,137 +17,157 @@ from splitbench.arrays import Array
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
 from splitbench.linalg.eigen.dense import part_between
-from splitbench.measurement.agreement import AGREEMENT, log_ratio
-from splitbench.measurement.fit import Fit, refitted
+from splitbench.measurement.agreement import AGREEMENT, speed_difference
+from splitbench.measurement.fit import Fit, fit_alike
 from splitbench.measurement.jacobian import DENSE_STATE, Jacobians, TracedDerivative
+from splitbench.measurement.reasons import RATES_DIFFER, Reason
 from splitbench.measurement.record import Record
-from splitbench.measurement.spectrum import Spectrum
 from splitbench.measurement.state_space import NEUTRAL, StateSpace
 
-UNEXPLAINED = "no cause was detected"
-LEFT_OVER = 1 / 4  # the share of the gap that a cause may leave unexplained
-HIDDEN = 0.01  # the slowest modes are hidden if they hold less than this share of the last error
-WORTH_COMPILING = 100  # iterations
+UNEXPLAINED = RATES_DIFFER[Reason.UNEXPLAINED]
 
-_SHORT = "too short a window, in which faster modes still hold part of the error"
+# A model explains a disagreement if it leaves at most this share of it. The slowest modes alone may leave
+# more, since they only choose between causes. Both are empirical: with larger shares a wrong rate would get
+# a cause too, which the tests try with falsified rates.
+LEFT_BY_MODEL = 1 / 4
+LEFT_BY_SLOWEST_MODES = 1 / 2
+
+# The slowest modes count as absent if they hold less than this share of the last error.
+ABSENT = 0.01
+
+# Fewer iterations than this are repeated in Python, since compiling them would take longer.
+WORTH_COMPILING = 100
 
 
-def cause(jacobian: Jacobians, found: Spectrum, record: Record, fit: Fit, settled: bool) -> str:
-    """`jacobian` is that of this run alone, at its limit."""
-    run, (states,), (point,) = record.run, jacobian.states, jacobian.points
-    state = _state_at(run, fit.first, isinstance(jacobian.derivative, TracedDerivative))
-    move, by_error = states.step(state) - state, run.error_measure.quantity == "error"
-    if (
-        by_error and run.error_measure.target
-    ):  # where the limit is the run's last state, the target is more exact
-        error = state - np.concatenate([run.error_measure.target[0], *states.split(point)[1:]])
-    else:
-        error = move
-    window = _Window(record, fit, states, found.radius)
-    matrix = _formed(jacobian)
-    advance = _advancing(jacobian, matrix)
-    if window.explained_by(window.replay(advance, error)):
-        return _modal_cause(matrix, found, window, advance, error)
+def cause_of_disagreement(
+    jacobian: Jacobians, local_rate: float, record: Record, fit: Fit, ends_on_active_set: bool
+) -> Reason:
+    """Return why `fit` differs from the local rate. `jacobian` is that of this run alone, at its limit."""
+    run = record.run
+    (space,) = jacobian.spaces
+    state = _state_at(run, fit.first, traced=isinstance(jacobian.derivative, TracedDerivative))
+    move = space.step(state) - state
+    measures_error = run.error_measure.quantity == "error"
+    error = move
+    if measures_error and run.error_measure.target:
+        # Where the limit is the run's last state, the reference gives its first entry more exactly.
+        limit = np.concatenate([run.error_measure.target[0], *space.split(jacobian.points[0])[1:]])
+        error = state - limit
 
-    # The iteration as it is at the start of the window, on what may be another piece than its limit.
+    window = _FittedWindow(record, fit, space, local_rate)
+    at_limit = _LinearModel(jacobian)
+    if window.is_explained_by(at_limit, error):
+        return _cause_in_the_modes(at_limit, error, window)
+
+    # The window may start on another piece of a piecewise smooth iteration than the limit lies on. The model
+    # of that piece has another fixed point, which shifts the error and cancels in a residual.
     jacobian = jacobian.at(state[None])
-    shift = error + move - jacobian.apply(error)[0] if by_error else None
-    if not window.explained_by(window.replay(_advancing(jacobian, _formed(jacobian), shift), error)):
-        return UNEXPLAINED
-    if not settled:
-        return "the active set is not identified by the end of the run"
-    if record.changed > fit.first:
-        return "the active set is identified only within the fitted window"
-    return "the run ends too far from the fixed point for the linearisation"
+    shift = None
+    if measures_error:
+        shift = error + move - jacobian.apply(error)[0]
+    if not window.is_explained_by(_LinearModel(jacobian, shift), error):
+        return Reason.UNEXPLAINED
+    if not ends_on_active_set:
+        return Reason.ACTIVE_SET_NOT_IDENTIFIED
+    if record.active_set_changed > fit.first:
+        return Reason.ACTIVE_SET_IDENTIFIED_LATE
+    return Reason.FAR_FROM_FIXED_POINT
 
 
-Advance = Callable[[Array, int], Array]  # an error, after so many more iterations of a model
-
-
-class _Window:
-    """The iterations that were fitted, on which a model is measured as the run was."""
-
-    def __init__(self, record: Record, fit: Fit, states: StateSpace, local: float) -> None:
-        k = record.means[0].astype(int)
-        self.k = k[(k >= fit.first) & (k <= fit.last)]
-        self.fit, self.states, self.local = fit, states, local
-
-    def replay(self, advance: Advance, error: Array) -> float:
-        """The rate that a model would be measured at, from the error at the start of the window."""
-        lengths = []
-        for count in np.diff(self.k, prepend=self.fit.first).tolist():
-            error = advance(error, count) if count else error
-            lengths.append(self.states.length(error))
-        return refitted(self.fit, self.k * 1.0, np.array(lengths))
-
-    def explained_by(self, predicted: float, left_over: float = LEFT_OVER) -> bool:
-        assert self.fit.rate is not None
-        miss, gap = (abs(log_ratio(rate, self.fit.rate) - 1) for rate in (predicted, self.local))
-        return miss <= left_over * min(gap, AGREEMENT / LEFT_OVER)
-
-
-def _state_at(run: Run, iteration: int, traced: bool) -> Array:
-    """No states are kept, so the run is made again."""
-    if not iteration:
+def _state_at(run: Run, iteration: int, *, traced: bool) -> Array:
+    """Return the flat state at an iteration. A run keeps no states, so it is made again."""
+    if iteration == 0:
         return np.concatenate(run.start)
-    again = Run(run.kind, run.splitting, run.tau, run.gamma, iteration)
-    (again,) = Driver([again], compiled=traced and iteration > WORTH_COMPILING)
-    return np.concatenate(again.final)
+    shortened = Run(run.kind, run.splitting, run.tau, run.gamma, iteration)
+    (ended,) = Driver([shortened], compiled=traced and iteration > WORTH_COMPILING)
+    return np.concatenate(ended.final)
 
 
-def _formed(jacobian: Jacobians) -> Array | None:
-    return jacobian.matrices()[0] if jacobian.size <= DENSE_STATE else None
+class _LinearModel:
+    """The model e ← Je + shift of how an error changes. `matrix` is J, if it is small enough to form."""
 
+    def __init__(self, jacobian: Jacobians, shift: Array | None = None) -> None:
+        self._jacobian = jacobian
+        self._shift = shift
+        self.matrix: Array | None = None
+        # Entry i is the matrix and the shift of 2ⁱ iterations.
+        self._doublings: list[tuple[Array, Array]] = []
+        if jacobian.size <= DENSE_STATE:
+            self.matrix = jacobian.matrices()[0]
+            self._doublings.append((self.matrix, np.zeros(jacobian.size) if shift is None else shift))
 
-def _advancing(jacobian: Jacobians, matrix: Array | None, shift: Array | None = None) -> Advance:
-    """The model e ← Je + shift."""
-    if matrix is None:
-
-        def by_products(error: Array, count: int) -> Array:
-            if shift is None:
-                return jacobian.apply(error, count)[0]
-            for _ in range(count):
-                error = jacobian.apply(error)[0] + shift
-            return error
-
-        return by_products
-
-    @cache
-    def doubled(times: int) -> tuple[Array, Array]:
-        if not times:
-            return matrix, np.zeros(len(matrix)) if shift is None else shift
-        linear, constant = doubled(times - 1)
-        return linear @ linear, linear @ constant + constant
-
-    def by_powers(error: Array, count: int) -> Array:
-        for bit in range(count.bit_length()):
-            if count >> bit & 1:
-                error = doubled(bit)[0] @ error + doubled(bit)[1]
+    def advance(self, error: Array, iterations: int) -> Array:
+        """Return the error after so many more iterations."""
+        if self.matrix is not None:
+            return self._advance_by_squaring(error, iterations)
+        if self._shift is None:
+            return np.asarray(self._jacobian.apply(error, iterations)[0])
+        for _ in range(iterations):
+            error = self._jacobian.apply(error)[0] + self._shift
         return error
 
-    return by_powers
+    def _advance_by_squaring(self, error: Array, iterations: int) -> Array:
+        while len(self._doublings) < iterations.bit_length():
+            matrix, shift = self._doublings[-1]
+            self._doublings.append((matrix @ matrix, matrix @ shift + shift))
+        for bit, (matrix, shift) in enumerate(self._doublings):
+            if iterations >> bit & 1:
+                error = matrix @ error + shift
+        return error
 
 
-def _modal_cause(
-    matrix: Array | None, found: Spectrum, window: _Window, advance: Advance, error: Array
-) -> str:
-    """The linear iteration explains the run. Is it the slowest modes that do so, or the others?"""
-    fit = window.fit
-    assert fit.rate is not None
-    if matrix is None:
-        return _SHORT if fit.rate < found.radius else "complex or nearly repeated eigenvalues"
-    band = found.radius * AGREEMENT / 2 * abs(np.log(found.radius)) + NEUTRAL  # holds the slowest moduli
-    low, high = found.radius - band, found.radius + band
+class _FittedWindow:
+    """The iterations that were fitted, on which a model is measured as the run was."""
+
+    def __init__(self, record: Record, fit: Fit, space: StateSpace, local_rate: float) -> None:
+        assert fit.rate is not None
+        self.measured_rate = fit.rate
+        self.local_rate = local_rate
+        self.iterations = fit.last - fit.first
+        self.length_of: Callable[[Array], float] = space.length
+        self._fit = fit
+        k = record.fitted_iterations.astype(int)
+        self._k = k[(k >= fit.first) & (k <= fit.last)]
+
+    def is_explained_by(self, model: _LinearModel, error: Array, left_over: float = LEFT_BY_MODEL) -> bool:
+        """Return whether the model, from this error at the start of the window, gives the measured rate."""
+        miss = speed_difference(self._predicted_rate(model, error), self.measured_rate)
+        disagreement = speed_difference(self.local_rate, self.measured_rate)
+        # However large the disagreement, a whole model must itself agree with the measured rate.
+        return miss <= left_over * min(disagreement, AGREEMENT / LEFT_BY_MODEL)
+
+    def _predicted_rate(self, model: _LinearModel, error: Array) -> float:
+        lengths = []
+        for iterations in np.diff(self._k, prepend=self._fit.first).tolist():
+            if iterations:
+                error = model.advance(error, iterations)
+            lengths.append(self.length_of(error))
+        return fit_alike(self._fit, self._k * 1.0, np.array(lengths))
+
+
+def _cause_in_the_modes(model: _LinearModel, error: Array, window: _FittedWindow) -> Reason:
+    """Given that the Jacobian at the limit explains the run, tell which of its modes do."""
+    radius = window.local_rate
+    is_faster = window.measured_rate < radius
+    if model.matrix is None:
+        return Reason.SHORT_WINDOW if is_faster else Reason.COMPLEX_OR_REPEATED_EIGENVALUES
+
+    # The slowest modes are those whose speed is within half of AGREEMENT of the local rate's.
+    band = radius * AGREEMENT / 2 * abs(np.log(radius)) + NEUTRAL
     try:
-        slow, slowest = part_between(matrix, error, low, high)
-    except np.linalg.LinAlgError:  # the slowest modes cannot be told from the others
-        return UNEXPLAINED
-    last_slow, last = (window.states.length(advance(e, fit.last - fit.first)) for e in (slow, error))
-    if fit.rate < found.radius and last_slow < HIDDEN * last:
-        return "the error has almost no component on the slowest mode"
-    if window.explained_by(window.replay(advance, slow), left_over=1 / 2):
-        turns = np.abs(np.angle(slowest**2)).max(initial=0) * (fit.last - fit.first)
-        if turns > 1:
-            return "complex eigenvalues make the error oscillate over the fitted window"
-        return "nearly repeated eigenvalues add a factor that changes with the iteration count"
-    return _SHORT
+        slow_error, slow_eigenvalues = part_between(model.matrix, error, radius - band, radius + band)
+    except np.linalg.LinAlgError:  # The slowest modes cannot be separated from the others.
+        return Reason.UNEXPLAINED
+
+    last_slow_error = window.length_of(model.advance(slow_error, window.iterations))
+    last_error = window.length_of(model.advance(error, window.iterations))
+    if is_faster and last_slow_error < ABSENT * last_error:
+        return Reason.SLOWEST_MODE_ABSENT
+    if not window.is_explained_by(model, slow_error, LEFT_BY_SLOWEST_MODES):
+        return Reason.SHORT_WINDOW
+
+    # A norm does not see a change of sign, so it is the angle of λ² that makes it oscillate.
+    radians_turned = np.abs(np.angle(slow_eigenvalues**2)).max(initial=0) * window.iterations
+    if radians_turned > 1:
+        return Reason.COMPLEX_EIGENVALUES
+    return Reason.REPEATED_EIGENVALUES

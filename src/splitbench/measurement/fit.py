@@ -1,30 +1,55 @@
-"""The asymptotic rate of an error sequence, with a 95% interval. It never sees a prediction."""
+"""Estimate the asymptotic rate of an error sequence, with a 95% interval. The fit never sees a prediction.
+
+We drop the errors that are near the rounding floor, and fit a line to log(error) over the last third of the
+rest. There is no rate if the run ends in finitely many iterations, or if that line does not clearly fall.
+If the curve bends, we fit again on a better window: a shorter one while fast modes are dying out, a longer
+one if the error waves, and an earlier one if rounding causes the bend. If it is still uneven and slows
+steadily, we extrapolate its slope by Prony's method. The rate is the exponential of the slope, and the
+interval follows from how uneven the window is.
+
+The thresholds are empirical. docs/measurement.md says on which runs they were chosen and then tested, and
+scripts/agreement.py repeats that test.
+"""
 
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import Array
 from splitbench.measurement.interval import half_width
+from splitbench.measurement.prony import limiting_slope
+from splitbench.measurement.reasons import Reason
+from splitbench.measurement.slopes import chord_slopes, least_squares_line, slope_and_unevenness
 
-PER_OCTAVE = 128  # points that are kept each time the iteration count doubles
-LEAST_POINTS = 6  # in the fitted window
-TAIL, SLOWING_TAIL, WAVY_TAIL = 1 / 3, 1 / 8, 1 / 2  # of the iterations above the floor
-STRAIGHT = 5e-4  # a relative uncertainty that may be all rounding
-BENT = 0.05  # a relative change of slope that the floor, at a thirtieth of the error, cannot cause
-# When the slope is extrapolated to that of a slower mode:
-BLOCKS = 6  # the window is averaged over this many
-CLEAR_BEND = 0.03  # the last bend must be this share of what the floor could cause at worst
-CONSISTENT = 0.6  # two estimates must agree to this share of the correction
-FURTHEST = 0.3  # and the correction must be below this share of the slope
+# A window is the last part of the iterations above the floor. A short one holds less of the fast modes, and
+# a long one averages more waves.
+USUAL_WINDOW = 1 / 3
+SHORT_WINDOW = 1 / 8
+LONG_WINDOW = 1 / 2
+MIN_WINDOW_POINTS = 6
+MIN_POINTS = MIN_WINDOW_POINTS + 2  # A window leaves out at least the first two iterations.
 
-# Each octave from PER_OCTAVE on is the one before it, doubled.
-_KEPT = np.concatenate(
-    [np.arange(PER_OCTAVE), *(np.arange(PER_OCTAVE, 2 * PER_OCTAVE) << i for i in range(40))]
-)
+# An error counts if it is this many times the floor. The floor then moves its logarithm by at most 1/30.
+FLOOR_MARGIN = 30
+# A line that is clear of rounding is sought with the noise taken to be this many times larger.
+WIDE_FLOOR_MARGIN = 1e3
+# An error that falls to this share of what was expected has dropped to zero, but for rounding.
+SUDDEN_DROP = 1e-3
+# A window over which log(error) falls by less than this is level.
+NEGLIGIBLE_DECAY = 1e-9
+
+# These are shares of the slope.
+STRAIGHT = 5e-4  # An unevenness below this may be all rounding.
+GEOMETRIC = 0.02  # A window that falls by less than e needs a smaller unevenness, which 1/k and 1/k² lack.
+BENT = 0.05  # Chords that differ by more than this show a bend that the floor cannot cause.
+STILL_SLOWING = 1e-3  # A slowing curve may speed up by this much from one chord to the next.
+
+CHORDS = 8  # A window is cut into this many chords to see its shape.
+# A residual stalls if it falls this many times slower than the error.
+STALL_RATIO = 10
 
 
 @dataclass(frozen=True)
@@ -35,175 +60,211 @@ class Fit:
     error: float | None = None  # the half-width of a 95% interval for the asymptotic rate
     first: int = 0
     last: int = 0
-    reason: str = ""
-    extrapolated: bool = False  # the rate is the slower of two modes, and not that of a line
+    reason: Reason | None = None
+    extrapolated: bool = False  # The rate is the slower of two modes, and not that of a line.
 
 
-def thinned(k: Any, per_octave: int = PER_OCTAVE) -> Any:
-    """Which iterations a trace keeps: all at first, then every second, every fourth, and so on."""
-    return k % (1 << np.log2(np.maximum(k // per_octave, 1)).astype(np.int64)) == 0
+class _Window(NamedTuple):
+    """The last points of a curve."""
+
+    k: Array
+    log_errors: Array
 
 
-def kept_between(first: int, stop: int) -> Any:
-    """The iterations from `first` up to `stop` that `thinned` keeps."""
-    return _KEPT[np.searchsorted(_KEPT, first) : np.searchsorted(_KEPT, stop)]
+class _Estimate(NamedTuple):
+    """A slope of log(error) against k, with its unevenness and the window that it comes from."""
+
+    slope: float
+    unevenness: float
+    window: _Window
+    extrapolated: bool = False
 
 
-def condensed(k: Any, errors: Array, kept: Any) -> tuple[Array, Array]:
-    """Geometric means over the stretches that begin at the positions `kept`, placed at their middles.
+class _Curve:
+    """An error sequence, of which the first `count` points lie above the floor."""
 
-    Samples alone would alias an oscillation into a false trend.
-    """
-    lengths = np.diff(kept, append=len(k))
-    with np.errstate(divide="ignore"):
-        return k[kept] + (lengths - 1) / 2, np.exp(np.add.reduceat(np.log(errors), kept) / lengths)
+    def __init__(self, k: Array, errors: Array, count: int, noise: float, settled: int) -> None:
+        self.k = np.asarray(k, float)
+        self.errors = errors
+        self.count = count
+        self.noise = noise
+        self._log_errors = np.log(errors[:count])
+        self._first_settled = int(self.k.searchsorted(settled))
+
+    def window(self, share: float, count: int | None = None) -> _Window:
+        """Return the last `share` of the iterations of the first `count` points."""
+        if count is None:
+            count = self.count
+        latest_start = count - MIN_WINDOW_POINTS
+        start = min(int(self.k.searchsorted((1 - share) * self.k[count - 1])), latest_start)
+        if self._first_settled <= latest_start:
+            start = max(start, self._first_settled)
+        return _Window(self.k[start:count], self._log_errors[start:count])
 
 
 def fit_rate(k: Array, errors: Array, noise: float = 0.0, settled: int = 0) -> Fit:
-    """Fit log(error) against k on the tail of the part above the floor.
+    """Fit the rate of the `errors` at the iterations `k`.
 
-    `noise` is the perturbation in one iteration. `settled` is the iteration after which the run no longer
-    changed its active set; the window starts no earlier, if enough points are left.
+    `noise` is what rounding may add to the error in one iteration. `settled` is the iteration after which the
+    run no longer changed its active set. The window starts no earlier, if that leaves enough points.
     """
-    count = _above_floor(k, errors, noise)
-    # The last point may be a drop to zero rather than one more step of the sequence.
-    count -= count == len(k) > 1 and errors[-1] < 1e-3 * errors[-2]
-    if count < LEAST_POINTS + 2:
-        return Fit(reason="too few iterations above the floor for a fit")
-    k, logs = np.asarray(k, float), np.log(errors[:count])
-    after = int(k.searchsorted(settled))
+    count = _count_above_floor(k, errors, noise)
+    if count == len(k) and _ends_with_drop_to_zero(errors):
+        count -= 1
+    if count < MIN_POINTS:
+        return Fit(reason=Reason.TOO_FEW_ITERATIONS)
 
-    def tail(share: float, count: int = count) -> tuple[Array, Array]:
-        first = min(int(k.searchsorted((1 - share) * k[count - 1])), count - LEAST_POINTS)
-        if after <= count - LEAST_POINTS:
-            first = max(first, after)
-        return k[first:count], logs[first:count]
+    curve = _Curve(k, errors, count, noise, settled)
+    estimate = _line_on(curve.window(USUAL_WINDOW))
+    reason = _why_no_rate(curve, estimate)
+    if reason:
+        return Fit(reason=reason)
 
-    x, y = tail(TAIL)
-    slope, uncertainty = _uncertain_line(x, y)
-    # An oscillating error dips too, but comes back to the line.
-    onward = slice(count, count + 3)
-    if count < len(k) and not np.any(errors[onward] > 1e-3 * np.exp(y[-1] + slope * (k[onward] - x[-1]))):
-        return Fit(reason="ends in finitely many iterations")
-    decay = -slope * (x[-1] - x[0])
-    if decay < 1e-9 or (decay < 1 and uncertainty > -slope):
-        return Fit(reason="the error does not decrease at the end of the run")
-    if decay < 1 and uncertainty > -0.02 * slope:  # 1/k and 1/k² look like this, and have no rate
-        return Fit(reason="the decay is not yet geometric at the end of the run")
-    if _spread(_chords(x, y)) > -BENT * slope:
-        # Either faster modes are dying out, so the end is the best evidence, or the error waves.
-        # Chords of one length alone could alias a wave into a trend.
-        chords, others = (_chords(*tail(WAVY_TAIL), parts) for parts in (8, 7))
-        slowing = min(b - a for own in (chords, others) for a, b in pairwise(own)) >= 1e-3 * slope
-        other = tail(SLOWING_TAIL if slowing else WAVY_TAIL)
-        if (line := _uncertain_line(*other))[0] < 0:
-            x, slope = other[0], line[0]
-            uncertainty = max(uncertainty, _spread(chords) if slowing else line[1])
-    elif (
-        uncertainty < -STRAIGHT * slope
-        and LEAST_POINTS + 2 <= (clear := _above_floor(k, errors, 1e3 * noise)) < count
-    ):
-        # What bends a nearly straight line may be rounding, and then it is straighter further from the floor.
-        other = tail(TAIL, clear)
-        line = _uncertain_line(*other)
-        if line[1] < uncertainty and abs(line[0] - slope) <= 2 * uncertainty:
-            x, (slope, uncertainty) = other[0], line
-    extrapolated = False
-    if uncertainty > -STRAIGHT * slope:
-        other, floor = tail(WAVY_TAIL), noise / min(-slope, 1.0) / errors[count - 1]
-        if (limit := _extrapolated(*other, floor)) is not None:
-            x, slope, uncertainty = other[0], limit, max(uncertainty, abs(limit - slope))
-            extrapolated = True
-    rate = float(np.exp(slope))
-    return Fit(rate, float(half_width(rate, rate * uncertainty)), int(x[0]), int(x[-1]), "", extrapolated)
+    if _is_bent(estimate):
+        estimate = _refit_bent_curve(curve, estimate)
+    elif estimate.unevenness < -STRAIGHT * estimate.slope:
+        estimate = _refit_clear_of_floor(curve, estimate)
+    if estimate.unevenness > -STRAIGHT * estimate.slope:
+        estimate = _extrapolate(curve, estimate)
+
+    rate = float(np.exp(estimate.slope))
+    return Fit(
+        rate=rate,
+        error=float(half_width(rate, rate * estimate.unevenness)),
+        first=int(estimate.window.k[0]),
+        last=int(estimate.window.k[-1]),
+        extrapolated=estimate.extrapolated,
+    )
 
 
-def refitted(fit: Fit, k: Array, errors: Array) -> float:
-    """The rate that the estimator behind `fit` gives for other errors on its window."""
-    logs = np.log(errors)
-    limit = _extrapolated(k, logs, 0.0) if fit.extrapolated else None
-    return float(np.exp(_line(k, logs)[0] if limit is None else limit))
+def fit_alike(fit: Fit, k: Array, errors: Array) -> float:
+    """Return the rate of other errors on the window of `fit`, by the estimator that gave `fit`."""
+    log_errors = np.log(errors)
+    slope = None
+    if fit.extrapolated:
+        slope = limiting_slope(k, log_errors, rounding_share=0.0)
+    if slope is None:
+        slope = least_squares_line(k, log_errors).slope
+    return float(np.exp(slope))
 
 
-def stalls(fit: Fit, k: Array, residuals: Array) -> bool:
-    """Whether the residual contradicts the fit: if errors vanish at a rate, so must their differences."""
-    window = (k >= fit.first) & (k <= fit.last) & (residuals > 0)
-    if fit.rate is None or window.sum() < LEAST_POINTS:
+def residual_stalls(fit: Fit, k: Array, residuals: Array) -> bool:
+    """Return whether the residual contradicts the fit. If errors vanish at a rate, so do residuals."""
+    inside = (k >= fit.first) & (k <= fit.last) & (residuals > 0)
+    if fit.rate is None or inside.sum() < MIN_WINDOW_POINTS:
         return False
-    slope, scatter, _ = _line(k[window], np.log(residuals[window]))
-    return bool(slope - 2 * scatter > np.log(fit.rate) / 10)
+    line = least_squares_line(k[inside], np.log(residuals[inside]))
+    steepest_plausible = line.slope - 2 * line.standard_error
+    return bool(steepest_plausible > np.log(fit.rate) / STALL_RATIO)
 
 
-def _above_floor(k: Array, errors: Array, noise: float) -> int:
-    """How many leading points lie well above noise/(1 − rate), the level at which errors stop falling."""
-    errors = errors[: _leading((errors > 30 * noise) & (errors < np.inf))]
+def _count_above_floor(k: Array, errors: Array, noise: float) -> int:
+    """Return how many leading points lie well above noise / (1 − rate), where errors stop falling.
+
+    The rate is not known yet. The mean decay per iteration stands in for 1 − rate, taken up to the first
+    error within a factor of ten of the least, so that a long stay on the floor does not dilute it.
+    """
+    usable = (errors > FLOOR_MARGIN * noise) & (errors < np.inf)
+    errors = errors[: _count_leading(usable)]
     if not len(errors):
         return 0
-    low = int((errors <= 10 * errors[errors.argmin()]).argmax())
-    pace = math.log(errors[0] / errors[low]) / (k[low] - k[0]) if low else 1.0
-    return _leading(errors > 30 * noise / min(pace, 1.0))
+    near_least = int((errors <= 10 * errors[errors.argmin()]).argmax())
+    decay = 1.0
+    if near_least > 0:
+        decay = math.log(errors[0] / errors[near_least]) / (k[near_least] - k[0])
+    return _count_leading(errors > FLOOR_MARGIN * noise / min(decay, 1.0))
 
 
-def _leading(holds: Any) -> int:
-    first = int(holds.argmin())
-    return len(holds) if holds[first] else first
+def _count_leading(mask: Any) -> int:
+    """Return how many entries are true before the first false one."""
+    first_false = int(mask.argmin())
+    if mask[first_false]:
+        return len(mask)
+    return first_false
 
 
-def _extrapolated(x: Array, y: Array, floor: float) -> float | None:
-    """The slope that a steadily slowing curve tends to, by Prony's method. None if it is no such curve.
+def _ends_with_drop_to_zero(errors: Array) -> bool:
+    return len(errors) > 1 and bool(errors[-1] < SUDDEN_DROP * errors[-2])
 
-    With orthogonal modes the squared error is Σ wᵢ rᵢ²ᵏ with every wᵢ > 0. The two-mode curve through four of
-    its values is then a Gauss quadrature, whose slower rate lies between the last slope's and the true one.
-    `floor` is the share of the last error that may be rounding.
+
+def _line_on(window: _Window) -> _Estimate:
+    slope, unevenness = slope_and_unevenness(window.k, window.log_errors)
+    return _Estimate(slope, unevenness, window)
+
+
+def _why_no_rate(curve: _Curve, line: _Estimate) -> Reason | None:
+    if _terminates(curve, line):
+        return Reason.FINITE_TERMINATION
+    speed = -line.slope
+    decay = speed * (line.window.k[-1] - line.window.k[0])
+    if decay < NEGLIGIBLE_DECAY:
+        return Reason.NOT_DECREASING
+    if decay < 1 and line.unevenness > speed:
+        return Reason.NOT_DECREASING
+    if decay < 1 and line.unevenness > GEOMETRIC * speed:
+        return Reason.NOT_GEOMETRIC
+    return None
+
+
+def _terminates(curve: _Curve, line: _Estimate) -> bool:
+    """Return whether the error drops far below the line after the window, and stays there.
+
+    An oscillating error dips too, but it comes back. So we look at the next three points, and not just one.
     """
-    ends = np.linspace(x[0], x[-1], BLOCKS + 1)
-    length, trend = ends[1] - ends[0], (y[-1] - y[0]) / (x[-1] - x[0])
-    y = y - y[0] - trend * (x - x[0])
-    areas = np.concatenate([[0.0], np.cumsum((y[1:] + y[:-1]) / 2 * np.diff(x))])
-    slopes = np.diff(np.interp(ends, x, areas), 2) / length**2  # between the means of successive blocks
-    bends = np.diff(slopes) * length
-    if not (bends.min() > 0 and bends[-1] > CLEAR_BEND * floor):
-        return None
-    # Scale four values to 1 + a, 1, 1 and 1 + b. Their modes are the roots of z² − total · z + b/a.
-    a, b = np.expm1(2 * bends[-3:-1]), np.expm1(2 * bends[-2:])
-    total = 1 + b + b / a
-    slower = (total + np.sqrt(total**2 - 4 * b / a)) / 2
-    earlier, later = trend + slopes[-3:-1] + np.log(slower) / (2 * length)
-    last = trend + slopes[-1]
-    trusted = abs(later - earlier) / CONSISTENT < later - last < -FURTHEST * last
-    return float(later) if trusted else None
+    if curve.count == len(curve.k):
+        return False
+    following = slice(curve.count, curve.count + 3)
+    window = line.window
+    expected = np.exp(window.log_errors[-1] + line.slope * (curve.k[following] - window.k[-1]))
+    return not np.any(curve.errors[following] > SUDDEN_DROP * expected)
 
 
-def _chords(x: Array, y: Array, parts: int = 8) -> list[float]:
-    """The slopes over consecutive parts, fewer if the points are few."""
-    parts = min(parts, len(x) - 1)
-    ends = [round(part * ((len(x) - 1) / parts)) for part in range(parts + 1)]
-    return [(y.item(j) - y.item(i)) / (x.item(j) - x.item(i)) for i, j in pairwise(ends)]
+def _is_bent(line: _Estimate) -> bool:
+    chords = chord_slopes(*line.window, CHORDS)
+    return max(chords) - min(chords) > -BENT * line.slope
 
 
-def _spread(values: list[float]) -> float:
-    return max(values) - min(values)
+def _refit_bent_curve(curve: _Curve, line: _Estimate) -> _Estimate:
+    """Fit a short window if the curve keeps slowing, and otherwise a long one.
+
+    A curve slows while faster modes die out, so its end is the best evidence. Any other bend is a wave.
+    """
+    long_window = curve.window(LONG_WINDOW)
+    chords = chord_slopes(*long_window, CHORDS)
+    # Chords of one length alone could alias a wave into a trend.
+    longer_chords = chord_slopes(*long_window, CHORDS - 1)
+    changes = [later - earlier for earlier, later in (*pairwise(chords), *pairwise(longer_chords))]
+    if min(changes) >= STILL_SLOWING * line.slope:
+        refitted = _line_on(curve.window(SHORT_WINDOW))
+        unevenness = max(chords) - min(chords)
+    else:
+        refitted = _line_on(long_window)
+        unevenness = refitted.unevenness
+    if refitted.slope < 0:
+        return _Estimate(refitted.slope, max(line.unevenness, unevenness), refitted.window)
+    return line
 
 
-def _uncertain_line(x: Array, y: Array) -> tuple[float, float]:
-    """The slope, and the larger of twice its standard error and its change between the halves."""
-    (slope, scatter, rows), half = _line(x, y), len(x) // 2
-    drift = _slope(rows[:, : half + 1]) - _slope(rows[:, half:])
-    return slope, max(2 * scatter, abs(drift))
+def _refit_clear_of_floor(curve: _Curve, line: _Estimate) -> _Estimate:
+    """Fit a window that ends further above the floor, and prefer it if it is straighter and agrees.
+
+    What bends a nearly straight line may be rounding, which weighs less on larger errors.
+    """
+    count = _count_above_floor(curve.k, curve.errors, WIDE_FLOOR_MARGIN * curve.noise)
+    if not MIN_POINTS <= count < curve.count:
+        return line
+    earlier = _line_on(curve.window(USUAL_WINDOW, count))
+    if earlier.unevenness < line.unevenness and abs(earlier.slope - line.slope) <= 2 * line.unevenness:
+        return earlier
+    return line
 
 
-def _line(x: Array, y: Array) -> tuple[float, float, Array]:
-    """The least-squares slope, its standard error, and the rows 1, x and what the line leaves of y."""
-    rows = np.empty((3, len(x)))
-    rows[0], rows[1], rows[2] = 1.0, x - x[len(x) // 2], y - y[len(x) // 2]
-    (count, sum_x, sum_y), (_, squares, products) = rows[:2].dot(rows.T).tolist()
-    spread = squares - sum_x**2 / count
-    slope = (products - sum_x * sum_y / count) / spread
-    rows[2] = rest = np.dot(((slope * sum_x - sum_y) / count, -slope, 1.0), rows)
-    return slope, (float(rest.dot(rest)) / (max(count - 2, 1) * spread)) ** 0.5, rows
-
-
-def _slope(rows: Array) -> float:
-    """Of the least-squares line through the rows 1, x and y."""
-    (count, sum_x, sum_y), (_, squares, products) = rows[:2].dot(rows.T).tolist()
-    return float((products - sum_x * sum_y / count) / (squares - sum_x**2 / count))
+def _extrapolate(curve: _Curve, line: _Estimate) -> _Estimate:
+    """Replace the slope by the one that the curve tends to, if it slows steadily."""
+    window = curve.window(LONG_WINDOW)
+    floor = curve.noise / min(-line.slope, 1.0)
+    slope = limiting_slope(*window, rounding_share=floor / curve.errors[curve.count - 1])
+    if slope is None:
+        return line
+    correction = abs(slope - line.slope)
+    return _Estimate(slope, max(line.unevenness, correction), window, extrapolated=True)

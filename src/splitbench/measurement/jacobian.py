@@ -34,34 +34,34 @@ class Jacobians:
     """The iteration of each run near its point. Here a vector is an array with a row for each run."""
 
     def __init__(self, derivative: "Derivative", states: Sequence[StateSpace], points: Array) -> None:
-        self.derivative, self.states, self.points = derivative, states, points
+        self.derivative, self.spaces, self.points = derivative, states, points
         self.size = points.shape[1]
 
     def __len__(self) -> int:
-        return len(self.states)
+        return len(self.spaces)
 
     def only(self, rows: Sequence[int]) -> "Jacobians":
         """Those runs, in their order."""
         if len(rows) == len(self):
             return self
-        return Jacobians(self.derivative, [self.states[row] for row in rows], self.points[list(rows)])
+        return Jacobians(self.derivative, [self.spaces[row] for row in rows], self.points[list(rows)])
 
     def at(self, points: Array) -> "Jacobians":
-        return Jacobians(self.derivative, self.states, points)
+        return Jacobians(self.derivative, self.spaces, points)
 
     def slowest(self, searches: Sequence[Search[Slowest | None]]) -> list[Slowest | None]:
         """The answer of a search on each Jacobian."""
         own = self.derivative
         similar = own.similar if isinstance(own, TracedDerivative) else own
         answers = together(
-            searches, lambda rows: Jacobians(similar, self.states, self.points).only(rows).apply
+            searches, lambda rows: Jacobians(similar, self.spaces, self.points).only(rows).apply
         )
 
         def in_own_basis(found: Slowest | None) -> Slowest | None:
             if found is None or found.mode is None:
                 return found
             return replace(
-                found, mode=np.concatenate(rotate_state(similar.basis, self.states[0].split(found.mode)))
+                found, mode=np.concatenate(rotate_state(similar.basis, self.spaces[0].split(found.mode)))
             )
 
         return list(map(in_own_basis, answers))
@@ -87,18 +87,18 @@ class Jacobians:
         searches do, has derivatives in every direction and no Jacobian. It fails at every scale, and a
         nearby kink at one.
         """
-        states, step = self.states[0], self.derivative.step
-        units = np.array([own.units(point) for own, point in zip(self.states, self.points, strict=True)])
-        gauges = [own.run.error_measure for own in self.states]
+        states, step = self.spaces[0], self.derivative.step
+        units = np.array([own.units(point) for own, point in zip(self.spaces, self.points, strict=True)])
+        gauges = [own.run.error_measure for own in self.spaces]
         rounding = np.array([[gauge.noise / gauge.size if gauge.size else 0.0] for gauge in gauges])
-        scale = states.spread(units) / self.size**0.5
+        scale = states.per_coordinate(units) / self.size**0.5
         u, v = (scale * direction for direction in arbitrary(2, self.size))
         here, predicted, passed = step(self), self.apply(u) + self.apply(v), np.zeros(len(self), bool)
         for h in PROBES:
             actual = step(self.at(self.points + h * (u + v))) - here
-            allowed = LINEAR * (states.norms(actual) + h * units)
+            allowed = LINEAR * (states.entry_norms(actual) + h * units)
             allowed += np.minimum(rounding, 100 * LINEAR * h) * units
-            passed |= (states.norms(actual - h * predicted) <= allowed).all(axis=1)
+            passed |= (states.entry_norms(actual - h * predicted) <= allowed).all(axis=1)
             if passed.all():
                 break
         return passed
@@ -174,7 +174,7 @@ class TracedDerivative:
 
     def _load(self, at: Jacobians) -> Any:
         if self._loaded is not at:
-            numbers = np.array([(own.run.tau, own.run.gamma or 0.0) for own in at.states]).T
+            numbers = np.array([(own.run.tau, own.run.gamma or 0.0) for own in at.spaces]).T
             values = {symbol.node: row for symbol, row in zip(self._numbers, numbers, strict=True)}
             values |= {node: at.points[:, e] for node, e in zip(self._inputs, self._entries, strict=True)}
             self._loaded = None  # in case a user's function raises
@@ -192,7 +192,7 @@ class FiniteDifferences:
         self._loaded: Jacobians | None = None
 
     def step(self, at: Jacobians) -> Array:
-        return at.states[0].step(at.points[0])[None]
+        return at.spaces[0].step(at.points[0])[None]
 
     def active_sets(self, at: Jacobians) -> Sequence[float | None]:
         return [None]
@@ -211,9 +211,9 @@ class FiniteDifferences:
         return row[None]
 
     def _load(self, at: Jacobians) -> tuple[Any, Array, Array]:
-        (states,), (point,) = at.states, at.points
+        (states,), (point,) = at.spaces, at.points
         if self._loaded is not at:
-            self._loaded, self._units = at, states.spread(states.units(point))
+            self._loaded, self._units = at, states.per_coordinate(states.units(point))
         return states.step, point, self._units
 
 

@@ -1,4 +1,12 @@
-"""The rate that the Jacobian at a run's limit predicts, and what it says of the run and of the claims."""
+"""The local rate of a run: the spectral radius of the Jacobian of one iteration, at the run's limit.
+
+We first linearise at the fixed point that the reference gives. If there is none, or it is not isolated, the
+run may end elsewhere. We then linearise at the last state of a converged run, and leave out the eigenvalue 1,
+which moves along the set of fixed points. There is no local rate where the iteration is not differentiable.
+
+The local rate is then compared with the measured one, and with every rate that the method claims. Runs are
+linearised in batches for speed, but the result of one never depends on the others.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,137 +15,197 @@ from functools import partial
 import numpy as np
 
 from splitbench.arrays import Array
-from splitbench.measurement.agreement import AGREEMENT, log_ratio
-from splitbench.measurement.asymptotic_claims import Claim, claims
-from splitbench.measurement.causes import cause
+from splitbench.measurement.agreement import agree
+from splitbench.measurement.asymptotic_claims import Claim, asymptotic_claims
+from splitbench.measurement.causes import cause_of_disagreement
 from splitbench.measurement.fit import Fit
 from splitbench.measurement.jacobian import Derivative, Jacobians
+from splitbench.measurement.reasons import Reason
 from splitbench.measurement.record import Record
 from splitbench.measurement.spectrum import Spectrum, spectra
 from splitbench.measurement.state_space import StateSpace
 
+# A fixed point is unstable above this radius. The margin keeps a radius of 1 from counting by its rounding.
 UNSTABLE = 1 + 1e-9
-_UNKNOWN = "the run's fixed point is not known"
 
 
 @dataclass(frozen=True)
-class Local:
+class LocalRate:
+    """What the Jacobian at the limit says of one run."""
+
     rate: float | None = None
     identified: int | None = None  # the iteration from which the active set is that of the fixed point
-    note: str = ""
+    reasons: tuple[Reason, ...] = ()  # why there is no rate, or what is odd about it
     refuted: tuple[Claim, ...] = ()
 
 
-def local_rates(derivative: Derivative | None, records: Sequence[Record], fits: Sequence[Fit]) -> list[Local]:
-    """Of as many runs as the derivative has room for. A run's does not depend on the others.
-
-    Each is taken at the target if that is an isolated fixed point of the whole state, or else at the end.
-    """
+def local_rates(
+    derivative: Derivative | None, records: Sequence[Record], fits: Sequence[Fit]
+) -> list[LocalRate]:
+    """Return the local rate of each run. There may be at most `derivative.capacity` runs."""
     if derivative is None:
         return [_not_stationary(record) for record in records]
-    limits = [None if record.run.has_hidden_state else _Limit(record) for record in records]
-    sought = [limit for limit in limits if limit and not limit.reason]
-    _linearise(derivative, [limit for limit in sought if limit.move_to_target()], unique=True)
-    left = [limit for limit in sought if not (limit.reason or limit.isolated)]
-    _linearise(derivative, [limit for limit in left if limit.move_to_end()], unique=False)
-    return [
-        limit.local(fit) if limit else _not_stationary(record)
-        for limit, record, fit in zip(limits, records, fits, strict=True)
-    ]
+
+    limits = {}
+    for index, record in enumerate(records):
+        if not record.run.has_hidden_state:
+            limits[index] = _Limit(record, derivative)
+    _find_spectra(derivative, list(limits.values()))
+
+    rates = []
+    for index, (record, fit) in enumerate(zip(records, fits, strict=True)):
+        if index in limits:
+            rates.append(limits[index].local_rate(fit))
+        else:
+            rates.append(_not_stationary(record))
+    return rates
 
 
-def _not_stationary(record: Record) -> Local:
-    settled = "active_set" in record.last and record.run.status == "converged"
-    return Local(None, record.changed if settled else None, "no local rate: the method is not stationary")
+def _not_stationary(record: Record) -> LocalRate:
+    identified = None
+    if "active_set" in record.last and record.run.status == "converged":
+        identified = record.active_set_changed
+    return LocalRate(identified=identified, reasons=(Reason.NOT_STATIONARY,))
 
 
 class _Limit:
-    """The search for where one run is heading. It ends with the spectrum there, or with a reason."""
+    """The search for the limit of one run. It ends with the spectrum there, or with a `failure`."""
 
-    derivative: Derivative
-    point: Array
-    noise: float  # how far the point may lie from the limit
-    active_set: float | None
+    point: Array  # the flat state that is taken for the limit
+    noise: float  # how far the point may lie from the true limit
+    active_set: float | None  # the signature of the active set at the point, if the derivative knows it
 
-    def __init__(self, record: Record) -> None:
-        self.record, self.states = record, StateSpace(record.run)
+    def __init__(self, record: Record, derivative: Derivative) -> None:
+        self.record = record
+        self.derivative = derivative
+        self.space = StateSpace(record.run)
         self.spectrum: Spectrum | None = None
-        self.reason = _UNKNOWN if record.run.error_measure.target_moves else ""
+        self.failure: Reason | None = None
+        if record.run.error_measure.target_moves:
+            self.failure = Reason.FIXED_POINT_UNKNOWN
 
     @property
-    def jacobian(self) -> Jacobians:
-        return Jacobians(self.derivative, [self.states], self.point[None])
-
-    @property
-    def isolated(self) -> bool:
+    def is_isolated(self) -> bool:
         """A unique solution is an isolated fixed point, unless the state holds more than that solution."""
-        return self.spectrum is not None and (self.states.simple or not self.spectrum.neutral)
-
-    def move_to_target(self) -> bool:
-        gauge = self.record.run.error_measure
-        if gauge.quantity != "error" or not gauge.target:
+        if self.spectrum is None:
             return False
-        self.point, self.noise = np.concatenate(gauge.target), self.record.noise
-        return self.states.heads_for(self.point)
+        return self.space.is_plain_vector or not self.spectrum.has_eigenvalue_one
 
-    def move_to_end(self) -> bool:
+    def try_reference(self) -> bool:
+        """Take the reference's fixed point for the limit. Return whether the run heads there."""
+        measure = self.record.run.error_measure
+        if measure.quantity != "error" or not measure.target:
+            return False
+        self.point = np.concatenate(measure.target)
+        self.noise = self.record.noise
+        return self.space.heads_for(self.point)
+
+    def try_last_state(self) -> bool:
+        """Take the run's last state for the limit. Return whether the whole state rests there."""
         record = self.record
         if record.run.status != "converged":
-            self.reason = _UNKNOWN
+            self.failure = Reason.FIXED_POINT_UNKNOWN
             return False
-        self.point, self.noise = np.concatenate(record.run.final), record.noise + record.last["residual"]
-        if not self.states.rests(self.point):
-            self.reason = "part of the state is still moving at the end of the run"
-        return not self.reason
+        self.point = np.concatenate(record.run.final)
+        self.noise = record.noise + record.last["residual"]
+        if not self.space.unseen_part_rests(self.point):
+            self.failure = Reason.STATE_STILL_MOVING
+            return False
+        return True
 
-    def accept(self, found: Spectrum | None, unique: bool) -> None:
-        if found is None:
-            self.reason = "the spectral radius of the Jacobian did not settle"
-        elif self.states.blind and not (unique and found.neutral):
-            found = found.seen_part(self.jacobian, self.states.sees)
-            self.reason = "" if found else "the slowest mode lies in a part of the state that is not measured"
-        self.spectrum = found
+    def set_spectrum(self, spectrum: Spectrum | None, unique: bool) -> None:
+        """Keep the spectrum at the point, without the slow modes that `distance` does not see."""
+        self.spectrum = spectrum
+        if spectrum is None:
+            self.failure = Reason.RADIUS_NOT_FOUND
+            return
+        will_try_last_state = unique and spectrum.has_eigenvalue_one
+        if self.space.has_unseen_part and not will_try_last_state:
+            self.spectrum = spectrum.seen_part(self._jacobian(), self.space.sees)
+            if self.spectrum is None:
+                self.failure = Reason.SLOWEST_MODE_UNMEASURED
 
-    def local(self, fit: Fit) -> Local:
-        record, found = self.record, self.spectrum
-        if self.reason or found is None:
-            return Local(note=f"no local rate: {self.reason}")
-        tracked = "active_set" in record.last
-        settled = not tracked or self.active_set in (None, record.last["active_set"])
-        refuted = tuple(self._refuted(found))
-        notes = ["the fixed point is unstable at this step"] if found.radius > UNSTABLE else []
-        if fit.rate is not None and not abs(log_ratio(fit.rate, found.radius) - 1) <= AGREEMENT:
-            notes.append(f"measured differs from local: {cause(self.jacobian, found, record, fit, settled)}")
-        return Local(found.radius, record.changed if tracked and settled else None, "; ".join(notes), refuted)
+    def local_rate(self, fit: Fit) -> LocalRate:
+        """Compare the spectrum with the claims and with the fit."""
+        if self.failure:
+            return LocalRate(reasons=(self.failure,))
+        record = self.record
+        spectrum = self.spectrum
+        assert spectrum is not None
 
-    def _refuted(self, found: Spectrum) -> Iterator[Claim]:
-        """The claims that a mode, of those that they speak of, is too slow for."""
-        for claim in claims(self.record):
-            if found.radius + found.error <= claim.rate:
+        identified = None
+        ends_on_active_set = True
+        if "active_set" in record.last:
+            ends_on_active_set = self.active_set in (None, record.last["active_set"])
+            if ends_on_active_set:
+                identified = record.active_set_changed
+
+        refuted = tuple(self._refuted_claims(spectrum))
+        reasons = []
+        if spectrum.radius > UNSTABLE:
+            reasons.append(Reason.UNSTABLE_FIXED_POINT)
+        if fit.rate is not None and not agree(fit.rate, spectrum.radius):
+            cause = cause_of_disagreement(self._jacobian(), spectrum.radius, record, fit, ends_on_active_set)
+            reasons.append(cause)
+        return LocalRate(spectrum.radius, identified, tuple(reasons), refuted)
+
+    def _refuted_claims(self, spectrum: Spectrum) -> Iterator[Claim]:
+        """Yield each claim for which a mode that it speaks of is too slow, beyond the error of its radius.
+
+        The tests come in order of cost, and the first settles nearly every claim.
+        """
+        for claim in asymptotic_claims(self.record):
+            if spectrum.radius + spectrum.error <= claim.rate:
                 continue
-            jacobian, states = self.jacobian, self.states
-            if (found := found.completed(jacobian)).radius <= claim.rate:
+            jacobian = self._jacobian()
+            spectrum = spectrum.with_all_eigenvalues(jacobian)
+            if spectrum.radius <= claim.rate:
                 continue
-            seen = found.seen_part(jacobian, states.sees)
+            seen = spectrum.seen_part(jacobian, self.space.sees)
             if seen and claim.on_estimate:
-                seen = seen.seen_part(jacobian, partial(states.moves_estimate, self.point))
+                seen = seen.seen_part(jacobian, partial(self.space.moves_estimate, self.point))
             if seen and seen.radius > claim.rate and seen.radius - seen.accuracy(jacobian) > claim.rate:
                 yield claim
 
+    def _jacobian(self) -> Jacobians:
+        return Jacobians(self.derivative, [self.space], self.point[None])
+
+
+def _find_spectra(derivative: Derivative, limits: Sequence[_Limit]) -> None:
+    """Give each limit its spectrum or its failure: at the reference if that will do, or else at the end."""
+    at_reference = []
+    for limit in limits:
+        if not limit.failure and limit.try_reference():
+            at_reference.append(limit)
+    _linearise(derivative, at_reference, unique=True)
+
+    at_last_state = []
+    for limit in limits:
+        if not limit.failure and not limit.is_isolated and limit.try_last_state():
+            at_last_state.append(limit)
+    _linearise(derivative, at_last_state, unique=False)
+
 
 def _linearise(derivative: Derivative, limits: Sequence[_Limit], *, unique: bool) -> None:
-    """Give each its spectrum, or the reason why it has none."""
+    """Find the spectrum at each point where the iteration is differentiable."""
     if not limits:
         return
-    jacobians = Jacobians(derivative, [one.states for one in limits], np.array([one.point for one in limits]))
-    kinked = derivative.at_kink(jacobians, np.array([one.noise for one in limits]))
-    active_sets, linear = derivative.active_sets(jacobians), jacobians.predicts_step()
+    spaces = [limit.space for limit in limits]
+    jacobians = Jacobians(derivative, spaces, np.array([limit.point for limit in limits]))
+    at_kink = derivative.at_kink(jacobians, np.array([limit.noise for limit in limits]))
+    active_sets = derivative.active_sets(jacobians)
+    predicts_step = jacobians.predicts_step()
+
+    differentiable = []
     for row, limit in enumerate(limits):
-        limit.derivative, limit.active_set = derivative, active_sets[row]
-        if kinked[row]:
-            limit.reason = "no strict complementarity, so the iteration has a kink at its limit"
-        elif not linear[row]:
-            limit.reason = "the iteration is not differentiable at its limit"
-    if rows := [row for row, limit in enumerate(limits) if not limit.reason]:
-        for row, found in zip(rows, spectra(jacobians.only(rows), unique=unique), strict=True):
-            limits[row].accept(found, unique)
+        limit.active_set = active_sets[row]
+        if at_kink[row]:
+            limit.failure = Reason.KINK_AT_LIMIT
+        elif not predicts_step[row]:
+            limit.failure = Reason.NOT_DIFFERENTIABLE
+        else:
+            differentiable.append(row)
+    if differentiable:
+        found = spectra(jacobians.only(differentiable), unique=unique)
+        for row, spectrum in zip(differentiable, found, strict=True):
+            limits[row].set_spectrum(spectrum, unique)

@@ -1,219 +1,254 @@
-"""Checks every iteration of a run as it streams past, and keeps a thinned trace."""
+"""Check every iteration of a run as it streams past, and keep a thinned trace.
+
+The engine hands over a run in pieces. A piece has a column for each watched quantity, with an entry for each
+of some consecutive iterations. A `Record` checks the piece against the method's contraction factor and its
+guarantees, counts the oracle calls, and then keeps only a few of its iterations. docs/measurement.md derives
+the allowances for rounding.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import Array, norm
+from splitbench.arrays import Array
 from splitbench.compiler.counting import COUNTS
 from splitbench.engine.iteration import STATE_PREFIX
 from splitbench.engine.run import Run
-from splitbench.functions.quadratic import Quadratic
-from splitbench.measurement.fit import Fit, condensed, fit_rate, kept_between, stalls
+from splitbench.measurement.bound_check import BoundCheck
+from splitbench.measurement.fit import Fit, fit_rate, residual_stalls
+from splitbench.measurement.optimum import Optimum
+from splitbench.measurement.reasons import Reason
 from splitbench.measurement.target import Approach
+from splitbench.measurement.thinning import geometric_means, kept_between
 from splitbench.model.claims import factors, in_range
 from splitbench.model.method import Guarantee, Progress
-from splitbench.model.splitting import Splitting
-from splitbench.tolerances import EPSILON, ITERATION_ROUNDING
+from splitbench.tolerances import ITERATION_ROUNDING
 
-RATIO_ALLOWANCE = 1e-7  # worst_step counts only the steps whose ratio noise cannot move by more
-CONSTANTS_ALLOWANCE = 1e-11  # on a factor, for the rounding in α, β and ρ
-CLEAR = 1e4  # a worst ratio counts the iterations whose bound is this many times its allowance
-DEPTH = 1e-6  # and, if it compares successive values, those above this share of the first
-_TRACED: tuple[str, ...] = ("error", "residual", "distance", "gap")
+# `worst_step` counts only the iterations whose ratio the noise cannot move by more than this. A smaller value
+# would give more digits, from fewer iterations.
+RATIO_ALLOWANCE = 1e-7
 
+# This is added to a factor for the rounding in α, β and ρ. It is ten times tolerances.DATA_ROUNDING.
+CONSTANTS_ALLOWANCE = 1e-11
 
-def _finite(values: Array) -> Array:
-    """An overflow excuses nothing."""
-    return np.where(values < np.inf, values, 0.0)
+# The worst ratio of a one-step bound counts only values above this share of the first. Such a floor is the
+# same on every machine, which the noise is not.
+ONE_STEP_FLOOR = 1e-6
 
+_TRACED_COLUMNS = ("error", "residual", "distance", "gap")
 
-@dataclass(frozen=True)
-class Optimum:
-    """The least objective value, and the rounding error of a value near it, which grows with the distance."""
-
-    value: float = np.nan
-    rounding: float = np.nan
-    growth: float = 0.0  # per squared distance
-
-    @staticmethod
-    def of(splitting: Splitting) -> "Optimum":
-        solution = splitting.solution
-        if solution is None or not splitting.has_objective:
-            return Optimum()
-        x = solution.x
-        values = np.array([[term.value(point) for term in splitting.terms] for point in (x, 0 * x)], float)
-        size = np.abs(values[np.isfinite(values)]).sum() + norm(x) * sum(map(norm, solution.subgradients))
-        curvature = sum(term.lipschitz for term in splitting.terms if isinstance(term, Quadratic))
-        rounding = 128 * EPSILON * (size + (x @ x) * curvature) + (solution.certificate or 0.0) * norm(x)
-        return Optimum(values[0].sum(), rounding, 128 * EPSILON * curvature)
-
-
-@dataclass
-class Check:
-    """How close a run came to a bound: the worst ratio of observed to allowed, the allowance included.
-
-    Every iteration can break the bound, but one that rounding rules sets the ratio only if it does.
-    """
-
-    ratio: float = 0.0
-    iteration: int = 0
-    violated_at: int | None = None
-
-    def update(self, k: Array, observed: Array, bound: Array, allowance: Any, *, floor: float) -> None:
-        if not len(k):
-            return
-        allowed = bound + allowance
-        broken = ~(observed <= allowed) & (allowed < np.inf)  # NaN breaks a bound too
-        counted = broken | ((bound >= CLEAR * allowance) & (bound >= floor))
-        ratios = np.where(counted & (allowed > 0), observed / allowed, 0.0)
-        ratios[np.isnan(ratios)] = 0.0
-        ratios[broken & ~(ratios > 1)] = np.inf
-        worst = int(np.argmax(ratios))
-        if ratios[worst] > self.ratio:
-            self.ratio, self.iteration = float(ratios[worst]), int(k[worst])
-        if self.violated_at is None and broken.any():
-            self.violated_at = int(k[np.argmax(broken)])
+Columns = Mapping[str, Array]
 
 
 class Record:
     """Everything that is kept of one run. Its size grows only with the logarithm of the iteration count."""
 
     def __init__(self, run: Run, optimum: Optimum) -> None:
-        self.run, self.optimum = run, optimum
+        self.run = run
+        self.optimum = optimum
         method = run.method()
         self.bound, self.tight = factors(method)
-        self.guarantees: list[Guarantee] = list(method.guarantees()) if in_range(method) else []
-        self.checks: dict[str, Check] = defaultdict(Check)
-        self.worst_step: float | None = None
-        self.noise = run.error_measure.noise
-        self.changed = 0  # the last iteration whose active set differed from the one before
-        self.calls = dict.fromkeys(COUNTS, 0)  # made to reach the last iterate
+        self.guarantees: list[Guarantee] = []
+        if in_range(method):
+            self.guarantees = list(method.guarantees())
+        self.checks: dict[str, BoundCheck] = defaultdict(BoundCheck)
+        self.worst_step: float | None = None  # the largest ratio of successive errors
+        self.noise = run.error_measure.noise  # what rounding may add to the error in one iteration
+        self.active_set_changed = 0  # the last iteration whose active set differed from the one before
+        self.calls = dict.fromkeys(COUNTS, 0)  # the oracle calls made to reach the latest iterate
         self.approach = Approach(run)
         self.calls_to_target: int | None = None
-        self.last: dict[str, float] = {}
-        self._first: dict[str, float] = {}
-        self._pieces: dict[str, list[Array]] = defaultdict(list)
-        self._means: list[tuple[Array, Array]] = []
+        self.last: dict[str, float] = {}  # each column at the latest iteration
+        self._first: dict[str, float] = {}  # and at iteration 0
+        self._trace_pieces: dict[str, list[Array]] = defaultdict(list)
+        self._middles: list[Array] = []
+        self._mean_errors: list[Array] = []
 
-    def add(self, first: int, piece: Mapping[str, Array]) -> None:
+    def add(self, first: int, piece: Columns) -> None:
+        """Take in the piece that begins at the iteration `first`."""
         columns = dict(piece)
         if "objective" in columns:
             columns["gap"] = columns["objective"] - self.optimum.value
-        count = len(columns["stop"])
-        k: Any = np.arange(first, first + count)
-        self._first = self._first or {name: values[0] for name, values in columns.items()}
+        k: Any = np.arange(first, first + len(columns["stop"]))
+        if not self._first:
+            self._first = {name: values[0] for name, values in columns.items()}
         self.noise = max(self.noise, ITERATION_ROUNDING * np.max(columns.get("size", 0.0)))
-        trace = {name: columns[name] for name in _TRACED if name in columns}
-        trace |= {"k": k, "calls": self._count_calls(columns)}
+
+        calls = self._count_calls(columns)
         self._check_contraction(k, columns)
-        trace |= self._check_guarantees(k, columns)
-        if "active_set" in columns:
-            changes = np.flatnonzero((columns["active_set"] != self._before("active_set", columns)) & (k > 0))
-            self.changed = first + int(changes[-1]) if len(changes) else self.changed
-        self.approach.add(first, columns)
-        if (reached := self.approach.reached) is None or reached >= first:
-            self.calls_to_target = None if reached is None else int(trace["calls"][reached - first])
+        bounds = self._check_guarantees(k, columns)
+        self._follow_active_set(k, columns)
+        self._follow_approach(first, columns, calls)
+        # The steps above read the end of the previous piece from `last`, so it is renewed only now.
         self.last = {name: values[-1] for name, values in columns.items()}
-        kept = kept_between(first, first + count) - first
-        if self.run.final and (not len(kept) or kept[-1] != count - 1):
-            kept = np.append(kept, count - 1)
-        for name, values in trace.items():
-            self._pieces[name].append(values[kept])
-        self._means.append(condensed(k, columns[self.run.error_measure.quantity], kept))
+
+        trace = {name: columns[name] for name in _TRACED_COLUMNS if name in columns}
+        self._keep_thinned(first, trace | {"k": k, "calls": calls} | bounds)
 
     @property
-    def means(self) -> tuple[Array, Array]:
-        """The condensed measure, and the iterations at which it is placed."""
-        k, errors = (np.concatenate(parts) for parts in zip(*self._means, strict=True))
-        return k, errors
-
-    def fit(self) -> Fit:
-        k, errors = self.means
-        # A step is at most as long as two errors, so a last error below that is a dip, not an arrival.
-        errors[-1] = max(errors[-1], self.last["residual"] / 2)
-        fit = fit_rate(k, errors, self.noise, self.changed)
-        if self.run.status == "max_iterations" and stalls(fit, k, self.trace["residual"]):
-            return Fit(reason="the error falls but the residual does not, as on the way to a cycle")
-        return fit
+    def least_factor(self) -> float | None:
+        """The smaller of the published and the tight contraction factor."""
+        if self.bound is None or self.tight is None:
+            return self.bound
+        return min(self.bound, self.tight)
 
     @property
     def trace(self) -> dict[str, Array]:
-        return {name: np.concatenate(pieces) for name, pieces in self._pieces.items()}
+        """The columns at the kept iterations."""
+        return {name: np.concatenate(pieces) for name, pieces in self._trace_pieces.items()}
 
-    def _before(self, name: str, columns: Mapping[str, Array]) -> Array:
-        return np.concatenate([[self.last.get(name, np.nan)], columns[name][:-1]])
+    @property
+    def fitted_iterations(self) -> Array:
+        """The middles of the stretches between kept iterations, at which the fit sees a mean error."""
+        return np.concatenate(self._middles)
 
-    def _count_calls(self, columns: Mapping[str, Array]) -> Array:
+    def fit(self) -> Fit:
+        """Fit the rate of the run's measure, which is its error or else its residual."""
+        k = self.fitted_iterations
+        errors = np.concatenate(self._mean_errors)
+        # A step is at most as long as two errors, so a last error below that is a dip and not an arrival.
+        errors[-1] = max(errors[-1], self.last["residual"] / 2)
+        fit = fit_rate(k, errors, self.noise, self.active_set_changed)
+        if self.run.status == "max_iterations" and residual_stalls(fit, k, self.trace["residual"]):
+            return Fit(reason=Reason.RESIDUAL_STALLS)
+        return fit
+
+    def _count_calls(self, columns: Columns) -> Array:
+        """Return the calls of all oracles that were made to reach each iterate of the piece.
+
+        A column counts the calls of the step that leaves an iterate, so they are charged to the next one.
+        """
         total: Any = 0
         for name in COUNTS:
-            made = self.calls[name] + self.last.get(name, 0) + np.cumsum(columns[name]) - columns[name]
-            self.calls[name], total = int(made[-1]), total + made
+            before_piece = self.calls[name] + self.last.get(name, 0)
+            made = before_piece + np.cumsum(columns[name]) - columns[name]
+            self.calls[name] = int(made[-1])
+            total = total + made
         return np.asarray(total)
 
-    def _depth(self, quantity: str) -> float:
-        """A floor for one-step ratios that is the same on every machine, as the noise is not."""
-        return DEPTH * float(_finite(np.asarray(self._first[quantity])))
+    def _check_contraction(self, k: Array, columns: Columns) -> None:
+        """Update `worst_step`, and check each ratio of successive errors against the factor."""
+        quantity = self.run.error_measure.quantity
+        steps = _after_iteration_zero(k)
+        now = columns[quantity][steps]
+        before = self._previous(quantity, columns)[steps]
+        noise: Any = self.noise
+        if quantity == "residual":
+            noise = self._residual_noise(columns)[steps]
 
-    def _residual_noise(self, columns: Mapping[str, Array]) -> Array:
-        """A step is rounded relative to the state, which may be far larger than the fixed point."""
-        return 4 * (self.noise + ITERATION_ROUNDING * _finite(columns.get("error", 0 * columns["stop"])))
-
-    def _allowance(self, quantity: str, k: Array, columns: Mapping[str, Array]) -> Array:
-        if quantity == "gap":
-            return self.optimum.rounding + self.optimum.growth * _finite(columns["distance"] ** 2)
-        if quantity != "error":
-            return self._residual_noise(columns)
-        # A step that lands on a fixed point at 0 is still rounded like the state that it left.
-        left = _finite(self._before("error", columns))
-        return k * max(self.noise, self.run.error_measure.error_noise) + ITERATION_ROUNDING * left
-
-    def _check_contraction(self, k: Array, columns: Mapping[str, Array]) -> None:
-        skip = int(k[0] == 0)
-        now, before = (
-            columns[self.run.error_measure.quantity][skip:],
-            self._before(self.run.error_measure.quantity, columns)[skip:],
-        )
-        noise = (
-            self.noise if self.run.error_measure.quantity == "error" else self._residual_noise(columns)[skip:]
-        )
         ratios = (now / before)[before > 2 * noise / RATIO_ALLOWANCE]
-        if len(ratios := ratios[np.isfinite(ratios)]):
+        ratios = ratios[np.isfinite(ratios)]
+        if len(ratios):
             self.worst_step = max(self.worst_step or 0.0, float(ratios.max()))
-        if self.bound is not None:
-            factor = self.bound if self.tight is None else min(self.bound, self.tight)
-            bound, floor = (
-                (factor + CONSTANTS_ALLOWANCE) * before,
-                factor * self._depth(self.run.error_measure.quantity),
-            )
-            self.checks["contraction"].update(k[skip:], now, bound, noise, floor=floor)
 
-    def _check_guarantees(self, k: Array, columns: Mapping[str, Array]) -> dict[str, Array]:
-        """Returns, for each quantity, the curve of its first guarantee."""
+        factor = self.least_factor
+        if factor is not None:
+            bound = (factor + CONSTANTS_ALLOWANCE) * before
+            floor = factor * self._one_step_floor(quantity)
+            self.checks["contraction"].update(k[steps], now, bound, noise, floor=floor)
+
+    def _check_guarantees(self, k: Array, columns: Columns) -> dict[str, Array]:
+        """Check each guarantee. Return a column for the trace with the first bound on each quantity."""
         curves: dict[str, Array] = {}
-        skip = int(k[0] == 0)
+        steps = _after_iteration_zero(k)
         state = {name.removeprefix(STATE_PREFIX): columns[name] for name in columns if STATE_PREFIX in name}
         for guarantee in self.guarantees:
+            claimed = self._claimed_bound(guarantee, k, columns, state)
+            if claimed is None:
+                continue
             quantity = guarantee.quantity
-            if quantity not in columns:  # it needs a reference, or values, that the problem lacks
-                continue
-            before, radius = self._before(quantity, columns), self.run.error_measure.radius
-            allowed = guarantee.at_most(Progress(k * 1.0, radius, before, self.optimum.rounding, state))
-            allowed = np.broadcast_to(allowed, k.shape)
-            if np.isnan(radius) and np.isnan(allowed[skip:]).all():
-                continue
-            if np.isnan(allowed[skip:][np.isfinite(columns[quantity][skip:])]).any():
-                raise ValueError(f"the guarantee {guarantee.name} is NaN")
-            stepwise = guarantee.stepwise
-            bound, allowance = (
-                allowed + CONSTANTS_ALLOWANCE * np.abs(allowed),
-                self._allowance(quantity, k, columns),
-            )
-            compared = (values[skip:] for values in (k, columns[quantity], bound, allowance))
-            self.checks[guarantee.name].update(*compared, floor=self._depth(quantity) if stepwise else 0.0)
-            if not stepwise:
-                curves.setdefault(f"{quantity}_bound", np.where(k > 0, allowed, np.nan))
+            bound = claimed + CONSTANTS_ALLOWANCE * np.abs(claimed)
+            allowance = self._allowance(quantity, k, columns)
+            floor = 0.0
+            if guarantee.stepwise:
+                floor = self._one_step_floor(quantity)
+            else:
+                curves.setdefault(f"{quantity}_bound", np.where(k > 0, claimed, np.nan))
+            check = self.checks[guarantee.name]
+            check.update(k[steps], columns[quantity][steps], bound[steps], allowance[steps], floor=floor)
         return curves
+
+    def _claimed_bound(
+        self, guarantee: Guarantee, k: Array, columns: Columns, state: Columns
+    ) -> Array | None:
+        """Return the bound at each iteration, or None if it needs a reference or values that we lack."""
+        if guarantee.quantity not in columns:
+            return None
+        radius = self.run.error_measure.radius
+        previous = self._previous(guarantee.quantity, columns)
+        progress = Progress(k * 1.0, radius, previous, self.optimum.rounding, state)
+        claimed = np.broadcast_to(guarantee.at_most(progress), k.shape)
+
+        steps = _after_iteration_zero(k)
+        undefined = np.isnan(claimed[steps])
+        if np.isnan(radius) and undefined.all():
+            return None
+        if undefined[np.isfinite(columns[guarantee.quantity][steps])].any():
+            raise ValueError(f"the guarantee {guarantee.name} is NaN")
+        return claimed
+
+    def _allowance(self, quantity: str, k: Array, columns: Columns) -> Array:
+        """Return by how much rounding may lift the quantity above its bound, at each iteration."""
+        if quantity == "gap":
+            return self.optimum.rounding + self.optimum.growth * _finite_or_zero(columns["distance"] ** 2)
+        if quantity == "error":
+            accumulated = k * max(self.noise, self.run.error_measure.error_noise)
+            # A step that lands on a fixed point at 0 is still rounded like the state that it left.
+            return accumulated + ITERATION_ROUNDING * _finite_or_zero(self._previous("error", columns))
+        return self._residual_noise(columns)
+
+    def _residual_noise(self, columns: Columns) -> Array:
+        """Return the noise in comparing two residuals, which involve four rounded states.
+
+        A step is rounded relative to the state, which may be far larger than the fixed point.
+        """
+        errors = columns.get("error", 0 * columns["stop"])
+        return 4 * (self.noise + ITERATION_ROUNDING * _finite_or_zero(errors))
+
+    def _one_step_floor(self, quantity: str) -> float:
+        return ONE_STEP_FLOOR * float(_finite_or_zero(np.asarray(self._first[quantity])))
+
+    def _previous(self, name: str, columns: Columns) -> Array:
+        """Return the column one iteration earlier. Before iteration 0 it is NaN."""
+        return np.concatenate([[self.last.get(name, np.nan)], columns[name][:-1]])
+
+    def _follow_active_set(self, k: Array, columns: Columns) -> None:
+        if "active_set" not in columns:
+            return
+        differs = columns["active_set"] != self._previous("active_set", columns)
+        changes = k[differs & (k > 0)]
+        if len(changes):
+            self.active_set_changed = int(changes[-1])
+
+    def _follow_approach(self, first: int, columns: Columns, calls: Array) -> None:
+        self.approach.add(first, columns)
+        reached = self.approach.reached
+        if reached is None:
+            self.calls_to_target = None
+        elif reached >= first:
+            self.calls_to_target = int(calls[reached - first])
+
+    def _keep_thinned(self, first: int, trace: Columns) -> None:
+        """Keep a few iterations of the piece, and always the last one of the run."""
+        count = len(trace["k"])
+        kept = kept_between(first, first + count) - first
+        has_ended = bool(self.run.final)
+        if has_ended and (not len(kept) or kept[-1] != count - 1):
+            kept = np.append(kept, count - 1)
+        for name, values in trace.items():
+            self._trace_pieces[name].append(values[kept])
+        middles, means = geometric_means(trace["k"], trace[self.run.error_measure.quantity], kept)
+        self._middles.append(middles)
+        self._mean_errors.append(means)
+
+
+def _after_iteration_zero(k: Array) -> slice:
+    """Return the part of a piece that a bound speaks of. No step leads to iteration 0."""
+    return slice(1 if k[0] == 0 else 0, None)
+
+
+def _finite_or_zero(values: Array) -> Array:
+    """Replace what has overflowed by 0, since an infinite allowance would excuse everything."""
+    return np.where(values < np.inf, values, 0.0)

@@ -30,14 +30,14 @@ class Spectrum:
     """With a `form` all the eigenvalues are known, and without one a slowest mode."""
 
     radius: float
-    neutral: bool  # 1 is an eigenvalue
+    has_eigenvalue_one: bool  # 1 is an eigenvalue
     error: float = 0.0  # of the radius, where the search for it ended
     mode: Any = None
     form: Formed | banded.Band | None = None
     values: Any = None  # those that count, the slowest first
     formable: Any = None  # the entries on which the Jacobian could be formed, if they are few enough
 
-    def completed(self, jacobian: Jacobians) -> "Spectrum":
+    def with_all_eigenvalues(self, jacobian: Jacobians) -> "Spectrum":
         """With all its eigenvalues, if they can be had. `jacobian` is that of its run alone."""
         if self.formable is None:
             return self
@@ -49,7 +49,11 @@ class Spectrum:
         if self.form is None:
             if self.mode is None or sees(self.mode):
                 return self
-            return None if self.formable is None else self.completed(jacobian).seen_part(jacobian, sees)
+            return (
+                None
+                if self.formable is None
+                else self.with_all_eigenvalues(jacobian).seen_part(jacobian, sees)
+            )
         values = self.values
         while values[0] and not sees(self.form.mode(np.real_if_close(values[0]) * (1 + EXACT))):
             values = values[np.abs(values - values[0]) > EXACT * abs(values[0])]
@@ -74,7 +78,7 @@ def spectra(jacobians: Jacobians, *, unique: bool) -> list[Spectrum | None]:
     """
     found: dict[int, Spectrum | None] = {}
     if jacobians.size > TINY_STATE:
-        lengths, error = jacobians.states[0].lengths, jacobians.derivative.error
+        lengths, error = jacobians.spaces[0].lengths, jacobians.derivative.error
         for row, band, values in banded.split(jacobians.apply, lengths, error):
             found[row] = _complete(band, values, unique=unique)
     if rest := [row for row in range(len(jacobians)) if row not in found]:
@@ -93,7 +97,7 @@ def _on_entries(jacobians: Jacobians, entries: Any, unique: bool) -> list[Spectr
     if count <= CHEAP_STATE:
         return [_of_matrix(Formed(matrix, entries, size), unique) for matrix in jacobians.matrices(entries)]
     if count > DENSE_STATE:
-        powers = (states.run.limit // POWER_SHARE for states in jacobians.states)
+        powers = (states.run.limit // POWER_SHARE for states in jacobians.spaces)
         answers = jacobians.slowest(
             [krylov.settled(size, krylov.Demand(COARSE, NEUTRAL, unique, p)) for p in powers]
         )

@@ -1,4 +1,9 @@
-"""Whether a state is where a run really ends, and what the method's `distance` sees of it."""
+"""A method's state as one flat vector, and what the method's `distance` sees of it.
+
+A state may have several entries, each a vector in units of its own. `distance` may ignore some of them, as it
+does the sums of squares in Adagrad. The engine's test of convergence says nothing about such entries, so
+before we linearise at a point, the tests here make sure that they too are at their limit.
+"""
 
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -10,83 +15,121 @@ from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, zero_state
 from splitbench.model.method import Method, State
 
-SEEN = 1e-6  # `distance` sees a direction if it gives it this share of its length
-AT_REST = 1e-6  # an entry rests if a step moves it by less than this share of its size
-NEUTRAL = 1e-7  # a direction that loses less than this share in a step lies along the set of fixed points
+# These are empirical. Each lies above the error of a finite difference, √ε ≈ 1.5e-8, and below the effects
+# that a run of practical length can show.
+SEEN = 1e-6  # `distance` sees a direction if it gives it this share of its length.
+AT_REST = 1e-6  # An entry rests if a step moves it by less than this share of its size.
+NEUTRAL = 1e-7  # A direction that loses less than this share in a step lies along the set of fixed points.
+
+
+def consecutive_slices(lengths: tuple[int, ...]) -> list[slice]:
+    """Return where vectors of these lengths lie in their concatenation."""
+    ends = accumulate(lengths, initial=0)
+    return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
 class StateSpace:
-    """The states of one run, whose entries are all vectors, each in units of its own."""
+    """The states of one run. All their entries must be vectors."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
         self.lengths = tuple(entry.size for entry in run.start)
-        ends = list(accumulate(self.lengths, initial=0))
-        self.entries = [slice(*pair) for pair in pairwise(ends)]
+        self.entries = consecutive_slices(self.lengths)
         # Only with more entries, or a distance of the method's own, can part of the state go unmeasured.
-        self.simple = len(run.start) == 1 and run.kind.distance is Method.distance
+        self.is_plain_vector = len(run.start) == 1 and run.kind.distance is Method.distance
 
     def split(self, flat: Array) -> State:
+        """Return copies of the entries of a flat state."""
         return tuple(flat[entry].copy() for entry in self.entries)
 
     def step(self, flat: Array) -> Array:
+        """Make one iteration from a flat state."""
         return np.concatenate(as_state(self._method.step(*self.split(flat))))
 
     def length(self, move: Array) -> float:
+        """Return the length of a move in the method's `distance`."""
         return float(self._method.distance(self.split(move), self._origin))
 
-    def norms(self, flat: Array) -> Array:
-        return np.sqrt(np.add.reduceat(flat * flat, [entry.start for entry in self.entries], axis=-1))
+    def entry_norms(self, flat: Array) -> Array:
+        """Return the Euclidean norm of each entry, along the last axis."""
+        starts = [entry.start for entry in self.entries]
+        return np.sqrt(np.add.reduceat(flat * flat, starts, axis=-1))
 
-    def spread(self, each: Array) -> Array:
-        """A number for each entry, repeated over its coordinates."""
-        return each.repeat(self.lengths, axis=-1)
+    def per_coordinate(self, per_entry: Array) -> Array:
+        """Repeat a number for each entry over that entry's coordinates, along the last axis."""
+        return per_entry.repeat(self.lengths, axis=-1)
 
     def units(self, point: Array) -> Array:
-        """The size of each entry: at the point, or on the way there if it all but vanishes at the point."""
-        sizes = self.norms(point)
-        sizes = np.where(sizes > AT_REST * self._first_sizes, sizes, self._first_sizes)
+        """Return a typical size for each entry: its norm at the point, or at the start if that vanishes."""
+        sizes = self.entry_norms(point)
+        sizes = np.where(sizes > AT_REST * self._initial_sizes, sizes, self._initial_sizes)
         return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
 
-    def sees(self, mode: Array) -> bool:
-        """Whether `distance` sees a direction, which may be complex."""
-        return self.simple or self.length(mode.real) + self.length(mode.imag) > SEEN * np.linalg.norm(mode)
+    def sees(self, direction: Array) -> bool:
+        """Return whether `distance` sees a direction, which may be complex."""
+        if self.is_plain_vector:
+            return True
+        seen_length = self.length(direction.real) + self.length(direction.imag)
+        return bool(seen_length > SEEN * np.linalg.norm(direction))
 
-    def moves_estimate(self, point: Array, mode: Array) -> bool:
-        """Whether the estimate follows a direction. A prox may hide one that the governing sequence shows."""
-        h = AT_REST * norm(self.units(point)) / np.linalg.norm(mode)
-        here, *there = (self._method.estimate(*self.split(point + h * v)) for v in (0, mode.real, mode.imag))
-        return bool(sum(norm(x - here) for x in there) > SEEN**0.5 * h * np.linalg.norm(mode))
+    def moves_estimate(self, point: Array, direction: Array) -> bool:
+        """Return whether the estimate follows a direction. A prox may hide one that the state shows."""
+        length = np.linalg.norm(direction)
+        h = AT_REST * norm(self.units(point)) / length
+        here = self._estimate(point)
+        along_real = norm(self._estimate(point + h * direction.real) - here)
+        along_imaginary = norm(self._estimate(point + h * direction.imag) - here)
+        return bool(along_real + along_imaginary > SEEN**0.5 * h * length)
 
     @cached_property
-    def blind(self) -> bool:
-        """Whether `distance` ignores an entry, or an end of one into which several are packed."""
-        size = self.entries[-1].stop
-        ends = (i for entry in self.entries for i in (entry.start, entry.stop - 1))
-        return not (self.simple or all(self.sees(np.eye(1, size, i)[0]) for i in ends))
+    def has_unseen_part(self) -> bool:
+        """Whether `distance` ignores part of the state.
 
-    def rests(self, point: Array) -> bool:
-        """Whether the entries that `distance` leaves out stand still. The gauge vouches for the others."""
-        if not self.blind:
+        We try both ends of each entry, since a method may pack several vectors into one.
+        """
+        if self.is_plain_vector:
+            return False
+        size = self.entries[-1].stop
+        for entry in self.entries:
+            for coordinate in (entry.start, entry.stop - 1):
+                if not self.sees(np.eye(1, size, coordinate)[0]):
+                    return True
+        return False
+
+    def unseen_part_rests(self, point: Array) -> bool:
+        """Return whether the entries that `distance` ignores stand still at the point."""
+        if not self.has_unseen_part:
             return True
         move = self.step(point) - point
-        moving = ~(self.norms(move) <= max(AT_REST, 10 * self.run.tolerance) * self.units(point))
-        return all(self.sees(self._only(move, i)) for i in np.flatnonzero(moving).tolist())
+        allowed = max(AT_REST, 10 * self.run.tolerance) * self.units(point)
+        moving = np.flatnonzero(~(self.entry_norms(move) <= allowed))
+        return all(self.sees(self._only_entry(move, index)) for index in moving.tolist())
 
-    def heads_for(self, target: Array) -> bool:
-        """Whether the whole state rests at the target, and no entry keeps what the run has added to it."""
-        if not self.blind:
+    def heads_for(self, fixed_point: Array) -> bool:
+        """Return whether the unseen part of the run's state also tends to this fixed point.
+
+        It does not if an unseen entry keeps whatever the run has added to it, as a running sum does.
+        """
+        if not self.has_unseen_part:
             return True
-        offset = np.concatenate(self.run.final) - target
-        for i in np.flatnonzero(self.norms(offset) > AT_REST * self.units(target)).tolist():
-            added = self._only(offset, i)
-            moved = target + added
-            if not self.sees(added) and self.norms(self.step(moved) - moved)[i] <= NEUTRAL * norm(added):
+        offset = np.concatenate(self.run.final) - fixed_point
+        displaced = np.flatnonzero(self.entry_norms(offset) > AT_REST * self.units(fixed_point))
+        for index in displaced.tolist():
+            added = self._only_entry(offset, index)
+            if self.sees(added):
+                continue
+            moved = fixed_point + added
+            pull_back = self.entry_norms(self.step(moved) - moved)[index]
+            if pull_back <= NEUTRAL * norm(added):
                 return False
-        return self.rests(target)
+        return self.unseen_part_rests(fixed_point)
 
-    def _only(self, flat: Array, index: int) -> Array:
-        return flat * self.spread(np.arange(len(self.entries)) == index)
+    def _estimate(self, flat: Array) -> Array:
+        return self._method.estimate(*self.split(flat))
+
+    def _only_entry(self, flat: Array, index: int) -> Array:
+        """Return the flat state with all other entries set to 0."""
+        return flat * self.per_coordinate(np.arange(len(self.entries)) == index)
 
     @cached_property
     def _method(self) -> Method:
@@ -97,8 +140,10 @@ class StateSpace:
         return zero_state(self.run.start)
 
     @cached_property
-    def _first_sizes(self) -> Array:
+    def _initial_sizes(self) -> Array:
         start = np.concatenate(self.run.start)
-        sizes = self.norms(start)
-        # A momentum starts at 0.
-        return sizes if self.simple else np.fmax(sizes, self.norms(self.step(start)))
+        sizes = self.entry_norms(start)
+        if self.is_plain_vector:
+            return sizes
+        # A momentum starts at 0, and shows its size only after a step.
+        return np.fmax(sizes, self.entry_norms(self.step(start)))

@@ -16,7 +16,7 @@ from splitbench.storage.files import FORMAT
 
 TEXT = {"instance", "family", "group", "splitting", "method", "status", "verdict", "note", "setting"}
 TEXT |= {"measure", "guarantee", "path", "reason", "error", "start", "source", "parameters"}
-TEXT |= {"rule", "kind", "name", "printed"}
+TEXT |= {"reasons", "rule", "kind", "name", "printed"}
 SWITCHES = {"in_range": "bool", "featured": "bool", "searched": "bool", "at_edge": "boolean"}
 COUNTS = {"iterations", "k", "calls"}
 COUNTS_WITH_GAPS = {"identified", "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target"}
@@ -31,6 +31,7 @@ COUNTS_WITH_GAPS |= {
 }
 # The format in which a column was added. In a table of an earlier format it is read as empty, or false.
 ADDED_IN = {"parameters": 2, "certified": 2, "witness": 2, "searched": 3, "trials": 3, "first_seconds": 3}
+ADDED_IN["reasons"] = 4
 # Before 3.1, pandas reads the last bit of a float wrongly unless it is asked not to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}

@@ -1,4 +1,8 @@
-"""Ranks the methods for given constants, from their theory alone."""
+"""Rank the methods for given constants, from their theory alone. Nothing is run.
+
+Each method is taken at the given step, or else at its own best step. Its least contraction factor gives the
+iterations that it needs for each digit, and the methods are sorted by those.
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,15 +17,19 @@ from splitbench.registry import blame
 from splitbench.theory import Constants, best_step
 from splitbench.tuning.options import checked_relaxation, single_values
 
-NO_FACTOR = "states no contraction factor"
+# A method that is made from constants alone lacks these attributes.
+_PARTS_OF_A_PROBLEM = ("splitting", "f", "g", "h")
+
+# The search for a best step begins at this share of the end of the range, since the step 0 is excluded.
+_SHORTEST_STEP = 1e-9
 
 
 @dataclass(frozen=True)
 class Advice:
-    """What one method is guaranteed to do. None stands where nothing holds, and `note` says why.
+    """What one method is guaranteed to do. A value is None where nothing holds, and `note` says why.
 
     `tight_step` is the step with the least tight factor, `tight_best`. They are sought only if no step is
-    given. `iterations_per_digit` follows from the least factor here.
+    given. `iterations_per_digit` follows from the least of the three factors.
     """
 
     method: str
@@ -36,6 +44,10 @@ class Advice:
     parameters: str = ""
 
 
+class NoFactorStated(Advice):
+    """The advice on a method that states no factor at all, so that other constants would not help."""
+
+
 def advise(
     constants: Constants,
     methods: Mapping[str, type[Method]],
@@ -43,72 +55,104 @@ def advise(
     relaxation: float | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> list[Advice]:
-    """Every method, the fastest first: at `step`, or else each at its own best step."""
-    step = None if step is None else positive(step, "the step")
-    relaxation = None if relaxation is None else checked_relaxation(relaxation)
-    check_names(values := single_values(parameters), methods.values())
-    values = values if relaxation is None else {RELAXATION: relaxation} | values
+    """Return the advice on every method, the fastest first: at `step`, or else each at its own best step."""
+    if step is not None:
+        step = positive(step, "the step")
+    if relaxation is not None:
+        relaxation = checked_relaxation(relaxation)
+    values = single_values(parameters)
+    check_names(values, methods.values())
+    if relaxation is not None:
+        values = {RELAXATION: relaxation} | values
+
     advice = []
-    for kind in (with_fixed_parameters(one, values) for one in methods.values()):
+    for declared in methods.values():
+        kind = with_fixed_parameters(declared, values)
         try:
-            found = _advise(kind, constants, step)
+            found = _advise_on(kind, constants, step)
         except Exception as error:
-            if not (isinstance(error, AttributeError) and error.name in ("splitting", "f", "g", "h")):
+            needs_problem = isinstance(error, AttributeError) and error.name in _PARTS_OF_A_PROBLEM
+            if not needs_problem:
                 raise InputError(f"method {kind.name}: {blame(error)}") from error
             found = Advice(kind.name, step, note="its factor depends on more than the constants")
         advice.append(replace(found, parameters=format_parameters(kind)))
-    # Rounded, so that methods that tie on paper stay in alphabetical order.
-    return sorted(advice, key=lambda a: (a.bound is None, float(f"{a.iterations_per_digit or 0:.9g}")))
+    return sorted(advice, key=_rank)
 
 
 def iterations_per_digit(factor: float) -> float:
-    """The iterations in which a contraction by `factor` divides the error by ten."""
+    """Return the iterations in which a contraction by `factor` divides the error by ten."""
     return -1 / math.log10(factor) if factor > 0 else 0.0
 
 
-def _advise(kind: type[Method], constants: Constants, given: float | None) -> Advice:
-    probe = kind(constants)
-    if reason := _obstacle(probe):
-        return Advice(kind.name, given, relaxation=probe.gamma, note=reason)
-    step = given or published_step(probe) or _searched_step(probe)
+def _rank(advice: Advice) -> tuple[bool, float]:
+    """Put methods without a factor last. Counts are rounded, so that a tie on paper keeps its order."""
+    return advice.bound is None, float(f"{advice.iterations_per_digit or 0:.9g}")
+
+
+def _advise_on(kind: type[Method], constants: Constants, given_step: float | None) -> Advice:
+    stepless = kind(constants)
+    relaxation = stepless.gamma
+    if kind.factor is Method.factor:
+        return NoFactorStated(
+            kind.name, given_step, relaxation=relaxation, note="states no contraction factor"
+        )
+    obstacle = _obstacle(stepless)
+    if obstacle:
+        return Advice(kind.name, given_step, relaxation=relaxation, note=obstacle)
+
+    step = given_step or published_step(stepless) or _step_with_least_factor(stepless)
     if step is None:
-        return Advice(kind.name, relaxation=probe.gamma, note=_why_no_step(probe))
+        return Advice(kind.name, relaxation=relaxation, note=_why_no_step(stepless))
     method = kind(constants, step)
     bound, tight = factors(method)
     if bound is None:
-        return Advice(kind.name, step, relaxation=probe.gamma, note=_why_no_factor(method))
-    tight_at, best = (None if given else tight_step(probe)) or (None, None)
-    least = min(factor for factor in (bound, tight, best) if factor is not None)
-    return Advice(kind.name, step, bound, tight, tight_at, best, iterations_per_digit(least), probe.gamma)
+        return Advice(kind.name, step, relaxation=relaxation, note=_why_no_factor(method))
+
+    step_of_tight = None
+    tight_best = None
+    if not given_step:
+        step_of_tight, tight_best = tight_step(stepless) or (None, None)
+    least = min(factor for factor in (bound, tight, tight_best) if factor is not None)
+    per_digit = iterations_per_digit(least)
+    return Advice(kind.name, step, bound, tight, step_of_tight, tight_best, per_digit, relaxation)
 
 
-def _searched_step(method: Method) -> float | None:
-    """For a method that states a factor and a bounded range, but not its best step."""
+def _step_with_least_factor(method: Method) -> float | None:
+    """Search the best step of a method that states a factor and a bounded range, but no best step."""
     end = method.max_step()
     if not 0 < end < math.inf:
         return None
-    kind, constants = type(method), method.constants
-    found = best_step(lambda tau: factors(kind(constants, tau, method.gamma))[0], end * 1e-9, end)
+
+    def factor_at(tau: float) -> float | None:
+        return factors(type(method)(method.constants, tau, method.gamma))[0]
+
+    found = best_step(factor_at, end * _SHORTEST_STEP, end)
     return found[0] if found else None
 
 
 def _obstacle(method: Method) -> str:
-    if type(method).factor is Method.factor:
-        return NO_FACTOR
+    """Say why the method has no factor at any step for these constants, or return the empty string."""
     if method.constants.setting not in method.settings:
         return f"has no theory in the {method.constants.setting} setting"
-    for letter, name in (("f", "alpha"), ("g", "beta")):
-        if f"{letter}.gradient" in method.needs and getattr(method, name) == 0:
-            return f"needs the gradient of {letter}, but {name} = 0"
-    return "" if method.rho else "no factor holds with rho = 0"
+    if "f.gradient" in method.needs and method.alpha == 0:
+        return "needs the gradient of f, but alpha = 0"
+    if "g.gradient" in method.needs and method.beta == 0:
+        return "needs the gradient of g, but beta = 0"
+    if not method.rho:
+        return "no factor holds with rho = 0"
+    return ""
 
 
 def _why_no_step(method: Method) -> str:
-    trial = type(method)(method.constants, min(1 / method.rho, method.max_step() / 2), method.gamma)
-    return _why_no_factor(trial) if factors(trial)[0] is None else "has no best step; name one for its factor"
+    step_in_range = min(1 / method.rho, method.max_step() / 2)
+    trial = type(method)(method.constants, step_in_range, method.gamma)
+    if factors(trial)[0] is None:
+        return _why_no_factor(trial)
+    return "has no best step; name one for its factor"
 
 
 def _why_no_factor(method: Method) -> str:
     if in_range(method):
         return "no factor holds for these constants"
-    return f"the step is outside ]0, {method.max_step():.6g}{']' if method.max_step_included else '['}"
+    bracket = "]" if method.max_step_included else "["
+    return f"the step is outside ]0, {method.max_step():.6g}{bracket}"
