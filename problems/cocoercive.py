@@ -1,7 +1,10 @@
 """The equation Ax + Bx = 0, for affine operators that have a skew part and so are not gradients.
 
 A is α-cocoercive and ρ-strongly monotone, B is β-cocoercive, and no better constants hold. Both are normal,
-in unrelated random bases. There is no objective. The splitting `whole` keeps A + B in one term, for `ppa`.
+in unrelated random bases. There is no objective.
+
+    two_operators   f = A        g = B
+    whole           f = A + B    g = 0    for `ppa`
 """
 
 from typing import Self
@@ -27,12 +30,13 @@ class Cocoercive(Family):
 
     @model_validator(mode="after")
     def _check_constants(self) -> Self:
-        theory.Constants(self.alpha, self.beta, self.rho)
+        theory.Constants(self.alpha, self.beta, self.rho)  # This refuses constants that no operator has.
         if self.alpha * self.rho < 1e-8:
             raise ValueError("alpha * rho is below 1e-8, where rounding would blur the constants")
         return self
 
     def generate(self, rng: np.random.Generator) -> Data:
+        """Return the matrices "A" and "B" of the two operators, and their offsets "a" and "b"."""
         pairs = self.n // 2
         return {
             "A": self.operator(rng, geomspace(self.rho, 1 / self.alpha, pairs)),
@@ -42,18 +46,27 @@ class Cocoercive(Family):
         }
 
     def operator(self, rng: np.random.Generator, real: Array) -> Array:
-        """Its eigenvalues have these real parts, and lie in the disc with the diameter [0, real[-1]]."""
-        imaginary = self.skew * np.sqrt(real * np.maximum(real[-1] - real, 0.0))
-        blocks = np.kron(np.diag(real), np.eye(2)) + np.kron(np.diag(imaginary), [[0, -1], [1, 0]])
+        """Return a random normal matrix with a conjugate pair of eigenvalues for each of these real parts.
+
+        Such a matrix is (1/L)-cocoercive if its eigenvalues lie in the disc with the diameter [0, L]. We take
+        the last real part as L. With `skew` = 1, the eigenvalues lie on the edge of that disc.
+        """
+        diameter = real[-1]
+        imaginary = self.skew * np.sqrt(real * np.maximum(diameter - real, 0.0))
+        quarter_turn = [[0, -1], [1, 0]]
+        blocks = np.kron(np.diag(real), np.eye(2)) + np.kron(np.diag(imaginary), quarter_turn)
         basis = synthetic.orthonormal(rng, self.n, self.n)
         return basis @ blocks @ basis.T
 
     def splittings(self, data: Data) -> list[Splitting]:
-        A, B = AffineOperator(data["A"], data["a"]), AffineOperator(data["B"], data["b"])
-        whole, start = AffineOperator(data["A"] + data["B"], data["a"] + data["b"]), np.zeros(self.n)
+        A = AffineOperator(data["A"], data["a"])
+        B = AffineOperator(data["B"], data["b"])
+        whole = AffineOperator(data["A"] + data["B"], data["a"] + data["b"])
+        start = np.zeros(self.n)
         return [Splitting("two_operators", A, B, start=start), Splitting("whole", whole, Zero(), start=start)]
 
     def reference(self, data: Data) -> Reference:
-        matrix, offset = data["A"] + data["B"], data["a"] + data["b"]
+        matrix = data["A"] + data["B"]
+        offset = data["a"] + data["b"]
         x = np.linalg.solve(matrix, -offset)
         return Reference(x, objective=None, certificate=float(norm(matrix @ x + offset)))

@@ -12,6 +12,8 @@ from splitbench import Family, Reference, Splitting
 from splitbench.model.family import Data
 from splitbench.proofs.examples import Example
 
+# The default problem, in the format of those files. Each quadratic has one curvature along a line at the
+# given angle, and another across it.
 TWO_QUADRATICS = {
     "step": 1.0,
     "start": [1.0, 1.0],
@@ -33,6 +35,7 @@ class Counterexample(Family):
 
     def generate(self, rng: np.random.Generator) -> Data:
         example = Example.read(Path(self.data)) if self.data else Example.model_validate(TWO_QUADRATICS)
+        # The data of a family may hold only arrays, numbers and strings, so the example is kept as JSON.
         return {"example": example.model_dump_json()}
 
     def splittings(self, data: Data) -> list[Splitting]:

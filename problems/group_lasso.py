@@ -1,9 +1,10 @@
 """The group lasso: ½‖Ax − b‖² + λ Σ w_g ‖x_g‖₂ over disjoint groups g of features, with an optional ridge.
 
-ρ and 1/α are the extreme eigenvalues of AᵀA plus the ridge, and β = 0. w_g is the root of the group's size.
+ρ and 1/α are the extreme eigenvalues of AᵀA plus the ridge, and β = 0. The weight w_g is the square root of
+the group's size, or 1.
 
-`groups` names columns by name, pattern or number from 1. A feature in no list is a group alone, with a
-warning.
+`groups` names columns by name, pattern or number from 1. A feature in no list forms a group of its own, with
+a warning.
 Source: Yuan and Lin.
 """
 
@@ -44,7 +45,10 @@ class GroupLasso(RegressionFamily):
     intercept: bool = Field(False, description="fit an unpenalised intercept, the last entry of x")
 
     def unused(self) -> dict[str, str]:
-        return ({"group_size": "beside groups"} if self.groups else {}) | super().unused()
+        unused = {}
+        if self.groups:
+            unused["group_size"] = "beside groups"
+        return unused | super().unused()
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:
@@ -53,41 +57,55 @@ class GroupLasso(RegressionFamily):
         return self
 
     def planted(self, rng: np.random.Generator) -> Array:
-        group = self._owners(self.n)
-        count = group.max() + 1
-        if (self.support or 0) > count:
-            raise InputError(f"group_lasso: support is {self.support}, but there are only {count} groups")
-        active = rng.choice(count, self.support or max(count // 4, 1), replace=False)
-        return np.isin(group, active) * rng.standard_normal(self.n)
+        """Return a random x that is nonzero in `support` whole groups."""
+        group_of = self._group_of_each_feature(self.n)
+        group_count = group_of.max() + 1
+        support = self.support or max(group_count // 4, 1)
+        if support > group_count:
+            raise InputError(f"group_lasso: support is {support}, but there are only {group_count} groups")
+        active_groups = rng.choice(group_count, support, replace=False)
+        return np.where(np.isin(group_of, active_groups), rng.standard_normal(self.n), 0.0)
 
     def generate(self, rng: np.random.Generator) -> Data:
+        """Return the data of a regression, with the index of each feature's group under "group"."""
         data = self.observations(rng, named=True)
-        data["group"] = self._owners(data["A"].shape[1], data.pop("names", ()), data.pop("numbers", ()))
+        names = data.pop("names", ())
+        numbers = data.pop("numbers", ())
+        data["group"] = self._group_of_each_feature(data["A"].shape[1], names, numbers)
         return self.for_least_squares(data, self.intercept)
 
     def with_lam(self, data: Data, level: float = 0.0) -> Data:
-        greatest = np.max(self._norms(data, Design.of(data).T @ data["b"]) / self._weights(data))
-        return data | {"lam": self.lam_ratio * float(greatest) if self.lam is None else self.lam}
+        """Return the data with "lam". The least λ that gives x = 0 is the largest ‖(Aᵀb)_g‖/w_g."""
+        if self.lam is not None:
+            return data | {"lam": self.lam}
+        correlations = Design.of(data).T @ data["b"]
+        lam_for_zero = float(np.max(self._group_norms(data, correlations) / self._group_weights(data)))
+        return data | {"lam": self.lam_ratio * lam_for_zero}
 
     def splittings(self, data: Data) -> list[Splitting]:
-        A, intercept = Design.of(data), Intercept.of(data)
-        return [
-            Splitting(
-                "data_penalty",
-                LeastSquares(A.operator(), data["b"], self.ridge),
-                self._penalty(data),
-                start=np.zeros(A.shape[1]),
-                lift=lambda reference: Solution(intercept.solution(reference)),
-                recover=intercept.outward,
-            )
-        ]
+        """Return the one splitting, into least squares with the ridge, and the penalty."""
+        A = Design.of(data)
+        intercept = Intercept.of(data)
+        splitting = Splitting(
+            "data_penalty",
+            LeastSquares(A.operator(), data["b"], self.ridge),
+            self._penalty(data),
+            start=np.zeros(A.shape[1]),
+            lift=lambda reference: Solution(intercept.solution(reference)),
+            recover=intercept.outward,
+        )
+        return [splitting]
 
     def reference(self, data: Data) -> Reference | None:
+        """Return the conic solver's solution, which it finds in the variables of the terms."""
         from splitbench.reference import automatic_reference
 
-        (ours,) = self.splittings(data)
-        found = automatic_reference([Splitting(ours.name, *ours.terms, start=ours.start)])
-        return found and Intercept.of(data).reported(found)
+        (splitting,) = self.splittings(data)
+        without_intercept = Splitting(splitting.name, *splitting.terms, start=splitting.start)
+        reference = automatic_reference([without_intercept])
+        if reference is None:
+            return None
+        return Intercept.of(data).reported(reference)
 
     def objective(self, data: Data, x: Array) -> float:
         x = Intercept.of(data).inward(x)
@@ -95,30 +113,44 @@ class GroupLasso(RegressionFamily):
         return float((misfit @ misfit + self.ridge * x @ x) / 2 + self._penalty(data).value(x))
 
     def confirms(self, data: Data, x: Array) -> bool:
-        """Each column is held to its own size: a norm over all of them would overlook a short one."""
-        A, b, x = Design.of(data), data["b"], Intercept.of(data).inward(x)
-        g, gradient = self._penalty(data), A.T @ (A @ x - b) + self.ridge * x
-        active = self._norms(data, x)[data["group"]] > 0
-        least = np.where(active, gradient + g.subgradient(x), g.prox(gradient, 1.0))
-        return bool(np.abs(least * A.units).max() <= CONFIRMED * (norm(b) + norm(A @ x)))
+        """Return whether the shortest subgradient of the objective at x is tiny in every entry.
+
+        Each entry is measured by the norm of its own column. One norm over all of them would overlook an
+        error in a short column.
+        """
+        A = Design.of(data)
+        b = data["b"]
+        x = Intercept.of(data).inward(x)
+        g = self._penalty(data)
+        gradient = A.T @ (A @ x - b) + self.ridge * x
+        # In a zero group, ∂g is a ball, and the prox removes the part of the gradient that the ball cancels.
+        in_nonzero_group = self._group_norms(data, x)[data["group"]] > 0
+        residual = np.where(in_nonzero_group, gradient + g.subgradient(x), g.prox(gradient, 1.0))
+        return bool(np.abs(residual * A.units).max() <= CONFIRMED * (norm(b) + norm(A @ x)))
 
     def solve(self, data: Data, method: str | None, step: float | None, max_iterations: int | None) -> None:
-        """Columns cannot be scaled one by one, as in the lasso: a group's norm would lose its prox."""
+        """Leave the work to the general solver.
 
-    def _owners(self, size: int, names: Any = (), numbers: Any = ()) -> np.ndarray:
+        The base class would rescale the columns one by one, and a group's norm would then lose its prox.
+        """
+
+    def _group_of_each_feature(self, size: int, names: Any = (), numbers: Any = ()) -> np.ndarray:
+        """Return the index of each feature's group. Features without names are called x1, x2, ...."""
         if not self.groups:
             return np.arange(size) // (self.group_size or GROUP_SIZE)
         numbers = numbers or range(1, size + 1)
-        return owners(self.groups, names or [f"x{j}" for j in numbers], numbers)
+        names = names or [f"x{number}" for number in numbers]
+        return owners(self.groups, names, numbers)
 
-    def _weights(self, data: Data) -> Array:
-        return np.bincount(data["group"]).astype(np.float64) ** (0.5 if self.weights == "sqrt" else 0.0)
+    def _group_weights(self, data: Data) -> Array:
+        sizes = np.bincount(data["group"])
+        return np.sqrt(sizes) if self.weights == "sqrt" else np.ones(len(sizes))
 
-    def _norms(self, data: Data, x: Array) -> Array:
-        return np.sqrt(np.bincount(data["group"], x * x))
+    def _group_norms(self, data: Data, x: Array) -> Array:
+        return np.sqrt(np.bincount(data["group"], weights=x * x))
 
     def _penalty(self, data: Data) -> GroupL2:
-        members = np.split(
-            np.argsort(data["group"], kind="stable"), np.cumsum(np.bincount(data["group"]))[:-1]
-        )
-        return GroupL2(members, float(data["lam"]) * self._weights(data))
+        features_by_group = np.argsort(data["group"], kind="stable")
+        group_ends = np.cumsum(np.bincount(data["group"]))
+        members = np.split(features_by_group, group_ends[:-1])
+        return GroupL2(members, float(data["lam"]) * self._group_weights(data))

@@ -7,10 +7,12 @@
     data_penalty_ridge   least squares, penalty, ridge                          with a ridge and no bounds
     data_penalty_box     least squares and ridge, penalty, bounds               with bounds
 
-Runs start at the nearest point to 0 within the bounds. The reference is by semismooth Newton, and is verified
-to be unique for up to 6,000 active columns. If both sides of A exceed 4,000, or 600 for a sparse A that is
-standardised, the constants are safe bounds and f has no prox. Where `solve` chooses the method and the step,
-it scales columns whose norms differ tenfold, and reports the step for the scaled variables.
+Runs start at the nearest point to 0 within the bounds. The reference comes from a semismooth Newton method,
+and is verified to be unique for up to 6,000 active columns.
+
+If both sides of A exceed 4,000, or 600 for a sparse A that is standardised, the constants are safe bounds and
+f has no prox. When `solve` chooses the method and the step, it scales columns whose norms differ tenfold, and
+reports the step for the scaled variables.
 """
 
 from typing import Any, Literal, Self
@@ -37,10 +39,15 @@ class Lasso(RegressionFamily):
     intercept: bool = Field(False, description="fit an unpenalised intercept, the last entry of x")
 
     def unused(self) -> dict[str, str]:
-        unused = super().unused() | ({"mu": "unless penalty is huber"} if self.penalty == "l1" else {})
+        """Return the parameters that have no effect, each with a phrase that says when."""
+        unused = super().unused()
+        if self.penalty == "l1":
+            unused["mu"] = "unless penalty is huber"
         if self.data is not None:
-            return unused | {"dataset": "beside a data file"}
-        return unused | dict.fromkeys(self.synthetic_keys if self.dataset else (), "on a built-in data set")
+            unused["dataset"] = "beside a data file"
+        elif self.dataset is not None:
+            unused |= dict.fromkeys(self.synthetic_keys, "on a built-in data set")
+        return unused
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
@@ -49,8 +56,15 @@ class Lasso(RegressionFamily):
         return self
 
     def generate(self, rng: np.random.Generator) -> Data:
-        data = getattr(datasets, self.dataset)() if self.dataset else self.observations(rng)
+        if self.dataset == "diabetes":
+            data = datasets.diabetes()
+        elif self.dataset == "digits":
+            data = datasets.digits()
+        else:
+            data = self.observations(rng)
         return self.for_least_squares(data, self.intercept)
+
+    # The base class builds the splittings and the objective from these three methods.
 
     def loss(self, A: Any, b: Array, ridge: float) -> LeastSquares:
         return LeastSquares(A, b, ridge)
@@ -59,13 +73,16 @@ class Lasso(RegressionFamily):
         return image - b
 
     def regulariser(self, data: Data) -> Penalty:
-        low, high = (
-            -np.inf if self.lower is None else self.lower,
-            np.inf if self.upper is None else self.upper,
+        return Penalty(
+            lam=float(data["lam"]),
+            mu=self.mu if self.penalty == "huber" else 0.0,
+            ridge=self.ridge,
+            low=-np.inf if self.lower is None else self.lower,
+            high=np.inf if self.upper is None else self.upper,
         )
-        return Penalty(float(data["lam"]), self.mu if self.penalty == "huber" else 0.0, self.ridge, low, high)
 
     def reference(self, data: Data) -> Reference:
         from splitbench.families.references.penalised import lasso
 
-        return Intercept.of(data).reported(lasso(Design.of(data), data["b"], self.regulariser(data)))
+        reference = lasso(Design.of(data), data["b"], self.regulariser(data))
+        return Intercept.of(data).reported(reference)

@@ -1,9 +1,9 @@
 """Matrix completion: ½‖P(X − M)‖² + λ‖X‖_*, where P keeps the known entries of M. x is X, row after row.
 
+The nuclear norm ‖X‖_* is the sum of the singular values.
+
     data_penalty   f = ½‖P(X − M)‖²           g = λ‖X‖_*    α = 1, and ρ = 0 unless every entry is known
     exact          f = the set P(X − M) = 0   g = ‖X‖_*     instead, with the key `exact`
-
-‖X‖_* is the sum of the singular values.
 
 X may have 4 million entries, but each iteration takes a full singular value decomposition.
 """
@@ -15,11 +15,14 @@ import scipy.sparse as sp
 from pydantic import Field, model_validator
 
 from splitbench import InputError, Reference, Splitting
+from splitbench.arrays import Array
 from splitbench.families.matrices import KnownDistance, MatrixFamily
 from splitbench.functions import Box, LeastSquares, Nuclear
 from splitbench.model.family import Data
 
-MOST_ENTRIES = 4_000_000  # each iteration takes a full singular value decomposition
+# Each iteration takes a full singular value decomposition, which beyond 2,000 × 2,000 is too slow to be of
+# use.
+MOST_ENTRIES = 4_000_000
 
 
 class MatrixCompletion(MatrixFamily):
@@ -39,9 +42,12 @@ class MatrixCompletion(MatrixFamily):
     noise: float = Field(0.05, ge=0, le=1e6, description="as a share of the root mean square of M")
 
     def unused(self) -> dict[str, str]:
+        unused = {}
         if self.exact:
-            return dict.fromkeys(("lam", "lam_ratio"), "beside exact") | super().unused()
-        return ({} if self.lam is None else {"lam_ratio": "beside lam"}) | super().unused()
+            unused = dict.fromkeys(("lam", "lam_ratio"), "beside exact")
+        elif self.lam is not None:
+            unused["lam_ratio"] = "beside lam"
+        return unused | super().unused()
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -52,10 +58,9 @@ class MatrixCompletion(MatrixFamily):
         return self
 
     def generate(self, rng: np.random.Generator) -> Data:
+        """Return "M" with zeros for its unknown entries, which entries are "known", and "lam"."""
         if self.data is None:
-            M = rng.standard_normal((self.m, self.rank)) @ rng.standard_normal((self.rank, self.n))
-            M += self.noise * np.sqrt(np.mean(M**2)) * rng.standard_normal(M.shape)
-            M.flat[rng.permutation(M.size)[max(round(self.known * M.size), 1) :]] = np.nan
+            M = self._random_matrix(rng)
             source = f"a {self.m} × {self.n} matrix of rank {self.rank}"
         else:
             M, source = self.read(layout=self.layout)
@@ -63,24 +68,47 @@ class MatrixCompletion(MatrixFamily):
                 raise InputError(
                     f"{self.data}: the matrix has {M.size:,} entries, over the limit of {MOST_ENTRIES:,}"
                 )
-        known, M = ~np.isnan(M), np.nan_to_num(M)
-        greatest = float(np.linalg.norm(M, 2)) or 1.0
-        return {"M": M, "known": known, "lam": self.lam or self.lam_ratio * greatest, "source": source}
+        known = ~np.isnan(M)
+        M = np.nan_to_num(M)
+        # The least λ that gives X = 0 is the spectral norm of P(M). If that is 0, any λ will do.
+        lam_for_zero = float(np.linalg.norm(M, 2)) or 1.0
+        lam = self.lam_ratio * lam_for_zero if self.lam is None else self.lam
+        return {"M": M, "known": known, "lam": lam, "source": source}
+
+    def _random_matrix(self, rng: np.random.Generator) -> Array:
+        """Return a noisy matrix of low rank, with NaN for each unknown entry."""
+        left = rng.standard_normal((self.m, self.rank))
+        right = rng.standard_normal((self.rank, self.n))
+        M = left @ right
+        M += self.noise * np.sqrt(np.mean(M**2)) * rng.standard_normal(M.shape)
+        known_count = max(round(self.known * M.size), 1)
+        unknown_entries = rng.permutation(M.size)[known_count:]
+        M.flat[unknown_entries] = np.nan
+        return M
 
     def splittings(self, data: Data) -> list[Splitting]:
-        M, known, start = data["M"].ravel(), data["known"].ravel(), np.zeros(data["M"].size)
-        if not self.exact:
-            terms = KnownDistance(M, known), Nuclear(data["M"].shape, float(data["lam"]))
-            return [Splitting("data_penalty", *terms, start=start)]
-        matching = Box(np.where(known, M, -np.inf), np.where(known, M, np.inf))
-        return [Splitting("exact", matching, Nuclear(data["M"].shape), start=start, scale=float(data["lam"]))]
+        """Return the splitting `exact` or `data_penalty`."""
+        shape = data["M"].shape
+        M = data["M"].ravel()
+        known = data["known"].ravel()
+        lam = float(data["lam"])
+        start = np.zeros(M.size)
+        if self.exact:
+            matches_known = Box(np.where(known, M, -np.inf), np.where(known, M, np.inf))
+            # Neither term has a constant that suggests a step, so λ lends it the scale of M.
+            return [Splitting("exact", matches_known, Nuclear(shape), start=start, scale=lam)]
+        return [Splitting("data_penalty", KnownDistance(M, known), Nuclear(shape, lam), start=start)]
 
     def reference(self, data: Data) -> Reference | None:
+        """Return the conic solver's solution."""
         from splitbench.reference import automatic_reference
 
         (splitting,) = self.splittings(data)
-        if not self.exact:
-            known = data["known"].ravel()
-            f = LeastSquares(sp.eye_array(known.size, format="csr")[known], data["M"].ravel()[known])
-            splitting = Splitting(splitting.name, f, splitting.terms[1], start=splitting.start)
-        return automatic_reference([splitting])
+        if self.exact:
+            return automatic_reference([splitting])
+        # The conic solver does not know `KnownDistance`, so we give it the same f as least squares.
+        known = data["known"].ravel()
+        P = sp.eye_array(known.size, format="csr")[known]
+        f = LeastSquares(P, data["M"].ravel()[known])
+        _, g = splitting.terms
+        return automatic_reference([Splitting(splitting.name, f, g, start=splitting.start)])

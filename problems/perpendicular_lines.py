@@ -15,7 +15,9 @@ class PerpendicularLines(Family):
         return {"start": rng.standard_normal(2)}
 
     def splittings(self, data: Data) -> list[Splitting]:
-        f, g = Subspace([[1], [0]]), Subspace([[0], [1]])
+        f = Subspace([[1], [0]])
+        g = Subspace([[0], [1]])
+        # Neither term has a gradient, so we must say which subgradients cancel at the solution.
         solution = Solution(np.zeros(2), subgradients=[np.zeros(2), np.zeros(2)])
         return [Splitting("two_lines", f, g, start=data["start"], lift=lambda _: solution)]
 

@@ -9,10 +9,11 @@ has every splitting that applies to it.
     dual         f = the smooth part of the dual   g = the support function of [l, u]
     composed     f = the objective                 g = the set l ≤ Ax ≤ u; `admm` here is `drs` on `dual`
 
-The last two need a definite P, independent rows and n ≤ 4,000. Sweeps keep the step fixed, and refuse a
-program that is infeasible, unbounded or slightly indefinite. `solve` with no method, or with `admm`, uses
-`splitbench.qp`, except for a ball; the answer of another method must match that solver's. The reference is by
-Clarabel and a polish on the active set. A dense P has at most 4,000 rows.
+The last two need a definite P, independent rows and n ≤ 4,000. A dense P has at most 4,000 rows.
+
+Sweeps keep the step fixed, and refuse a program that is infeasible, unbounded or slightly indefinite. With no
+method, or with `admm`, `solve` uses the solver `splitbench.qp`, except over a ball. The answer of any other
+method must match that solver's. The reference comes from Clarabel, and is polished on the active set.
 """
 
 from collections.abc import Iterator
@@ -33,6 +34,8 @@ from splitbench.model.family import Data
 if TYPE_CHECKING:
     from splitbench.qp import Program
 
+# The keys of the data. A ball cannot be written as l ≤ Ax ≤ u, so it has a "radius" in place of the last
+# three, and each method below treats it apart.
 PARTS = ("P", "q", "r", "A", "l", "u")
 
 
@@ -52,15 +55,20 @@ class QuadraticProgram(FileFamily):
     )
 
     def unused(self) -> dict[str, str]:
-        sized = self.constraint in ("affine", "general")
-        unused = ({} if sized else {"m": "unless constraint is affine or general"}) | super().unused()
+        """Return the parameters that have no effect, each with a phrase that says when."""
+        unused = {}
+        if self.constraint not in ("affine", "general"):
+            unused["m"] = "unless constraint is affine or general"
+        unused |= super().unused()
         if self.data is not None:
-            return unused | {"dataset": "beside a data file"}
-        return unused | dict.fromkeys(self.synthetic_keys if self.dataset else (), "on a built-in data set")
+            unused["dataset"] = "beside a data file"
+        elif self.dataset is not None:
+            unused |= dict.fromkeys(self.synthetic_keys, "on a built-in data set")
+        return unused
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
-        if self.constraint == "affine" and (self.m or 0) >= self.n:
+        if self.constraint == "affine" and self.m is not None and self.m >= self.n:
             raise ValueError(f"m = {self.m} equations leave none of the n = {self.n} variables free")
         if self.constraint != "general" and self.n > DENSE:
             raise ValueError(
@@ -69,20 +77,23 @@ class QuadraticProgram(FileFamily):
         return self
 
     def generate(self, rng: np.random.Generator) -> Data:
-        if self.dataset:
+        """Return the built-in data set, a random program with a known solution, or the file's program."""
+        if self.dataset == "breast_cancer":
             return datasets.breast_cancer()
         if self.data is None:
             from splitbench.families.planted import planted
 
-            return planted(rng, self.constraint, self.n, self.m or self.n // 2, self.condition)
+            m = self.m or self.n // 2
+            return planted(rng, self.constraint, self.n, m, self.condition)
         from splitbench.readers import read_qp
 
-        read = read_qp(self.data, options=read_options(self))
-        return {part: getattr(read, part) for part in PARTS} | {"source": announce(read)}
+        contents = read_qp(self.data, options=read_options(self))
+        data = {part: getattr(contents, part) for part in PARTS}
+        return data | {"source": announce(contents)}
 
     @contextmanager
     def program(self, data: Data) -> Iterator["Program"]:
-        """The data as a program. Whatever is then found wrong with it is blamed on the file."""
+        """Yield the data as a `Program`. An `InputError` within the block gets the name of the file."""
         from splitbench.qp import Program
 
         try:
@@ -95,18 +106,20 @@ class QuadraticProgram(FileFamily):
 
         if self.constraint == "ball":
             return [projection(Quadratic(data["P"], data["q"]), Ball(data["radius"]))]
+        is_general = self.data is not None or self.constraint == "general"
         with self.program(data) as program:
-            return splittings(program, every=self.data is not None or self.constraint == "general")
+            return splittings(program, every=is_general)
 
     def reference(self, data: Data) -> Reference:
+        """Return the solution, with the multipliers of the rows under "y" in `extra`."""
         from splitbench.families.references.ball import over_ball
         from splitbench.qp import reference
 
         if self.constraint == "ball":
             return over_ball(data["P"], data["q"], data["radius"])
         with self.program(data) as program:
-            found = reference(program)
-        return Reference(found.x, found.objective, found.certificate, found.unique, {"y": found.y})
+            optimum = reference(program)
+        return Reference(optimum.x, optimum.objective, optimum.certificate, optimum.unique, {"y": optimum.y})
 
     def objective(self, data: Data, x: Array) -> float:
         return float(x @ (data["P"] @ x / 2 + data["q"]) + data["r"])
@@ -122,6 +135,7 @@ class QuadraticProgram(FileFamily):
     def solve(
         self, data: Data, method: str | None, step: float | None, max_iterations: int | None
     ) -> Result | None:
+        """Return the answer of the QP solver, or None to leave the work to the general one."""
         from splitbench.qp.answers import answer
 
         if self.constraint == "ball":

@@ -4,11 +4,12 @@ B is a periodic Gaussian blur, W an orthogonal wavelet transform, and h_μ the H
 
     data_penalty   f = ½‖Bx − z‖² + ridge · ‖x‖²/2    g = χ h(Wx)    β = μ/χ
 
-ρ and 1/α are the extreme eigenvalues of BᵀB + ridge, which the FFT gives exactly.
+ρ and 1/α are the extreme eigenvalues of BᵀB + ridge, which the FFT gives exactly. A condition number above
+1e8 is refused, so the ridge may be 0 only for a blur up to about 1.
 
-The ridge may be 0 for a blur up to about 1; a condition number above 1e8 is refused. Many eigenvalues lie
-close to the slowest, so measured rates are a few percent faster than local ones, and more from `start: zero`.
-The blur is called back from the compiled loop, which makes a sweep far slower than one of TV.
+Many eigenvalues lie close to the slowest. So measured rates are a few percent faster than local ones, and
+more so from `start: zero`. The compiled loop calls back into Python for the blur, which makes a sweep far
+slower than one of TV.
 Source: after Briceño-Arias and Pustelnik.
 """
 
@@ -18,6 +19,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from splitbench import InputError, Reference, Solution, Splitting
+from splitbench.families.references.huber import LARGEST_STIFFNESS
 from splitbench.families.signals.blur import Blur, BlurredDistance
 from splitbench.families.signals.sources import SignalFamily, SignalName, Start
 from splitbench.families.signals.wavelets import checked_wavelet, wavelet_transform
@@ -25,10 +27,14 @@ from splitbench.functions import Huber, SemiOrthogonal
 from splitbench.linalg.operators import Linear
 from splitbench.model.family import Data
 
-WORST_CONDITION = 1e8  # of f; beyond it no reference can be certified
+DEFAULT_NOISE = 0.01
+
+# Beyond this condition number of f, no reference can be certified.
+WORST_CONDITION = 1e8
 
 
 class Restoration(SignalFamily):
+    file_keys = ("column", "simulate")
     snapshots = (1, 10, 100)
 
     signal: SignalName = Field(
@@ -46,42 +52,50 @@ class Restoration(SignalFamily):
     wavelet: str = Field("db4", description="haar, db2 to db10, or coif1 to coif5")
     levels: int = Field(3, ge=1, le=30, description="of the wavelet transform")
 
-    file_keys = ("column", "simulate")
     _known_wavelet = field_validator("wavelet")(checked_wavelet)
 
     @model_validator(mode="after")
     def _check_stiffness(self) -> Self:
-        if self.chi > 1e12 * self.mu:
+        if self.chi > LARGEST_STIFFNESS * self.mu:
             raise ValueError("chi/mu is above 1e12, where rounding hides the smoothing; raise mu")
         return self
 
     def generate(self, rng: np.random.Generator) -> Data:
+        """Return the observation. A user's file is taken as already blurred, unless `simulate` is set."""
         values, source = self.load(rng)
         blurred = None
         if self.data is None or self.simulate:
-            blurred = Blur(values.shape, self.blur)(values.ravel()).reshape(values.shape)
+            blur = Blur(values.shape, self.blur)
+            blurred = blur(values.ravel()).reshape(values.shape)
             source += f"; blurred by {self.blur:g}"
-        data = self.observe(rng, values, source, 0.01, blurred)
-        f = self._parts(data)[0]
+        data = self.observe(rng, values, source, DEFAULT_NOISE, blurred)
+
+        f = self._data_term(data)
         if f.lipschitz > WORST_CONDITION * f.convexity:
             raise InputError(f"restoration: a blur of {self.blur:g} erases detail; set ridge to 1e-7 or more")
         return data
 
     def splittings(self, data: Data) -> list[Splitting]:
-        f, W = self._parts(data)
+        """Return the one splitting. Since W is orthogonal, g has a prox."""
+        f = self._data_term(data)
+        W = self._wavelets(data)
+        g = SemiOrthogonal(Huber(self.mu, self.chi), W)
 
         def lift(reference: Reference) -> Solution:
+            # The multiplier gives ∇g more exactly than x does, whose rounding χ/μ would magnify.
             return Solution(reference.x, (None, W.T @ reference.extra["multiplier"]))
 
-        g = SemiOrthogonal(Huber(self.mu, self.chi), W)
         return [Splitting("data_penalty", f, g, start=self.starting_point(data), lift=lift)]
 
     def reference(self, data: Data) -> Reference:
         from splitbench.families.references.restoration import restoration_reference
 
-        return restoration_reference(*self._parts(data), self.chi, self.mu, data["observed"].ravel())
+        start = data["observed"].ravel()
+        return restoration_reference(self._data_term(data), self._wavelets(data), self.chi, self.mu, start)
 
-    def _parts(self, data: Data) -> tuple[BlurredDistance, Linear]:
+    def _data_term(self, data: Data) -> BlurredDistance:
         z = data["observed"]
-        f = BlurredDistance(Blur(z.shape, self.blur), z.ravel(), self.ridge)
-        return f, wavelet_transform(z.shape, self.wavelet, self.levels)
+        return BlurredDistance(Blur(z.shape, self.blur), z.ravel(), self.ridge)
+
+    def _wavelets(self, data: Data) -> Linear:
+        return wavelet_transform(data["observed"].shape, self.wavelet, self.levels)

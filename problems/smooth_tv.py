@@ -7,8 +7,9 @@ h_μ is the Huber function, and L takes halved differences of neighbours. L₁ a
 
 For an image `odd_even` has four terms, and `copies` gives each its own copy of x. ρ = 1 throughout.
 
-The reference is by Newton's method in x and its multiplier together. Whole-number data with μ a multiple of ½
-can put a difference on the knee of h, and runs then have no local rate. χ/μ may be at most 1e12.
+The reference comes from Newton's method in x and its multiplier together. χ/μ may be at most 1e12. If the
+data are whole numbers and μ is a multiple of ½, a difference can land where the two pieces of h meet, and
+runs then have no local rate.
 Source: Briceño-Arias and Pustelnik.
 """
 
@@ -17,6 +18,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from splitbench import Reference, Splitting
+from splitbench.families.references.huber import LARGEST_STIFFNESS
 from splitbench.families.signals.denoising import Denoiser
 from splitbench.families.signals.sources import Denoising
 from splitbench.model.family import Data
@@ -27,14 +29,17 @@ class SmoothTV(Denoising):
 
     @model_validator(mode="after")
     def _check_stiffness(self) -> Self:
-        if self.chi > 1e12 * self.mu:
+        if self.chi > LARGEST_STIFFNESS * self.mu:
             raise ValueError("chi/mu is above 1e12, where rounding hides the smoothing; use the family tv")
         return self
 
     def splittings(self, data: Data) -> list[Splitting]:
         problem = Denoiser(data["observed"], self.chi, self.mu, self.starting_point(data))
-        either = [problem.data_penalty(), problem.odd_even()]
-        return either if data["observed"].ndim == 1 else [*either, problem.copies()]
+        splittings = [problem.data_penalty(), problem.odd_even()]
+        is_image = data["observed"].ndim == 2
+        if is_image:
+            splittings.append(problem.copies())
+        return splittings
 
     def reference(self, data: Data) -> Reference:
         from splitbench.families.references.tv import smooth_tv_reference

@@ -1,7 +1,8 @@
 """Total-variation denoising or deblurring of a signal or an image z: minimise ½‖Bx − z‖² + χ‖Lx‖₁.
 
-L takes halved differences of neighbours, and L₁ and L₂ are its odd and even rows. B is a Gaussian blur, or I.
-With `isotropic`, the two differences at a pixel count by their Euclidean length.
+L takes halved differences of neighbours, and L₁ and L₂ are its odd and even rows. B is a Gaussian blur that
+mirrors the picture at its edges, or I. With `isotropic`, the two differences at a pixel count by their
+Euclidean length.
 
     data_penalty   f = ½‖Bx − z‖²             g = χ‖Lx‖₁                    g has no prox, but χ‖·‖₁ has
     dual           f = ½‖Lᵀp‖² − ⟨p, Lz⟩      g = the set |p| ≤ χ           x = z − Lᵀp; without a blur
@@ -9,9 +10,11 @@ With `isotropic`, the two differences at a pixel count by their Euclidean length
     three_terms    f = ½‖x − z‖²              g = χ‖L₁x‖₁    h = χ‖L₂x‖₁    the same
     exact_prox     f = ½‖Bx − z‖²             g = χ‖Lx‖₁, with its prox     a blurred signal
 
-B is mirrored at the edges. On `odd_even` neither term is smooth, so no method has a factor and `prs` usually
-cycles. The reference of a signal is by dynamic programming, and otherwise by Clarabel; a blur of over 1,024
-samples has none. With an image or a blur, `solve` runs a relaxed `admm` until a duality gap of 1e-6.
+On `odd_even` neither term is smooth, so no method has a factor and `prs` usually cycles.
+
+For a signal without a blur, the reference comes from dynamic programming, and otherwise from Clarabel. A blur
+of over 1,024 samples has none. With an image or a blur, `solve` runs its own relaxed `admm` until the duality
+gap is 1e-6.
 """
 
 from collections.abc import Mapping
@@ -20,7 +23,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from splitbench import InputError, Reference, Splitting
+from splitbench import InputError, Reference, Result, Splitting
 from splitbench.arrays import Array
 from splitbench.families.signals import restoring
 from splitbench.families.signals.blur import MirroredBlur
@@ -28,13 +31,16 @@ from splitbench.families.signals.denoising import Denoiser
 from splitbench.families.signals.sources import PICTURES, Denoising
 from splitbench.families.signals.variation import Variation
 from splitbench.model.family import Data
-from splitbench.model.solution import Result
 
+# The default noise on a signal that we blur, and the weights that suit a built-in picture's default noise.
 BLURRED_NOISE = 0.01
-PICTURE_CHI, BLURRED_PICTURE_CHI = 0.15, 0.002  # which suit the default noise of a built-in picture
+PICTURE_CHI = 0.15
+BLURRED_PICTURE_CHI = 0.002
 
 
 class TV(Denoising):
+    file_keys = ("column", "simulate")
+
     chi: float = Field(
         0.7, gt=0, description="the weight χ of the penalty; on a built-in picture 0.15, or 0.002 with a blur"
     )
@@ -50,60 +56,76 @@ class TV(Denoising):
         description="the relative duality gap at which solve stops, with an image or a blur",
     )
 
-    file_keys = ("column", "simulate")
-
     @model_validator(mode="before")
     @classmethod
-    def _chi_of_a_picture(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and given.get("signal") in PICTURES and given.get("chi") is None:
-            return {**given, "chi": BLURRED_PICTURE_CHI if given.get("blur") else PICTURE_CHI}
-        return given
+    def _default_chi_of_a_picture(cls, parameters: Any) -> Any:
+        is_picture = isinstance(parameters, Mapping) and parameters.get("signal") in PICTURES
+        if not is_picture or parameters.get("chi") is not None:
+            return parameters
+        chi = BLURRED_PICTURE_CHI if parameters.get("blur") else PICTURE_CHI
+        return {**parameters, "chi": chi}
 
     def unused(self) -> dict[str, str]:
-        unused = {} if self.blur else {"simulate": "without a blur"}
-        if self.data is None and self.signal not in PICTURES:
-            keys = ["isotropic"] if self.blur else ["isotropic", "gap"]
-            unused |= dict.fromkeys(keys, f"on the signal {self.signal}")
+        """Return the parameters that have no effect, each with a phrase that says when."""
+        unused = {}
+        if not self.blur:
+            unused["simulate"] = "without a blur"
+        is_built_in_signal = self.data is None and self.signal not in PICTURES
+        if is_built_in_signal:
+            unused["isotropic"] = f"on the signal {self.signal}"
+        if is_built_in_signal and not self.blur:
+            unused["gap"] = f"on the signal {self.signal}"
         return unused | super().unused()
 
     def generate(self, rng: np.random.Generator) -> Data:
-        if not self.blur or not (self.data is None or self.simulate):
+        """Return the observation. A user's file is taken as already blurred, unless `simulate` is set."""
+        is_already_blurred = self.data is not None and not self.simulate
+        if not self.blur or is_already_blurred:
             return super().generate(rng)
         values, source = self.load(rng, self.jumps)
-        blurred = MirroredBlur(values.shape, self.blur)(values.ravel()).reshape(values.shape)
+        blur = MirroredBlur(values.shape, self.blur)
+        blurred = blur(values.ravel()).reshape(values.shape)
         return self.observe(rng, values, f"{source}; blurred by {self.blur:g}", BLURRED_NOISE, blurred)
 
     def splittings(self, data: Data) -> list[Splitting]:
-        if not self._is_chain(data):
-            return self._variation(data).splittings(self.starting_point(data))
-        problem = Denoiser(data["observed"], self.chi, 0.0, self.starting_point(data))
-        primal = [problem.odd_even(), problem.three_terms(), problem.data_penalty()]
-        return primal if data["observed"].size == 1 else [*primal, problem.dual()]
+        """Return those of the splittings above that apply."""
+        start = self.starting_point(data)
+        if not self._is_signal_denoising(data):
+            return self._variation(data).splittings(start)
+        problem = Denoiser(data["observed"], self.chi, mu=0.0, start=start)
+        splittings = [problem.odd_even(), problem.three_terms(), problem.data_penalty()]
+        if data["observed"].size > 1:
+            splittings.append(problem.dual())
+        return splittings
 
     def reference(self, data: Data) -> Reference | None:
         from splitbench.families.references.tv import tv_reference, variation_reference
 
-        if self._is_chain(data):
+        if self._is_signal_denoising(data):
             return tv_reference(data["observed"], self.chi)
         return variation_reference(self._variation(data))
 
     def objective(self, data: Data, x: Array) -> float:
-        if not self._is_chain(data):
+        if not self._is_signal_denoising(data):
             return self._variation(data).objective(x)
-        return float(np.sum((x - data["observed"]) ** 2) + self.chi * np.sum(np.abs(np.diff(x)))) / 2
+        squared_distance = np.sum((x - data["observed"]) ** 2)
+        variation = np.sum(np.abs(np.diff(x)))
+        return float(squared_distance + self.chi * variation) / 2
 
     def solve(
         self, data: Data, method: str | None, step: float | None, max_iterations: int | None
     ) -> Result | None:
-        if method in (None, restoring.METHOD) and not self._is_chain(data):
+        """Solve an image or a blur by the fast ADMM, unless another method is asked for."""
+        if method in (None, restoring.METHOD) and not self._is_signal_denoising(data):
             return restoring.restore(self._variation(data), self.gap, step, max_iterations)
-        if self.gap:
+        if self.gap is not None:
             raise InputError("tv: gap has no effect unless admm solves an image or a blur; remove it")
         return None
 
-    def _is_chain(self, data: Data) -> bool:
-        """Whether this is the denoising of a signal, which has an exact solution."""
-        return data["observed"].size == 1 or (data["observed"].ndim == 1 and not self.blur)
+    def _is_signal_denoising(self, data: Data) -> bool:
+        """Return whether z is a signal without a blur. A blur leaves a single sample as it is."""
+        z = data["observed"]
+        return z.size == 1 or (z.ndim == 1 and not self.blur)
 
     def _variation(self, data: Data) -> Variation:
-        return Variation(data["observed"], self.chi, self.blur or 0.0, bool(self.isotropic))
+        return Variation(data["observed"], self.chi, width=self.blur or 0.0, isotropic=bool(self.isotropic))

@@ -14,7 +14,7 @@ import hashlib, json
 from splitbench import registry
 from splitbench.tuning.grid import StepGrid
 from splitbench.families import datasets, synthetic
-from splitbench.families.signals.blur import _gains
+from splitbench.families.signals.blur import periodic_gains
 from splitbench.model.family import Instance
 from splitbench.storage.provenance import environment
 import numpy as np
@@ -23,7 +23,7 @@ lasso = Instance("a", registry.families()["lasso"].configured({"m": 30, "n": 20,
 grid = StepGrid(registry.methods()["drs"](lasso.splittings[0], 1.0), 25)
 grid.widen([1e3 * grid.steps[-1]])
 kernel = datasets.breast_cancer()["P"]
-arrays = synthetic.spectrum(500, 1e4), lasso.data["A"], grid.steps, _gains(64, 2.5), kernel
+arrays = synthetic.spectrum(500, 1e4), lasso.data["A"], grid.steps, periodic_gains(64, 2.5), kernel
 hashes = [hashlib.sha256(np.array(a).tobytes()).hexdigest() for a in arrays]
 print(json.dumps([environment()["cpu"], hashes]))
 """

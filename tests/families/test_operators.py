@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from splitbench.families.signals.blur import Blur, BlurredDistance
 from splitbench.families.signals.differences import Differences
-from splitbench.families.signals.wavelets import TABULATED, WAVELETS, wavelet_transform
+from splitbench.families.signals.wavelets import MOST_SAMPLES_FOR_MATRIX, WAVELETS, wavelet_transform
 
 SHAPES = [(2,), (7,), (8,), (2, 2), (3, 5), (4, 6)]
 
@@ -75,7 +75,7 @@ def test_blurred_distance_against_dense_algebra(shape):
 
 
 @pytest.mark.parametrize("wavelet", WAVELETS)
-@pytest.mark.parametrize("shape", [(1,), (13,), (6, 5), (TABULATED + 3,), (37, 50)])
+@pytest.mark.parametrize("shape", [(1,), (13,), (6, 5), (MOST_SAMPLES_FOR_MATRIX + 3,), (37, 50)])
 def test_wavelet_transform_is_orthogonal_for_any_size(shape, wavelet):
     W = wavelet_transform(shape, wavelet, 4)
     x, y = normal(2, W.shape[0])

@@ -9,7 +9,7 @@ import numpy as np
 from splitbench.api.problem import Problem, instance_of
 from splitbench.arrays import Array
 from splitbench.errors import InputError
-from splitbench.families.signals.quality import WHITES, psnr
+from splitbench.families.signals.quality import WHITE_LEVELS, psnr
 
 SUFFIXES = (".png", ".tif", ".tiff", ".npy")
 
@@ -58,8 +58,8 @@ class Picture:
         """On the scale of the source. Noise may carry an observation a little beyond its white."""
         source = self.observed if self.original is None else self.original
         assert source is not None
-        white = next((one for one in WHITES if source.max() <= 2 * one), source.max())
-        kind = np.uint16 if white == WHITES[-1] else np.uint8
+        white = next((one for one in WHITE_LEVELS if source.max() <= 2 * one), source.max())
+        kind = np.uint16 if white == WHITE_LEVELS[-1] else np.uint8
         return np.rint(np.clip(image / white, 0, 1) * np.iinfo(kind).max).astype(kind)
 
     def _read(self, path: str) -> Array:

@@ -1,4 +1,4 @@
-"""Real problems, built from the data that scikit-learn installs."""
+"""Real problems, built from the data sets that are installed with scikit-learn."""
 
 import numpy as np
 from scipy import sparse
@@ -6,13 +6,9 @@ from scipy import sparse
 from splitbench.arrays import exp
 from splitbench.model.family import Data
 
-NEIGHBOURS = 2  # pixels this far apart, in rows and in columns, are multiplied
-INKED = 0.02  # a feature is kept if it is nonzero in this share of the images
-PENALTY = 10.0  # C, on the violations of the margin
-
 
 def diabetes() -> Data:
-    """442 patients: the progress of the disease after a year, against ten measurements."""
+    """Return a regression of the progress of diabetes after a year on ten measurements, for 442 patients."""
     from sklearn.datasets import load_diabetes
 
     A, b = load_diabetes(return_X_y=True, scaled=False)
@@ -20,30 +16,43 @@ def diabetes() -> Data:
 
 
 def digits() -> Data:
-    """1,797 handwritten digits: +1 if odd and −1 if even, against pixels and the products of nearby ones."""
+    """Return a regression on 1,797 handwritten digits, whose target is +1 if odd and −1 if even.
+
+    The features are the 8 × 8 pixels, scaled from [0, 16] to [0, 1], and the products of pixels at most two
+    rows and two columns apart. A feature that is nonzero in under 2% of the images is left out.
+    """
     from sklearn.datasets import load_digits
 
     pixels, digit = load_digits(return_X_y=True)
-    places = np.indices((8, 8)).reshape(2, -1)
-    near = np.abs(places[:, :, None] - places[:, None, :]).max(axis=0) <= NEIGHBOURS
-    first, second = np.nonzero(np.triu(near))
-    A = np.hstack([pixels / 16, pixels[:, first] * pixels[:, second] / 256])
+    positions = np.indices((8, 8)).reshape(2, -1)
+    distances = np.abs(positions[:, :, None] - positions[:, None, :]).max(axis=0)
+    first, second = np.nonzero(np.triu(distances <= 2))
+    features = np.hstack([pixels / 16, pixels[:, first] * pixels[:, second] / 256])
+    is_common = (features != 0).mean(axis=0) >= 0.02
     source = "optical digits (Alpaydin and Kaynak): odd against even, on pixels and products of nearby ones"
-    return {"A": A[:, (A != 0).mean(axis=0) >= INKED], "b": 2.0 * (digit % 2) - 1, "source": source}
+    return {"A": features[:, is_common], "b": 2.0 * (digit % 2) - 1, "source": source}
 
 
 def breast_cancer() -> Data:
-    """The dual of a support vector machine for 569 tumours: ½aᵀ(yyᵀ ∘ K)a − Σa_i over 0 ≤ a ≤ C.
+    """Return the dual of a support vector machine for 569 tumours, as a quadratic program.
 
-    K is the Gaussian kernel exp(−‖u − v‖²/30) on 30 standardised features. There is no intercept.
+    It minimises ½aᵀ(yyᵀ ∘ K)a − Σa_i over 0 ≤ a ≤ 10. Here y holds the labels ±1, and K is the Gaussian
+    kernel exp(−‖u − v‖²/30) on 30 standardised features. There is no intercept.
     """
     from sklearn.datasets import load_breast_cancer
     from sklearn.metrics.pairwise import euclidean_distances
 
-    features, benign = load_breast_cancer(return_X_y=True)
-    standard = (features - features.mean(axis=0)) / features.std(axis=0)
-    kernel = exp(-1 / standard.shape[1] * euclidean_distances(standard, squared=True))
-    signs, ones = 2.0 * benign - 1, np.ones(len(benign))
-    program = {"P": np.outer(signs, signs) * (kernel + kernel.T) / 2, "q": -ones, "r": 0.0}
-    box = {"A": sparse.eye_array(len(ones), format="csr"), "l": 0 * ones, "u": PENALTY * ones}
-    return program | box | {"source": "Wisconsin breast cancer (Street, Wolberg and Mangasarian): kernel SVM"}
+    features, is_benign = load_breast_cancer(return_X_y=True)
+    count, dimension = features.shape
+    standardised = (features - features.mean(axis=0)) / features.std(axis=0)
+    kernel = exp(-1 / dimension * euclidean_distances(standardised, squared=True))
+    labels = 2.0 * is_benign - 1
+    return {
+        "P": np.outer(labels, labels) * (kernel + kernel.T) / 2,
+        "q": -np.ones(count),
+        "r": 0.0,
+        "A": sparse.eye_array(count, format="csr"),
+        "l": np.zeros(count),
+        "u": np.full(count, 10.0),
+        "source": "Wisconsin breast cancer (Street, Wolberg and Mangasarian): kernel SVM",
+    }

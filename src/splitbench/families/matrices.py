@@ -1,4 +1,4 @@
-"""What the families share whose data are one matrix."""
+"""The parts of the families whose data are a single matrix: matrix completion and zero-sum games."""
 
 from typing import Any, ClassVar
 
@@ -6,49 +6,48 @@ import numpy as np
 from pydantic import Field, StrictInt, field_validator
 
 from splitbench.arrays import Array, Scalar, Vector
-from splitbench.errors import InputError
-from splitbench.families.datafile import FileFamily, announce, read_options
+from splitbench.families.datafile import FileFamily, announce, as_columns, check_magnitude, read_options
 from splitbench.functions import Term
-
-LARGEST = 1e70  # of an entry: norms of gradients hold its fourth power
 
 
 class MatrixFamily(FileFamily):
+    """A family that can read its matrix from a file, or from chosen columns of a table."""
+
     file_keys: ClassVar[tuple[str, ...]] = ("columns", "drop")
 
     columns: tuple[StrictInt | str, ...] | None = Field(None, description="of a table; by default all")
     drop: tuple[StrictInt | str, ...] | None = Field(None, description="columns of a table to leave out")
 
-    @field_validator("columns", "drop", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str | int) else value
+    _one_or_many = field_validator("columns", "drop", mode="before")(as_columns)
 
     def unused(self) -> dict[str, str]:
         return super().unused() | {"missing": "on a matrix"}
 
     def read(self, **how: Any) -> tuple[Array, str]:
-        """The file's matrix, with NaN for what is unknown, and what was read."""
+        """Return the file's matrix, with NaN for each unknown entry, and a summary of what was read.
+
+        The keywords are passed on to `read_entries`.
+        """
         from splitbench.readers.entries import read_entries
 
         assert self.data is not None
-        read = read_entries(
+        entries = read_entries(
             self.data, columns=self.columns, drop=self.drop or (), options=read_options(self), **how
         )
-        size = np.nanmax(np.abs(read.values))
-        if size > LARGEST or 0 < size < 1 / LARGEST:
-            raise InputError(f"{self.data}: the largest value is {size:.3g}, which squares badly; rescale")
-        return read.values, announce(read)
+        check_magnitude(np.nanmax(np.abs(entries.values)), self.data)
+        return entries.values, announce(entries)
 
 
 class KnownDistance(Term):
-    """½ Σ (x_i − values_i)² over the entries i that are known."""
+    """The function ½ Σ (x_i − values_i)², summed over the entries i for which `known` is true."""
 
     lipschitz = 1.0
 
     def __init__(self, values: Array, known: Array) -> None:
-        self.size, self.convexity = known.size, float(known.all())
-        self.mask, self.values = 1.0 * known, known * values
+        self.size = known.size
+        self.convexity = 1.0 if known.all() else 0.0
+        self.mask = known.astype(np.float64)
+        self.values = known * values
 
     def value(self, x: Vector) -> Scalar:
         misfit = self.gradient(x)

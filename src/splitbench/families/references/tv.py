@@ -1,8 +1,18 @@
-"""References for TV denoising, ½‖x − z‖² + χ h(Lx), each with its multiplier p ∈ χ ∂h(Lx) in `extra`."""
+"""References for total-variation denoising, ½‖x − z‖² + χ h(Lx), where L takes halved differences.
+
+There are three algorithms:
+
+- If h is Huber's function, we use the Newton method of huber.py.
+- If h is the ℓ1 norm and z is a signal, dynamic programming gives the solution in linear time.
+- For the ℓ1 norm on an image, or under a blur, we use the conic solver.
+
+Each reference has the multiplier p ∈ χ ∂h(Lx) under "multiplier" in `extra`.
+"""
 
 import logging
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,18 +21,22 @@ from splitbench.arrays import Array, norm
 from splitbench.families.references.huber import huber_newton
 from splitbench.families.signals.differences import Differences
 from splitbench.families.signals.variation import Variation
-from splitbench.functions import LeastSquares, SquaredDistance
+from splitbench.functions import LeastSquares, SquaredDistance, Term
 from splitbench.model.solution import Reference
 from splitbench.model.splitting import Splitting
 
 log = logging.getLogger("splitbench")
 
-MOST_BLURRED = 1024  # samples, as the conic solver needs the blur as a dense matrix
-STIFF = 1000  # χ/μ beyond which factorising an image's system is faster than conjugate gradients
+# The conic solver needs the blur as a dense matrix, so its time grows with the cube of the samples.
+MOST_BLURRED_SAMPLES = 1024
+
+# The condition number of an image's Newton system grows with χ/μ. Beyond this value, a factorisation is
+# faster than conjugate gradients. It affects only the time.
+STIFFNESS_FOR_FACTORISING = 1000
 
 
 def smooth_tv_reference(z: Array, chi: float, mu: float) -> Reference:
-    """By Newton's method: with tridiagonal systems for a signal, and sparse ones for an image."""
+    """Return the minimiser with Huber's function, for a signal or an image z."""
     from scipy.linalg import solveh_banded
     from scipy.sparse.linalg import cg, splu
 
@@ -30,84 +44,137 @@ def smooth_tv_reference(z: Array, chi: float, mu: float) -> Reference:
         return Reference(z.ravel(), 0.0, 0.0, extra={"multiplier": np.zeros(0)})
     L = Differences(z.shape).matrix
 
-    def banded(weights: Array, b: Array) -> Array:
-        links = np.pad(weights / 4, 1)
-        return solveh_banded([-links[:-1], 1 + links[:-1] + links[1:]], b)
+    def solve_tridiagonal(weights: Array, b: Array) -> Array:
+        couplings = np.pad(weights / 4, 1)
+        upper_diagonal = -couplings[:-1]
+        diagonal = 1 + couplings[:-1] + couplings[1:]
+        return solveh_banded([upper_diagonal, diagonal], b)
 
-    def sparse(weights: Array, b: Array) -> Array:
+    def solve_sparse(weights: Array, b: Array) -> Array:
         system = sp.csc_array(sp.eye_array(z.size) + L.T @ sp.diags_array(weights) @ L)
-        if chi <= STIFF * mu:
-            return cg(system.T, b, rtol=1e-4, M=sp.diags_array(1 / system.diagonal()))[0]
-        return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve(b)
+        if chi <= STIFFNESS_FOR_FACTORISING * mu:
+            # The transpose is the same matrix, stored by rows. Newton's method needs only a few digits.
+            solution, _ = cg(system.T, b, rtol=1e-4, M=sp.diags_array(1 / system.diagonal()))
+            return solution
+        factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        return factors.solve(b)
 
-    return huber_newton(SquaredDistance(z.ravel()), L, chi, mu, banded if z.ndim == 1 else sparse, z.ravel())
+    solve = solve_tridiagonal if z.ndim == 1 else solve_sparse
+    return huber_newton(SquaredDistance(z.ravel()), L, chi, mu, solve, z.ravel())
 
 
 def variation_reference(problem: Variation) -> Reference | None:
-    """For an image or a blur, by an interior-point method. None where that would take too long."""
+    """Return the minimiser for an image or a blur, or None if the conic solver would take too long."""
     from splitbench.reference import automatic_reference
 
-    size, z = problem.z.size, problem.z
-    if problem.width and size > MOST_BLURRED:
+    z = problem.z
+    if problem.width and z.size > MOST_BLURRED_SAMPLES:
         log.warning(
-            "no reference for a blur of over %d samples; runs are measured by their residual", MOST_BLURRED
+            "no reference for a blur of over %d samples; runs are measured by their residual",
+            MOST_BLURRED_SAMPLES,
         )
         return None
-    f = LeastSquares(np.array([*map(problem.B, np.eye(size))]), z) if problem.width else SquaredDistance(z)
-    found = automatic_reference([Splitting("tv", f, problem.penalty, start=0 * z)])
-    return found and replace(found, extra={"multiplier": found.extra["tv.multiplier"]})
+
+    f: Term
+    if problem.width:
+        blur_matrix = np.array([problem.B(unit_vector) for unit_vector in np.eye(z.size)])
+        f = LeastSquares(blur_matrix, z)
+    else:
+        f = SquaredDistance(z)
+    reference = automatic_reference([Splitting("tv", f, problem.penalty, start=0 * z)])
+    if reference is None:
+        return None
+    return replace(reference, extra={"multiplier": reference.extra["tv.multiplier"]})
 
 
 def tv_reference(z: Array, chi: float) -> Reference:
-    """For a signal and the ℓ1 norm: dynamic programming finds the jumps, which give the rest exactly.
+    """Return the minimiser with the ℓ1 norm, for a signal z.
 
-    Between jumps x is exactly constant, so the certificate is the norm of a true subgradient.
+    Dynamic programming finds the jumps of x. Their places and signs then give the levels between them, and
+    the multiplier, in closed form. Between jumps x is exactly constant, so the certificate is the norm of a
+    true subgradient.
     """
     L = Differences(z.shape).matrix
-    center = float(np.mean(z))
-    x = center + _dynamic_program((z - center).tolist(), chi / 2)
+    mean = float(np.mean(z))
+    x = mean + _dynamic_program((z - mean).tolist(), chi / 2)
     signs = np.sign(L @ x)
-    piece = np.concatenate([[0], np.cumsum(signs != 0)])
-    pushed = z - L.T @ (chi * signs)
-    levelled = x + (np.bincount(piece, pushed - x) / np.bincount(piece))[piece]
-    if np.all(signs * (L @ levelled) >= 0):  # a jump of the size of rounding could turn over
-        x = levelled
-    # x − z + Lᵀp = 0 is a recursion for p, restarted at each jump.
-    sums = 2 * np.cumsum(x - pushed)[:-1]
-    p = np.clip(sums - np.concatenate([[0.0], sums[signs != 0]])[piece[:-1]], -chi, chi)
-    p = np.where(signs != 0, chi * signs, p)
+    is_jump = signs != 0
+    piece = np.concatenate([[0], np.cumsum(is_jump)])
+
+    # On each constant piece, x is the mean of z once the jumps at its two ends have pulled on it.
+    pulled = z - L.T @ (chi * signs)
+    corrections = np.bincount(piece, pulled - x) / np.bincount(piece)
+    refined = x + corrections[piece]
+    # A jump of the size of rounding could change its sign, and then we keep x as it is.
+    if np.all(signs * (L @ refined) >= 0):
+        x = refined
+
+    # The condition x − z + Lᵀp = 0 makes p a running sum. Restarting it at each jump keeps its rounding
+    # local.
+    running_sum = 2 * np.cumsum(x - pulled)[:-1]
+    sum_before_piece = np.concatenate([[0.0], running_sum[is_jump]])
+    p_within_pieces = np.clip(running_sum - sum_before_piece[piece[:-1]], -chi, chi)
+    p = np.where(is_jump, chi * signs, p_within_pieces)
+
     objective = float((x - z) @ (x - z) / 2 + chi * np.sum(np.abs(L @ x)))
     return Reference(x, objective, float(norm(x - z + L.T @ p)), extra={"multiplier": p})
 
 
+class _Knot(NamedTuple):
+    """A breakpoint of a piecewise linear function, and how its line changes there from left to right."""
+
+    place: float
+    slope_change: float
+    intercept_change: float
+
+
 def _dynamic_program(z: list[float], weight: float) -> Array:
-    """Minimises ½‖x − z‖² + weight · Σ |x_{i+1} − x_i| in linear time.
+    """Return the minimiser of ½‖x − z‖² + weight · Σ |x_{i+1} − x_i|, in linear time.
 
-    The least cost of the first i samples, as a function of x_i, has a piecewise linear derivative. Clipping
-    it to ±weight and adding the next sample's gives the next one. The best x_i for a given x_{i+1} is the
-    nearest point of the interval that was not clipped.
+    The least cost of the first i samples, as a function of x_i, has an increasing, piecewise linear
+    derivative. We hold it as a list of knots. To pass to the next sample, we clip it to ±weight, and add the
+    derivative of that sample's square. The best x_i for a given x_{i+1} is then the nearest point of the
+    interval that was not clipped, so a backward pass over these intervals gives x.
     """
-    knots: deque[tuple[float, float, float]] = deque()  # a place, and the change of slope and intercept there
-
-    def rise_to(level: float, intercept: float) -> tuple[float, float, float]:
-        slope = 1.0
-        while knots and slope * knots[0][0] + intercept < level:
-            _, more_slope, more_intercept = knots.popleft()
-            slope, intercept = slope + more_slope, intercept + more_intercept
-        return (level - intercept) / slope, slope, intercept - level
-
-    lows, highs, outside = [], [], 0.0
+    knots: deque[_Knot] = deque()
+    intervals = []
+    tail = 0.0  # Beyond the knots, the clipped derivative is −tail on the left and +tail on the right.
     for value in z[:-1]:
-        knots.appendleft(rise_to(-weight, -outside - value))
-        slope, intercept = 1.0, outside - value
-        while len(knots) > 1 and slope * knots[-1][0] + intercept > weight:
-            _, more_slope, more_intercept = knots.pop()
-            slope, intercept = slope - more_slope, intercept - more_intercept
-        knots.append(((weight - intercept) / slope, -slope, weight - intercept))
-        lows.append(knots[0][0])
-        highs.append(knots[-1][0])
-        outside = weight
-    x = [rise_to(0.0, -outside - z[-1])[0]]
-    for low, high in zip(reversed(lows), reversed(highs), strict=True):
-        x.append(min(max(x[-1], low), high))
-    return np.array(x[::-1])
+        lower = _clip_from_left(knots, -weight, intercept=-tail - value)
+        knots.appendleft(lower)
+        upper = _clip_from_right(knots, weight, intercept=tail - value)
+        knots.append(upper)
+        intervals.append((lower.place, upper.place))
+        tail = weight
+
+    last_sample = _clip_from_left(knots, 0.0, intercept=-tail - z[-1]).place
+    backwards = [last_sample]
+    for low, high in reversed(intervals):
+        backwards.append(min(max(backwards[-1], low), high))
+    return np.array(backwards[::-1])
+
+
+def _clip_from_left(knots: deque[_Knot], level: float, intercept: float) -> _Knot:
+    """Remove the knots at which the derivative is below `level`, and return the knot where it reaches it.
+
+    To the left of all knots, the derivative is x + intercept.
+    """
+    slope = 1.0
+    while knots and slope * knots[0].place + intercept < level:
+        knot = knots.popleft()
+        slope += knot.slope_change
+        intercept += knot.intercept_change
+    return _Knot((level - intercept) / slope, slope, intercept - level)
+
+
+def _clip_from_right(knots: deque[_Knot], level: float, intercept: float) -> _Knot:
+    """Remove the knots at which the derivative is above `level`, and return the knot where it reaches it.
+
+    To the right of all knots, the derivative is x + intercept. The first knot is the lower clip, and stays.
+    """
+    slope = 1.0
+    while len(knots) > 1 and slope * knots[-1].place + intercept > level:
+        knot = knots.pop()
+        slope -= knot.slope_change
+        intercept -= knot.intercept_change
+    return _Knot((level - intercept) / slope, -slope, level - intercept)

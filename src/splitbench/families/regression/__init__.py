@@ -1,4 +1,8 @@
-"""What the penalised regression families share: their data, design matrix and penalty."""
+"""The parts of the penalised regressions, which minimise loss(Ax) + penalty(x).
+
+`RegressionFamily` is their base class. `Design` is the matrix A, `Penalty` is the penalty, and `Intercept`
+converts between the user's coefficients and those of the centred problem.
+"""
 
 from splitbench.families.regression.base import RegressionFamily
 from splitbench.families.regression.design import Design

@@ -1,4 +1,16 @@
-"""The parameters and the data of a penalised regression, whatever its loss."""
+"""The base class of the penalised regressions, which minimise loss(Ax) + penalty(x).
+
+It holds all that does not depend on the loss. A subclass defines `loss` and `slope`, and a `generate` that
+takes A and b from `observations`, and passes them through `weighted` or `for_least_squares` to fix λ.
+
+The data of an instance have these keys:
+
+    A, b      the matrix and the target
+    lam       the weight λ of the penalty
+    means     the column means that are yet to be subtracted from a sparse A; see design.py
+    centres, level, height      what recovers an intercept; see intercept.py
+    units     the factors by which `solve` has rescaled the columns, in its own copy of the data
+"""
 
 from dataclasses import replace
 from typing import Any, Self
@@ -8,28 +20,32 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 
 from splitbench import registry
 from splitbench.arrays import Array, norm
-from splitbench.errors import InputError
 from splitbench.families import synthetic
-from splitbench.families.datafile import FileFamily, announce, log, read_options
+from splitbench.families.datafile import FileFamily, announce, as_columns, check_magnitude, log, read_options
 from splitbench.families.regression.centring import centred, standardized
 from splitbench.families.regression.design import Design
 from splitbench.families.regression.intercept import Intercept
 from splitbench.families.regression.labels import signs
 from splitbench.families.regression.penalty import Penalty
-from splitbench.families.regression.splits import rescaled, splittings
+from splitbench.families.regression.splittings import rescaled_splitting, splittings
 from splitbench.functions import Term
 from splitbench.model.family import Data, Instance
 from splitbench.model.solution import Result
 from splitbench.model.splitting import Splitting
 
 Column = StrictInt | str
-LARGEST = 1e70  # of an entry: norms of gradients hold its fourth power
-UNEVEN = 10.0  # the ratio of column norms from which `solve` changes variables
-CONFIRMED = 1e-8  # the relative optimality residual that `solve` must reach in every column
+
+# `solve` rescales the columns if their norms differ by this factor, which alone makes the condition number of
+# AᵀA at least 100. Below it we leave them, so that the reported step is one for the user's own variables.
+UNEVEN_NORMS = 10.0
+
+# The relative optimality residual that `solve` must reach in every column. It is a choice: about half the
+# digits of a float, which a run that has truly converged passes with room to spare.
+CONFIRMED = 1e-8
 
 
 class RegressionFamily(FileFamily):
-    """loss(Ax) + penalty(x). Its data are "A" and "b", and "lam", the weight of the penalty."""
+    """A family that minimises loss(Ax) + penalty(x), for random data or those of a file."""
 
     synthetic_keys = ("m", "n", "condition", "density", "support", "noise")
     file_keys = ("target", "columns", "drop")
@@ -50,129 +66,190 @@ class RegressionFamily(FileFamily):
     support: int | None = Field(None, ge=1, description="nonzeros of the planted x; by default min(m, n)/4")
     noise: float = Field(0.1, ge=0, le=1e6, description="in a synthetic b, as a share of the planted Ax")
 
-    def unused(self) -> dict[str, str]:
-        unused = {"condition": "beside density"} if self.density else {}
-        return unused | ({} if self.lam is None else {"lam_ratio": "beside lam"}) | super().unused()
+    # The parameters
 
-    @field_validator("columns", "drop", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str | int) else value
+    _one_or_many = field_validator("columns", "drop", mode="before")(as_columns)
+
+    def unused(self) -> dict[str, str]:
+        unused = {}
+        if self.density is not None:
+            unused["condition"] = "beside density"
+        if self.lam is not None:
+            unused["lam_ratio"] = "beside lam"
+        return unused | super().unused()
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
-        if not self.column_entries:
+        if self.column_entries == 0:
             raise ValueError(f"density is {self.density}, which leaves no entry in a column of m = {self.m}")
-        if (self.support or 0) > self.n:
+        if self.support is not None and self.support > self.n:
             raise ValueError(f"support is {self.support}, but there are only n = {self.n} columns")
         synthetic.check_entries(self.column_entries * self.n, "make it sparser with density, or smaller")
         return self
 
     @property
     def column_entries(self) -> int:
-        """Of a synthetic A."""
-        return round((self.density or 1) * self.m)
+        """The number of nonzeros in each column of a synthetic A."""
+        return self.m if self.density is None else round(self.density * self.m)
 
-    def observations(self, rng: np.random.Generator, *, labels: bool = False, named: bool = False) -> Data:
-        """The file's "A" and "b", or a random A and b = Ax + noise for a sparse x.
-
-        With `labels`, a file's target must have two values, numbers or words, which become −1 and +1.
-        With `named`, a file also gives the "names" and the "numbers" of its features.
-        """
-        if self.data is not None:
-            from splitbench.readers import read_regression
-
-            chosen: dict[str, Any] = {"target": self.target, "columns": self.columns, "drop": self.drop or ()}
-            read = read_regression(self.data, options=read_options(self), labels=labels, **chosen)
-            size = max(abs(read.matrix).max(), abs(read.target).max())
-            if size > LARGEST or 0 < size < 1 / LARGEST:
-                raise InputError(
-                    f"{self.data}: the largest value is {size:.3g}, which squares badly; rescale"
-                )
-            data = {"A": read.matrix, "b": read.target, "source": announce(read)}
-            if labels:
-                data["b"], meaning = signs(read.target, self.data, read.classes)
-                data["source"] += f"; {meaning}"
-            return data | ({"names": read.names, "numbers": read.numbers} if named else {})
-        if self.density:
-            A = synthetic.sparse_columns(rng, self.m, self.n, self.column_entries)
-        else:
-            A = synthetic.with_spectrum(rng, self.m, self.n, self.condition)
-        clean = A @ self.planted(rng)
-        return {"A": A, "b": clean + self.noise * np.sqrt(np.mean(clean**2)) * rng.standard_normal(self.m)}
-
-    def planted(self, rng: np.random.Generator) -> Array:
-        return synthetic.sparse_vector(rng, self.n, self.support or max(min(self.m, self.n) // 4, 1))
-
-    def for_least_squares(self, data: Data, intercept: bool) -> Data:
-        """The data with "lam", standardised on request. Centring A and b eliminates an intercept."""
-        level = data["b"].mean()
-        if self.standardize or intercept:
-            data["b"] = data["b"] - level
-        return self.with_lam(self.centred(data) | {"level": level}) if intercept else self.weighted(data)
-
-    def weighted(self, data: Data) -> Data:
-        """The data, with standardised columns if that is asked for, and with "lam"."""
-        return self.with_lam(data | standardized(data["A"]) if self.standardize else data)
-
-    def with_lam(self, data: Data, level: float = 0.0) -> Data:
-        """`level` is the best constant prediction, where a variable of its own is left to find it."""
-        greatest = float(np.abs(Design.of(data).T @ self.slope(0 * data["b"] + level, data["b"])).max())
-        return data | {"lam": self.lam_ratio * greatest if self.lam is None else self.lam}
-
-    def centred(self, data: Data) -> Data:
-        """The data with the columns that an intercept needs: of mean 0, and standardised on request."""
-        A, remark = data["A"], "the last entry of x is the intercept"
-        columns, centres = (standardized(A), np.zeros(A.shape[1])) if self.standardize else centred(A)
-        log.info("%s", remark)
-        return (
-            data
-            | columns
-            | {"centres": centres, "source": "; ".join(filter(None, [data.get("source"), remark]))}
-        )
+    # What a subclass defines
 
     def loss(self, A: Any, b: Array, ridge: float) -> Term:
-        """x ↦ loss(Ax) + ridge · ‖x‖²/2."""
+        """Return the smooth term x ↦ loss(Ax) + ridge · ‖x‖²/2."""
         raise NotImplementedError
 
     def slope(self, image: Array, b: Array) -> Array:
-        """The gradient of the loss at Ax = image."""
+        """Return the gradient of the loss with respect to Ax, at Ax = image."""
         raise NotImplementedError
 
     def regulariser(self, data: Data) -> Penalty:
+        """Return the penalty, which by default is λ‖x‖₁ and the ridge."""
         return Penalty(float(data["lam"]), ridge=self.ridge)
 
+    def planted(self, rng: np.random.Generator) -> Array:
+        """Return the sparse x from which a synthetic b is made."""
+        support = self.support or max(min(self.m, self.n) // 4, 1)
+        return synthetic.sparse_vector(rng, self.n, support)
+
+    # The steps of `generate`
+
+    def observations(self, rng: np.random.Generator, *, labels: bool = False, named: bool = False) -> Data:
+        """Return the file's "A" and "b", or else a random A and b = Ax + noise for the planted x.
+
+        With `labels`, a file's target must have two values, numbers or words, which become −1 and +1.
+        With `named`, a file also gives the "names" of its features, and the "numbers" of their columns.
+        """
+        if self.data is not None:
+            return self._read_observations(self.data, labels, named)
+        if self.density is None:
+            A = synthetic.with_spectrum(rng, self.m, self.n, self.condition)
+        else:
+            A = synthetic.sparse_columns(rng, self.m, self.n, self.column_entries)
+        noiseless = A @ self.planted(rng)
+        deviation = self.noise * np.sqrt(np.mean(noiseless**2))
+        return {"A": A, "b": noiseless + deviation * rng.standard_normal(self.m)}
+
+    def _read_observations(self, file: str, labels: bool, named: bool) -> Data:
+        """Return the observations of a file, as `observations` describes them."""
+        from splitbench.readers import read_regression
+
+        table = read_regression(
+            file,
+            target=self.target,
+            columns=self.columns,
+            drop=self.drop or (),
+            options=read_options(self),
+            labels=labels,
+        )
+        check_magnitude(max(abs(table.matrix).max(), abs(table.target).max()), file)
+        data: Data = {"A": table.matrix, "b": table.target, "source": announce(table)}
+        if labels:
+            data["b"], meaning = signs(table.target, file, table.classes)
+            data["source"] += f"; {meaning}"
+        if named:
+            data["names"] = table.names
+            data["numbers"] = table.numbers
+        return data
+
+    def for_least_squares(self, data: Data, intercept: bool) -> Data:
+        """Return the data with "lam", standardised on request. Centring A and b eliminates an intercept."""
+        mean = data["b"].mean()
+        if self.standardize or intercept:
+            data["b"] = data["b"] - mean
+        if intercept:
+            return self.with_lam(self.centred(data) | {"level": mean})
+        return self.weighted(data)
+
+    def weighted(self, data: Data) -> Data:
+        """Return the data with "lam", and with standardised columns if the user asks for them."""
+        if self.standardize:
+            data = data | standardized(data["A"])
+        return self.with_lam(data)
+
+    def with_lam(self, data: Data, level: float = 0.0) -> Data:
+        """Return the data with "lam", which is either given or `lam_ratio` times the least λ with x = 0.
+
+        That least λ is the largest entry of the loss's gradient at x = 0. There the model predicts the
+        constant `level`, which is 0 unless an intercept is one of the variables.
+        """
+        if self.lam is not None:
+            return data | {"lam": self.lam}
+        prediction = np.full(len(data["b"]), level)
+        gradient = Design.of(data).T @ self.slope(prediction, data["b"])
+        return data | {"lam": self.lam_ratio * float(np.abs(gradient).max())}
+
+    def centred(self, data: Data) -> Data:
+        """Return the data with columns of mean 0, as an intercept needs them, standardised on request."""
+        if self.standardize:
+            # The coefficients are then reported for the standardised columns, whose means are 0.
+            columns = standardized(data["A"])
+            centres = np.zeros(data["A"].shape[1])
+        else:
+            columns, centres = centred(data["A"])
+        remark = "the last entry of x is the intercept"
+        log.info("%s", remark)
+        return data | columns | {"centres": centres, "source": _with_remark(data.get("source"), remark)}
+
+    # The methods of every family
+
     def splittings(self, data: Data) -> list[Splitting]:
-        A, b, penalty = Design.of(data), data["b"], self.regulariser(data)
+        A = Design.of(data)
+        penalty = self.regulariser(data)
         intercept = Intercept.of(data)
         if "units" in data:
-            loss = self.loss(A.scaled(data["units"]).operator(), b, 0.0)
-            return [rescaled(loss, penalty, data["units"], intercept)]
-        return splittings(lambda ridge: self.loss(A.operator(), b, ridge), penalty, A.shape[1], intercept)
+            rescaled_loss = self.loss(A.scaled(data["units"]).operator(), data["b"], 0.0)
+            return [rescaled_splitting(rescaled_loss, penalty, data["units"], intercept)]
+
+        def loss_with_ridge(ridge: float) -> Term:
+            return self.loss(A.operator(), data["b"], ridge)
+
+        return splittings(loss_with_ridge, penalty, A.shape[1], intercept)
 
     def objective(self, data: Data, x: Array) -> float:
         x = Intercept.of(data).inward(x)
-        return float(
-            self.loss(Design.of(data).operator(), data["b"], 0.0).value(x) + self.regulariser(data).value(x)
-        )
+        loss = self.loss(Design.of(data).operator(), data["b"], 0.0)
+        return float(loss.value(x) + self.regulariser(data).value(x))
 
     def confirms(self, data: Data, x: Array) -> bool:
-        """Each column is held to its own size: a norm over all of them would overlook a short one."""
-        A, b, x = Design.of(data), data["b"], Intercept.of(data).inward(x)
+        """Return whether a forward-backward step leaves every coefficient of x in place.
+
+        Each coefficient is measured by the norm of its own column. One norm over all of them would overlook
+        an error in a short column.
+        """
+        A = Design.of(data)
+        b = data["b"]
+        x = Intercept.of(data).inward(x)
         steps = A.units**2
-        moved = self.regulariser(data).prox(x - steps * (A.T @ self.slope(A @ x, b)), steps)
-        return bool(np.abs((moved - x) / A.units).max() <= CONFIRMED * (norm(b) + norm(A @ x)))
+        gradient = A.T @ self.slope(A @ x, b)
+        next_x = self.regulariser(data).prox(x - steps * gradient, steps)
+        largest_move = np.abs((next_x - x) / A.units).max()
+        return bool(largest_move <= CONFIRMED * (norm(b) + norm(A @ x)))
 
     def solve(
         self, data: Data, method: str | None, step: float | None, max_iterations: int | None
     ) -> Result | None:
-        """Left to choose, solve in variables that give the columns equal norms. The problem is the same."""
+        """Solve in variables that give the columns unit norm, if their norms are uneven.
+
+        The problem stays the same, but a step means something else in these variables. So we do this only if
+        the user leaves the method and the step to us.
+        """
         from splitbench.autosolve.race import solve
 
-        units = Design.of(data).units
-        if method or step or "units" in data or units.max() < UNEVEN * units.min():
+        is_already_rescaled = "units" in data
+        if method or step or is_already_rescaled:
             return None
-        instance = Instance(self.name, self, known={"data": data | {"units": units}})
-        result = solve(instance, registry.methods(), max_iterations=max_iterations)
+        units = Design.of(data).units
+        if units.max() < UNEVEN_NORMS * units.min():
+            return None
+        rescaled = Instance(self.name, self, known={"data": data | {"units": units}})
+        result = solve(rescaled, registry.methods(), max_iterations=max_iterations)
         remark = "the step is for variables in which the columns have unit norm"
-        return replace(result, message="; ".join(filter(None, [result.message, remark])))
+        return replace(
+            result,
+            message=_with_remark(result.message, remark),
+            implementation=f"{result.implementation}, on columns scaled to unit norm",
+        )
+
+
+def _with_remark(text: str | None, remark: str) -> str:
+    return f"{text}; {remark}" if text else remark

@@ -1,4 +1,8 @@
-"""A design matrix that stays sparse when its columns are centred."""
+"""The design matrix of a regression, in a form that stays sparse when its columns are centred.
+
+Subtracting the column means from a sparse matrix would fill it. So we hold the centred matrix as the sparse
+one minus a matrix of rank one, which we call the shift, and apply the two parts separately.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,16 +18,18 @@ from splitbench.model.family import Data
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A = matrix − left · rightᵀ. The rank-one part, if there is one, is never formed."""
+    """The matrix A = matrix − left · rightᵀ, where `shift` is (left, right), or None if A = matrix."""
 
     matrix: Any
     shift: tuple[Array, Array] | None = None
 
     @staticmethod
     def of(data: Data) -> "Design":
-        """From a family's data: "A", and "means" where they are yet to be subtracted."""
+        """Return the design in a family's data: "A", less its "means" if those are yet to be subtracted."""
         matrix = data["A"]
-        return Design(matrix, (np.ones(matrix.shape[0]), data["means"]) if "means" in data else None)
+        if "means" not in data:
+            return Design(matrix)
+        return Design(matrix, (np.ones(matrix.shape[0]), data["means"]))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -31,50 +37,67 @@ class Design:
 
     @cached_property
     def T(self) -> "Design":
-        return Design(self.matrix.T, self.shift and (self.shift[1], self.shift[0]))
+        if self.shift is None:
+            return Design(self.matrix.T)
+        left, right = self.shift
+        return Design(self.matrix.T, (right, left))
 
     def __matmul__(self, x: Array) -> Array:
-        image = self.matrix @ x
-        return image - self.shift[0] * (self.shift[1] @ x) if self.shift else image
+        if self.shift is None:
+            return self.matrix @ x
+        left, right = self.shift
+        return self.matrix @ x - left * (right @ x)
 
     def __abs__(self) -> "Design":
-        """A bound on the terms that a product adds up, and so on its rounding."""
-        return Design(abs(self.matrix), self.shift and (-np.abs(self.shift[0]), np.abs(self.shift[1])))
+        """Return |matrix| + |left| · |right|ᵀ, which bounds the terms of a product, and so its rounding."""
+        if self.shift is None:
+            return Design(abs(self.matrix))
+        left, right = self.shift
+        return Design(abs(self.matrix), (-np.abs(left), np.abs(right)))
 
     def columns(self, chosen: Any) -> "Design":
-        return Design(self.matrix[:, chosen], self.shift and (self.shift[0], self.shift[1][chosen]))
+        """Return the columns that an array of indices or of booleans selects."""
+        if self.shift is None:
+            return Design(self.matrix[:, chosen])
+        left, right = self.shift
+        return Design(self.matrix[:, chosen], (left, right[chosen]))
 
     def scaled(self, factors: Array) -> "Design":
-        """Each column times its factor."""
+        """Return the design with each column multiplied by its factor."""
         matrix = self.matrix @ sp.diags_array(factors) if sp.issparse(self.matrix) else self.matrix * factors
-        return Design(matrix, self.shift and (self.shift[0], self.shift[1] * factors))
+        if self.shift is None:
+            return Design(matrix)
+        left, right = self.shift
+        return Design(matrix, (left, right * factors))
 
     def gram(self) -> Array:
-        """AᵀA, dense."""
+        """Return AᵀA as a dense matrix."""
         gram = as_dense(self.matrix.T @ self.matrix)
-        if not self.shift:
+        if self.shift is None:
             return gram
         left, right = self.shift
+        # Each of the two cross terms takes half of the shift's own Gram matrix.
         cross = np.outer(self.matrix.T @ left - (left @ left) / 2 * right, right)
         return gram - cross - cross.T
 
     @cached_property
     def norms(self) -> Array:
-        """Of the columns."""
+        """The Euclidean norm of each column."""
         squares = (self.matrix**2).sum(axis=0)
-        if self.shift:
+        if self.shift is not None:
             left, right = self.shift
             squares = squares - right * (2 * (self.matrix.T @ left) - (left @ left) * right)
         return np.sqrt(np.maximum(squares, 0.0))
 
     @cached_property
     def units(self) -> Array:
-        """The factors that give each column unit norm; a zero column takes that of the longest."""
-        return 1 / np.where(self.norms > 0, self.norms, self.norms.max() or 1.0)
+        """The factors that give each column unit norm. A zero column takes the factor of the longest."""
+        longest = self.norms.max() or 1.0
+        return 1 / np.where(self.norms > 0, self.norms, longest)
 
     def operator(self) -> Any:
-        """The matrix as a term takes it."""
-        if not self.shift:
+        """Return A in a form that a term accepts: the matrix itself, or a SciPy operator if it is shifted."""
+        if self.shift is None:
             return self.matrix
         from scipy.sparse.linalg import LinearOperator
 

@@ -1,4 +1,8 @@
-"""A penalty that acts on each coefficient alone: ℓ1 or Huber, a ridge and bounds."""
+"""The penalty of a regression: the ℓ1 norm or Huber's function, with a ridge and bounds.
+
+It acts on each coefficient alone. So its prox may take a different step for each, and its subdifferential is
+an interval for each. The references need both.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +15,10 @@ from splitbench.functions import L1, Box, Huber, Term, Zero
 
 @dataclass(frozen=True)
 class Penalty:
-    """lam · Σ h(x_i) + ridge · ‖x‖²/2 over low ≤ x_i ≤ high. h is Huber's function, or |·| for mu = 0.
+    """The function lam · Σ h(x_i) + ridge · ‖x‖²/2 on the box low ≤ x_i ≤ high.
 
-    `mask` is 0 for a coefficient that the first two parts spare, and 1 for the others.
+    h is Huber's function with the half-width `mu`, or the absolute value if mu = 0. `mask` is 0 for a
+    coefficient that is not penalised, such as an intercept, and 1 for the others. The bounds hold for all.
     """
 
     lam: float
@@ -28,53 +33,65 @@ class Penalty:
         return self.low > -np.inf or self.high < np.inf
 
     def sparsity(self) -> Term:
-        """The first part alone."""
-        return Zero() if not self.lam else Huber(self.mu, self.lam) if self.mu else L1(self.lam)
+        """Return lam · Σ h(x_i) as a term, without the ridge, the bounds or the mask."""
+        if self.lam == 0:
+            return Zero()
+        if self.mu == 0:
+            return L1(self.lam)
+        return Huber(self.mu, self.lam)
 
     def value(self, x: Vector) -> Scalar:
-        """For an x within the bounds."""
+        """Return the penalty at an x within the bounds."""
         x = self.mask * x
         return self.sparsity().value(x) + self.ridge / 2 * (x @ x)
 
     def prox(self, x: Vector, steps: Any) -> Vector:
-        """With one step, or a step for each coefficient. In one dimension, bounds only clip the prox."""
+        """Return the prox with one step, or with a step for each coefficient.
+
+        In one dimension, the prox under bounds is the prox without them, clipped.
+        """
         steps = self.mask * steps
         damping = 1 + steps * self.ridge
-        if not self.mu and (self.low >= 0 or self.high <= 0):
-            # |·| is linear here. Its prox would land on a bound at 0, and feign a kink in the iteration.
-            free = (x - steps * (self.lam if self.low >= 0 else -self.lam)) / damping
+        has_fixed_sign = self.low >= 0 or self.high <= 0
+        if self.mu == 0 and has_fixed_sign:
+            # Here |x| is linear. Soft thresholding would give the same result, but it would land exactly on a
+            # bound at 0, and the iteration would seem to have a kink there.
+            slope = self.lam if self.low >= 0 else -self.lam
+            unbounded = (x - steps * slope) / damping
         else:
-            free = self.sparsity().prox(x / damping, steps / damping)
-        return np.clip(free, self.low, self.high)
+            unbounded = self.sparsity().prox(x / damping, steps / damping)
+        return np.clip(unbounded, self.low, self.high)
 
     def slopes(self, x: Array) -> tuple[Array, Array]:
-        """The derivatives from the left and from the right, between which every subgradient lies."""
-        if self.mu:
-            left = right = np.clip(x / self.mu, -1.0, 1.0)
+        """Return the derivatives from the left and from the right, between which every subgradient lies."""
+        if self.mu == 0:
+            h_left = np.where(x > 0, 1.0, -1.0)
+            h_right = np.where(x < 0, -1.0, 1.0)
         else:
-            left, right = np.where(x > 0, 1.0, -1.0), np.where(x < 0, -1.0, 1.0)
-        return (
-            np.where(x <= self.low, -np.inf, self.mask * (self.lam * left + self.ridge * x)),
-            np.where(x >= self.high, np.inf, self.mask * (self.lam * right + self.ridge * x)),
-        )
+            h_left = h_right = np.clip(x / self.mu, -1.0, 1.0)
+        left = self.mask * (self.lam * h_left + self.ridge * x)
+        right = self.mask * (self.lam * h_right + self.ridge * x)
+        return np.where(x <= self.low, -np.inf, left), np.where(x >= self.high, np.inf, right)
 
     def curvature(self, x: Array) -> Array:
-        """The second derivative: infinite at a kink or a bound."""
+        """Return the second derivative in each coefficient, which is infinite at a kink or a bound."""
         left, right = self.slopes(x)
-        inner = (np.abs(x) < self.mu) * (self.lam / self.mu if self.mu else 0.0)
-        return np.where(left < right, np.inf, self.mask * (inner + self.ridge))
+        huber_curvature = self.lam / self.mu if self.mu else 0.0
+        smooth_curvature = np.where(np.abs(x) < self.mu, huber_curvature, 0.0) + self.ridge
+        return np.where(left < right, np.inf, self.mask * smooth_curvature)
 
     def residual(self, x: Array, gradient: Array) -> Array:
-        """The least element of gradient + ∂penalty(x), which is 0 just at a minimiser."""
+        """Return the shortest element of gradient + ∂penalty(x), which is 0 exactly at a minimiser."""
         left, right = self.slopes(x)
         return np.clip(0.0, gradient + left, gradient + right)
 
 
 class PenaltyTerm(Term):
-    """x ↦ penalty(units · x), as one nonsmooth term."""
+    """The function x ↦ penalty(units · x), with its bounds, as one nonsmooth term."""
 
     def __init__(self, penalty: Penalty, units: Any = 1.0) -> None:
-        self.penalty, self.units = penalty, units
+        self.penalty = penalty
+        self.units = units
 
     def value(self, x: Vector) -> Scalar:
         x = self.units * x

@@ -1,4 +1,10 @@
-"""Signals and images, and the linear maps with which they are denoised and restored.
+"""The parts of the families that denoise or deblur a signal or an image.
 
-An image is a vector here, row after row.
+    sources                        the base classes, which load a signal and add noise to it
+    differences, blur, wavelets    the linear maps
+    denoising, variation           the splittings of total-variation problems
+    restoring                      a fast solver for those on images
+    quality                        the PSNR of a result
+
+The methods see an image as a vector, row after row. TV stands for total variation.
 """
