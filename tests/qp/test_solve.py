@@ -69,7 +69,7 @@ def test_multiplier_sign_and_constant():
 @pytest.mark.parametrize("step", [0.1, 10])
 def test_admm_alone_converges_at_a_fixed_step(step, monkeypatch):
     monkeypatch.setattr(solver, "polish", lambda *args, **kwargs: ())
-    monkeypatch.setattr(solver, "solve_on_guess", lambda *args: None)
+    monkeypatch.setattr(solver, "solve_on_active_set", lambda *args: None)
     monkeypatch.setitem(sys.modules, "clarabel", None)
     program, x = SOLVED["linear"]
     outcome = solve(program, step=step)

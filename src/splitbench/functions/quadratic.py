@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from splitbench.arrays import Array, Scalar, Vector, axis, common_axis, floats, norm, positive, vector
 from splitbench.compiler.symbols import Symbol
 from splitbench.errors import InputError
-from splitbench.functions.semidefinite import require_semidefinite, tidied
+from splitbench.functions.semidefinite import require_semidefinite, without_rounding_defects
 from splitbench.functions.term import Term
 from splitbench.linalg.operators import (
     DENSE,
@@ -53,7 +53,10 @@ class Quadratic(Term):
         epsilon = self.P.epsilon
         if not self.P.explicit and self.size <= SMALL:
             self.P = Linear(self.P.dense(), "P")
-        if self.P.explicit and (matrix := tidied(self.P.matrix, epsilon)) is not self.P.matrix:
+        if (
+            self.P.explicit
+            and (matrix := without_rounding_defects(self.P.matrix, epsilon)) is not self.P.matrix
+        ):
             self.P = Linear(matrix, "P")
         self.q = np.zeros(self.size) if q is None else vector(q, "q", self.size)
         self.r = float(floats(r, "r"))

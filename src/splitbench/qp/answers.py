@@ -1,4 +1,4 @@
-"""The QP solver's answers, in the terms in which a family gives them."""
+"""What the `qp` family asks of the QP solver: a `Result` for `splitbench.solve`, and a check of any x."""
 
 import numpy as np
 
@@ -6,38 +6,56 @@ from splitbench.arrays import Array
 from splitbench.errors import InputError
 from splitbench.model.solution import Result
 from splitbench.qp.program import Program
-from splitbench.qp.solver import solve
+from splitbench.qp.solver import MAX_ITERATIONS, Outcome, is_valid_step, solve
 
 METHOD = "admm"
-FEASIBLE = 1e-8  # the relative violation of a row that another method's answer may have
-OPTIMAL = 1e-7  # and the relative error of its objective
+
+# Another method's x is accepted with these relative errors. They are 10 and 100 times the tolerance of
+# `solve`, to leave room for the error of the solution that x is compared with.
+FEASIBILITY_TOLERANCE = 1e-8
+OBJECTIVE_TOLERANCE = 1e-7
 
 
 def answer(
     program: Program, method: str | None, step: float | None, max_iterations: int | None
 ) -> Result | None:
-    """By the QP solver, whose step is given as ADMM's penalty. None leaves the work to another named method,
-    which happens only if there is a solution for it to find.
+    """Return the QP solver's result, or None to leave the work to the method that the caller named.
+
+    Here `step` is ADMM's penalty, the inverse of the step of `qp.solve`. Another method cannot tell that a
+    program is infeasible or unbounded, so it is left only programs that are not known to be either.
     """
-    ours = method in (None, METHOD)
-    if ours and step is not None and not 1e-12 <= step <= 1e12:
-        raise InputError(f"the step is {step:g}; for a QP it must lie between 1e-12 and 1e12")
-    inverse = 1 / step if ours and step else None
-    if ours and max_iterations:
-        found = solve(program, step=inverse, max_iterations=max_iterations)
-    else:
-        found = solve(program, step=inverse)
-    if not ours and found.status not in ("infeasible", "unbounded"):
+    if method not in (None, METHOD):
+        outcome = solve(program)
+        if outcome.status in ("infeasible", "unbounded"):
+            return _as_result(outcome, fixed_penalty=None)
         return None
-    objective = found.objective if np.isfinite(found.objective) else None
-    penalty = step if inverse and step else 1 / found.step
-    return Result(found.status, objective, found.x, found.iterations, METHOD, penalty, found.message)
+
+    if step is not None and not is_valid_step(step):
+        raise InputError(f"the step is {step:g}; for a QP it must lie between 1e-12 and 1e12")
+    inverse = None if step is None else 1 / step
+    outcome = solve(program, step=inverse, max_iterations=max_iterations or MAX_ITERATIONS)
+    return _as_result(outcome, fixed_penalty=step)
 
 
 def confirms(program: Program, x: Array) -> bool:
-    """Whether x, which comes without multipliers, is feasible and as good as a verified solution."""
-    if not program.residuals(x, np.zeros(program.m)).relative_primal <= FEASIBLE:
+    """Return whether x, which comes without multipliers, is feasible and as good as the solver's solution."""
+    violation = program.residuals(x, np.zeros(program.m)).relative_primal
+    if not violation <= FEASIBILITY_TOLERANCE:
         return False
-    found = solve(program)
-    scale = program.objective_size(found.x)
-    return found.status == "converged" and abs(program.objective(x) - found.objective) <= OPTIMAL * scale
+    outcome = solve(program)
+    if outcome.status != "converged":
+        return False
+    error = abs(program.objective(x) - outcome.objective)
+    return error <= OBJECTIVE_TOLERANCE * program.objective_size(outcome.x)
+
+
+def _as_result(outcome: Outcome, fixed_penalty: float | None) -> Result:
+    return Result(
+        status=outcome.status,
+        objective=outcome.objective if np.isfinite(outcome.objective) else None,
+        x=outcome.x,
+        iterations=outcome.iterations,
+        method=METHOD,
+        step=fixed_penalty or 1 / outcome.step,
+        message=outcome.message,
+    )

@@ -1,4 +1,9 @@
-"""Sparse factorisation of the saddle-point systems that every step here solves."""
+"""Sparse solves with the regularised KKT matrix [[P + σI, Aᵀ], [A, −diag(μ)]].
+
+For σ > 0 and μ > 0 the matrix is quasi-definite, so it has an LDLᵀ factorisation in any order of its rows.
+QDLDL therefore finds the order and the pattern of L once, and they serve every σ and μ. With tiny σ and μ
+that factorisation can be unstable. Iterative refinement detects this, and SuperLU, which pivots, takes over.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,34 +13,41 @@ import qdldl
 from scipy import sparse
 
 from splitbench.arrays import Array
-from splitbench.qp.matrices import Triangle, largest, products
+from splitbench.qp.matrices import Triangle, max_norm, products
 
-REFINEMENTS = 3
-REFINED = 1e-9  # a correction this small, relative to the solution, is the last
+# Refinement ends at a correction this small, relative to the solution. Factors that do not get there within
+# MAX_REFINEMENTS count as unstable. Both are heuristics: stricter ones call the slower SuperLU more often.
+REFINEMENT_TOLERANCE = 1e-9
+MAX_REFINEMENTS = 3
 
 
-class Saddle:
-    """Solves with [[P + σI, Aᵀ], [A, −diag(μ)]], for σ > 0 and μ > 0.
+class KKTSystem:
+    """The KKT matrix of one program, with its factors for the last σ and μ.
 
-    Such a matrix has an LDLᵀ factorisation in any order. So the order and the pattern of L are found once,
-    and serve every σ and μ. An infinite μ leaves its row out: that entry of the solution is 0.
+    After `factorise`, `solve(rhs)` solves with it. An infinite μ leaves its row out, and that entry of the
+    solution is 0.
     """
 
     solve: Callable[[Array], Array]
 
     def __init__(self, K: Triangle) -> None:
-        self._K, self._upper, self._diagonal = K, K.upper(), K.diagonal_places()
+        self._K = K
+        self._upper = K.upper()
+        self._diagonal = K.diagonal_indices()
         self._shift = np.zeros(self._diagonal.size)
         self._ldl: qdldl.Solver | None = None
-        self._pivoted = False
+        self._is_pivoted = False
 
     def factorise(self, sigma: float, mu: float | Array) -> bool:
-        """Set σ and μ, and say whether they are new."""
+        """Factorise the matrix for σ and μ, unless they are the last ones. Return whether they were new."""
         shift = np.empty(self._shift.size)
-        shift[: self._K.n], shift[self._K.n :] = sigma, -mu
+        shift[: self._K.n] = sigma
+        shift[self._K.n :] = -mu
         if (shift == self._shift).all():
             return False
-        self._shift, self._pivoted = shift, False
+
+        self._shift = shift
+        self._is_pivoted = False
         self._upper.data[self._diagonal] = self._K.values[self._diagonal] + shift
         try:
             if self._ldl is None:
@@ -43,43 +55,51 @@ class Saddle:
             else:
                 self._ldl.update(self._upper, upper=True)
             self.solve = self._ldl.solve
-        except RuntimeError:  # a pivot is 0; an update does not say so, and leaves it to `solve_accurately`
-            self._pivot()
+        except RuntimeError:
+            # A pivot is 0. An update does not report that, so `solve_accurately` has to find it out.
+            self._factorise_with_pivoting()
         return True
 
-    def solve_accurately(self, right: Array) -> Array:
-        """`solve`, refined. With tiny σ and μ diagonal pivots can fail, and rows are then exchanged."""
+    def solve_accurately(self, rhs: Array) -> Array:
+        """Solve with iterative refinement. If that fails to converge, factorise with pivoting and retry."""
         shift = np.where(np.isinf(self._shift), 0.0, self._shift)
-        solution = self.solve(right)
-        for _ in range(REFINEMENTS):
+        solution = self.solve(rhs)
+        for _ in range(MAX_REFINEMENTS):
             image, Aty = products(self._K, solution)
             image[: Aty.size] += Aty
-            correction = self.solve(right - image - shift * solution)
+            correction = self.solve(rhs - image - shift * solution)
             solution += correction
-            if largest(correction) <= REFINED * largest(solution):
+            if max_norm(correction) <= REFINEMENT_TOLERANCE * max_norm(solution):
                 return solution
-        if self._pivoted:
+        if self._is_pivoted:
             return solution
-        self._pivot()
-        return self.solve_accurately(right)
+        self._factorise_with_pivoting()
+        return self.solve_accurately(rhs)
 
     @cached_property
-    def cost(self) -> float:
-        """The arithmetic in a factorisation, counted in solves."""
+    def solves_per_factorisation(self) -> float:
+        """The number of solves that take as much arithmetic as one factorisation.
+
+        A column of L with h entries costs about h² operations in the factorisation, and 4h in a solve.
+        """
         if self._ldl is None:
             return 1.0
-        heights = np.diff(self._ldl.factors()[0].indptr) + 1.0
+        L = self._ldl.factors()[0]
+        heights = np.diff(L.indptr) + 1.0
         return float(heights @ heights / (4 * heights.sum()))
 
-    def _pivot(self) -> None:
+    def _factorise_with_pivoting(self) -> None:
+        """Switch `solve` to an LU factorisation of the rows and columns whose μ is finite."""
         from scipy.sparse.linalg import splu
 
-        kept = np.isfinite(self._shift)
-        factors = splu(sparse.csc_array(self._upper + sparse.triu(self._upper, 1).T)[:, kept][kept])
+        included = np.isfinite(self._shift)
+        whole = sparse.csc_array(self._upper + sparse.triu(self._upper, 1).T)
+        factors = splu(whole[:, included][included])
 
-        def solve(right: Array) -> Array:
-            solution = np.zeros(right.size)
-            solution[kept] = factors.solve(right[kept])
+        def solve(rhs: Array) -> Array:
+            solution = np.zeros(rhs.size)
+            solution[included] = factors.solve(rhs[included])
             return solution
 
-        self.solve, self._pivoted = solve, True
+        self.solve = solve
+        self._is_pivoted = True

@@ -1,4 +1,4 @@
-"""A quadratic program, and how far a point is from solving it."""
+"""A quadratic program: its checked data, its convexity, and how far a point is from solving it."""
 
 from functools import cached_property
 from typing import Any
@@ -9,13 +9,9 @@ from scipy import sparse
 from splitbench.arrays import Array, Sealed, axis, common_axis, precision, uncross_bounds
 from splitbench.errors import InputError
 from splitbench.qp import inputs
-from splitbench.qp.definiteness import exceeds, extreme_eigenvalues
-from splitbench.qp.matrices import (
-    Triangle,
-    largest,
-    row_lengths,
-)
-from splitbench.qp.residuals import Residuals, Yardstick
+from splitbench.qp.definiteness import extreme_eigenvalues, is_definite_above
+from splitbench.qp.matrices import Triangle, max_norm, row_lengths
+from splitbench.qp.residuals import ErrorMeasure, Residuals
 from splitbench.tolerances import ITERATION_ROUNDING
 
 # A negative eigenvalue up to this share of the greatest is what storing P to six digits can cause.
@@ -25,15 +21,15 @@ SLIGHTLY_INDEFINITE = 1e-5
 class Program(Sealed):
     """Minimise ½xᵀPx + qᵀx + r subject to l ≤ Ax ≤ u.
 
-    The data are copied, and read-only. It has `objective(x)`, `residuals(x, y)` and `curvature()`, the
-    extreme eigenvalues of P. Multipliers follow Px + q + Aᵀy = 0, so y is positive at an upper bound.
+    The data are copied, and cannot be changed. The main methods are `objective(x)`, `residuals(x, y)` and
+    `curvature()`. Multipliers follow Px + q + Aᵀy = 0, so y is positive at an upper bound.
 
     Args:
-        P: the whole symmetric matrix, not a triangle; dense or sparse, and it may be 0.
-        q: the linear part.
-        r: the constant.
-        A: the rows of the constraints. Without any, A, l and u are None or empty.
-        l: the lower bounds. One of 1e19 or more in size is infinite.
+        P: the whole symmetric matrix, not a triangle. It is dense or sparse, and may be 0.
+        q: the linear part of the objective.
+        r: the constant of the objective.
+        A: the rows of the constraints. Without constraints, A, l and u are None or empty.
+        l: the lower bounds. A bound of 1e19 or more in size is infinite.
         u: the upper bounds. Bounds that cross by at most four roundings are equal.
 
     Examples:
@@ -45,15 +41,7 @@ class Program(Sealed):
     """
 
     def __init__(self, P: Any, q: Any, r: Any, A: Any, l: Any, u: Any) -> None:
-        common_axis(
-            {
-                "the rows of P": axis(P),
-                "its columns": axis(P, 1),
-                "q": axis(q),
-                "the columns of A": axis(A, 1),
-            }
-        )
-        common_axis({"the rows of A": None if axis(A, 1) is None else axis(A), "l": axis(l), "u": axis(u)})
+        _check_labels(P, q, A, l, u)
         self.q = inputs.vector("q", q)
         self.n = self.q.size
         if self.n == 0:
@@ -61,54 +49,62 @@ class Program(Sealed):
         self.P = inputs.hessian(P, self.n)
         self.A = inputs.matrix("A", A, self.n)
         self.m: int = self.A.shape[0]
-        low, self.u = inputs.bound("l", l, self.m), inputs.bound("u", u, self.m)
-        self.l = uncross_bounds(low, self.u, precision(l, u))
+        lower = inputs.bound("l", l, self.m)
+        self.u = inputs.bound("u", u, self.m)
+        self.l = uncross_bounds(lower, self.u, precision(l, u))
         constant = inputs.vector("r", r)
         if constant.size != 1:
             raise InputError(f"r must be one number, but it has {constant.size} entries")
         self.r = float(constant[0])
 
     def objective(self, x: Array) -> float:
-        """½xᵀPx + qᵀx + r, whether or not x is feasible."""
+        """Return ½xᵀPx + qᵀx + r, whether or not x is feasible."""
         x = np.asarray(x, dtype=float)
         return float(x @ (0.5 * (self.P @ x) + self.q) + self.r)
 
+    def objective_size(self, x: Array) -> float:
+        """Return the size against which an error in the objective near x is measured."""
+        return self.error_measure.units(x, self.P @ x).objective
+
     def admissible(self, y: Array) -> Array:
-        """The multipliers y, with 0 for each that pushes on an infinite bound."""
-        return np.where(np.isinf(np.where(y > 0, self.u, self.l)), 0.0, y)
+        """Return the multipliers y, with 0 for each whose sign refers to an infinite bound."""
+        bounds = np.where(y > 0, self.u, self.l)
+        return np.where(np.isinf(bounds), 0.0, y)
 
     def pressed_bounds(self, y: Array) -> Array:
-        """The bound on which each admissible multiplier pushes: u where y > 0, l where y < 0, else 0."""
+        """Return the bound to which each admissible multiplier refers: u if y > 0, l if y < 0, else 0."""
         return np.where(y > 0, self.u, np.where(y < 0, self.l, 0.0))
 
     def residuals(self, x: Array, y: Array) -> Residuals:
-        """How far (x, y) is from the optimality conditions, with the sign convention Px + q + Aᵀy = 0."""
-        x, given = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-        if (x.shape, given.shape) != ((self.n,), (self.m,)):
-            raise InputError(f"x and y have shapes {x.shape} and {given.shape}, but A has {self.A.shape}")
-        y = self.admissible(given)
-        return self.gauge.residuals(x, y, largest(given - y))
-
-    def objective_size(self, x: Array) -> float:
-        """What an error in the objective near x is measured against."""
-        return self.gauge.units(x, self.P @ x)[-1]
+        """Return how far (x, y) is from the optimality conditions, in absolute and in relative terms."""
+        x = np.asarray(x, dtype=float)
+        y = np.asarray(y, dtype=float)
+        if x.shape != (self.n,) or y.shape != (self.m,):
+            raise InputError(f"x and y have shapes {x.shape} and {y.shape}, but A has {self.A.shape}")
+        admissible_y = self.admissible(y)
+        return self.error_measure.residuals(x, admissible_y, sign_error=max_norm(y - admissible_y))
 
     def certificate(self, x: Array, y: Array) -> float:
-        """The 2-norm of (Px + q + Aᵀy, Ax − clip(Ax + y, l, u)), which is 0 just at solutions."""
+        """Return the 2-norm of (Px + q + Aᵀy, Ax − clip(Ax + y, l, u)), which is 0 just at solutions."""
         Ax = self.A @ x
-        complementarity = np.clip(-y, Ax - self.u, Ax - self.l)  # without losing a small y in the sum
-        return float(np.linalg.norm(np.concatenate([self.P @ x + self.q + self.A.T @ y, complementarity])))
+        stationarity = self.P @ x + self.q + self.A.T @ y
+        # This form of the second part does not lose a small y in the sum Ax + y.
+        complementarity = np.clip(-y, Ax - self.u, Ax - self.l)
+        return float(np.linalg.norm(np.concatenate([stationarity, complementarity])))
 
     def curvature(self) -> tuple[float, float]:
-        """The least and the greatest eigenvalue of P. One that is only rounding is exactly 0."""
+        """Return the least and the greatest eigenvalue of P. One within rounding of 0 is exactly 0."""
         return self._curvature
 
     def concavity(self) -> float:
-        """0 for a convex program, and minus the least eigenvalue of P otherwise."""
+        """Return 0 for a convex program, and minus the least eigenvalue of P otherwise."""
         return self._concavity
 
     def convexity_caveat(self) -> str:
-        """Empty for a convex program and a warning for a slightly indefinite P. Worse is an InputError."""
+        """Return a warning if P is slightly indefinite, and "" if the program is convex.
+
+        A P that is more than slightly indefinite raises InputError.
+        """
         if self.concavity() == 0:
             return ""
         least, greatest = self.curvature()
@@ -122,35 +118,54 @@ class Program(Sealed):
         )
 
     def contradiction(self) -> str:
-        """Names a row that no x can meet even on its own; empty if there is none."""
-        crossed = (self.l > self.u) | (self.l == np.inf) | (self.u == -np.inf)
-        hollow = (row_lengths(self.A) == 0) & ((self.l > 0) | (self.u < 0))
-        if not (crossed | hollow).any():
+        """Describe the first row that no x can meet even on its own. Return "" if there is none."""
+        has_empty_range = (self.l > self.u) | (self.l == np.inf) | (self.u == -np.inf)
+        is_violated_zero_row = (row_lengths(self.A) == 0) & ((self.l > 0) | (self.u < 0))
+        is_impossible = has_empty_range | is_violated_zero_row
+        if not is_impossible.any():
             return ""
-        i = int(np.argmax(crossed | hollow))
-        middle = "Ax" if crossed[i] else "0"
+        i = int(np.argmax(is_impossible))
+        middle = "Ax" if has_empty_range[i] else "0"
         return f"row {i + 1} of A asks for {self.l[i]} ≤ {middle} ≤ {self.u[i]}"
 
     def without_objective(self) -> "Program":
-        """The problem of finding any feasible point."""
+        """Return the problem of finding any feasible point."""
         return Program(sparse.csr_array(self.P.shape), np.zeros(self.n), 0.0, self.A, self.l, self.u)
 
     @cached_property
     def K(self) -> Triangle:
-        """[[P, Aᵀ], [A, 0]]."""
-        return Triangle.of(self.P, self.A)
+        """The KKT matrix [[P, Aᵀ], [A, 0]]."""
+        return Triangle.from_blocks(self.P, self.A)
 
     @cached_property
-    def gauge(self) -> Yardstick:
-        return Yardstick(self.K, self.q, self.r, self.l, self.u)
+    def error_measure(self) -> ErrorMeasure:
+        """The scales of the data, against which the relative residuals are measured."""
+        return ErrorMeasure(self.K, self.q, self.r, self.l, self.u)
+
+    @property
+    def gauge(self) -> ErrorMeasure:
+        """The same as `error_measure`, under the name that released programs may use."""
+        return self.error_measure
 
     @cached_property
     def At(self) -> sparse.csc_array:
+        """The transpose of A."""
         return self.A.T
 
     @cached_property
     def abs_A(self) -> sparse.csr_array:
+        """The magnitudes of the entries of A, which bound the rounding of a product with it."""
         return abs(self.A)
+
+    @cached_property
+    def convex_in_any_units(self) -> bool:
+        """Whether P, without its empty rows, is definite once each diagonal entry has grown by its rounding.
+
+        Scaling the variables does not change the answer.
+        """
+        diagonal = self.K.values[self.K.diagonal_indices()[: self.n]]
+        levels = np.where(row_lengths(self.P) > 0, -ITERATION_ROUNDING * diagonal, -1.0)
+        return is_definite_above(self.K, levels)
 
     @cached_property
     def _curvature(self) -> tuple[float, float]:
@@ -159,12 +174,18 @@ class Program(Sealed):
     @cached_property
     def _concavity(self) -> float:
         # One factorisation settles the usual case, where the eigenvalues of a large P would take dozens.
-        if self.convex_in_any_units or exceeds(self.K, -ITERATION_ROUNDING * largest(self.P.data)):
+        if self.convex_in_any_units or is_definite_above(self.K, -ITERATION_ROUNDING * max_norm(self.P.data)):
             return 0.0
-        return max(0.0, -self.curvature()[0])
+        least, _ = self.curvature()
+        return max(0.0, -least)
 
-    @cached_property
-    def convex_in_any_units(self) -> bool:
-        """P is definite once each diagonal entry has grown by its own rounding, empty rows aside."""
-        diagonal = self.K.values[self.K.diagonal_places()[: self.n]]
-        return exceeds(self.K, np.where(row_lengths(self.P) > 0, -ITERATION_ROUNDING * diagonal, -1.0))
+
+def _check_labels(P: Any, q: Any, A: Any, l: Any, u: Any) -> None:
+    """Refuse pandas objects that label the variables, or the constraints, in different orders."""
+    columns_of_A = axis(A, 1)
+    common_axis(
+        {"the rows of P": axis(P), "its columns": axis(P, 1), "q": axis(q), "the columns of A": columns_of_A}
+    )
+    # A Series is one row of A, so its index does not label constraints.
+    rows_of_A = None if columns_of_A is None else axis(A)
+    common_axis({"the rows of A": rows_of_A, "l": axis(l), "u": axis(u)})

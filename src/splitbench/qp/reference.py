@@ -1,36 +1,48 @@
-"""A certified solution by a route that shares no iteration with the splitting methods under test."""
+"""A certified solution, by a route that shares no iteration with the splitting methods under test.
+
+Clarabel's interior-point method gives a start, and the polish takes it to rounding. Clarabel's status is not
+trusted: each point is judged by its residuals, and infeasibility by a certificate that we check. If a start
+does not lead to a solution, the next of three is tried.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from splitbench.arrays import Array
 from splitbench.errors import InputError
-from splitbench.qp.definiteness import exceeds
-from splitbench.qp.kkt import Saddle
-from splitbench.qp.matrices import (
-    Triangle,
-    largest,
-)
-from splitbench.qp.polish import polish
+from splitbench.qp.definiteness import is_definite_above
+from splitbench.qp.infeasibility import proves_descent_ray, proves_infeasible
+from splitbench.qp.kkt import KKTSystem
+from splitbench.qp.matrices import Triangle, max_norm
+from splitbench.qp.polish import COLD_START_WEIGHT, polish
 from splitbench.qp.program import Program
-from splitbench.qp.rays import proves_descent_ray, proves_infeasible
 from splitbench.qp.scaling import Equilibrated, equilibrate
+from splitbench.tolerances import DATA_ROUNDING
 
-ACCEPTABLE = 1e-7
-POLISHED = 1e-12
+# `reference` promises this relative residual, and refuses a program on which it cannot reach it.
+MAX_RESIDUAL = 1e-7
+
+# The test of uniqueness is a heuristic that errs towards "not unique". A slack or a multiplier below this
+# share of its scale may be 0. The residual must be a thousand times smaller, so that it cannot blur that.
+ACTIVITY_TOLERANCE = 1e-7
+MAX_RESIDUAL_FOR_UNIQUENESS = 1e-10
+
+# To bound the memory, a Gram matrix that may have more entries than this is not formed.
+MAX_GRAM_ENTRIES = 3e7
 
 
 @dataclass(frozen=True)
 class Certified:
-    """What `reference` found: a solution with Px + q + Aᵀy = 0.
+    """The solution that `reference` returns, with Px + q + Aᵀy = 0.
 
     Attributes:
         x: the solution.
         y: the multipliers.
-        objective: at x.
+        objective: the objective at x.
         certificate: the 2-norm of (Px + q + Aᵀy, Ax − clip(Ax + y, l, u)).
         unique: True only if the active rows are independent, and P is definite on the null space of those
             that bind.
@@ -39,8 +51,8 @@ class Certified:
         >>> import numpy as np
         >>> from splitbench import qp
         >>> program = qp.Program(P=np.eye(2), q=[0, 0], r=5, A=[[1, 1]], l=[2], u=[np.inf])
-        >>> found = qp.reference(program)
-        >>> found.y, found.unique
+        >>> solution = qp.reference(program)
+        >>> solution.y, solution.unique
         (array([-1.]), True)
     """
 
@@ -49,6 +61,22 @@ class Certified:
     objective: float
     certificate: float
     unique: bool
+
+
+class _Start(NamedTuple):
+    """A scaled start for the polish, with its first weight and its budget of factorisations."""
+
+    x: Array
+    y: Array
+    weight: float
+    budget: int
+
+
+class _Error(NamedTuple):
+    """The error of a point. Points whose relative residuals are equal are ordered by their certificates."""
+
+    residual: float
+    certificate: float
 
 
 def reference(program: Program) -> Certified:
@@ -67,98 +95,145 @@ def reference(program: Program) -> Certified:
         >>> qp.reference(program).x
         array([1., 1.])
     """
-    convex = not program.convexity_caveat()
-    if cause := program.contradiction():
-        raise InputError(f"the program is infeasible: {cause}")
+    is_convex = not program.convexity_caveat()
+    contradiction = program.contradiction()
+    if contradiction:
+        raise InputError(f"the program is infeasible: {contradiction}")
+
     scaled = equilibrate(program)
-    best, best_rank, stale = None, (np.inf, np.inf), 0
-    for x, y in _candidates(program, scaled):
-        rank = (max(program.residuals(x, y).worst, POLISHED), program.certificate(x, y))
-        stale = 0 if rank < (best_rank[0], best_rank[1] / 2) else stale + 1
-        if rank < best_rank:
-            best, best_rank = (x, y), rank
-        if best_rank[0] == POLISHED and stale >= 2:
-            break
-    error, certificate = best_rank
-    if best is None or error > ACCEPTABLE:
+    best, error = _best_candidate(program, scaled)
+    if best is None or error.residual > MAX_RESIDUAL:
         raise InputError(
-            f"no reference solution could be certified (relative residual {error:.1e}): "
+            f"no reference solution could be certified (relative residual {error.residual:.1e}): "
             "the program is too badly conditioned, or on the edge of being infeasible or unbounded"
         )
     x, y = best
-    unique = convex and error <= 1e-10 and _unique(scaled.program, scaled.scale_x(x), scaled.scale_y(y))
-    return Certified(x, y, program.objective(x), certificate, unique)
+    unique = (
+        is_convex
+        and error.residual <= MAX_RESIDUAL_FOR_UNIQUENESS
+        and _is_unique(scaled.program, scaled.scale_x(x), scaled.scale_y(y))
+    )
+    return Certified(x, y, program.objective(x), error.certificate, unique)
 
 
-def _starts(program: Program, scaled: Equilibrated) -> Iterator[tuple[Array, Array, float, int]]:
-    """Scaled starts for the polish, each with its first weight and its budget, the most trusted first."""
-    yield *_interior_point(scaled.program), 1e-7, 100
-    # Clarabel can fail in one scaling and succeed in another.
-    x, y = _interior_point(program)
-    yield scaled.scale_x(x), scaled.scale_y(y), 0.1, 500
-    # Where it stops far from the solution, its multipliers mislead the polish more than zeros do.
-    yield np.zeros(program.n), np.zeros(program.m), 0.1, 500
+def _best_candidate(program: Program, scaled: Equilibrated) -> tuple[tuple[Array, Array] | None, _Error]:
+    """Return the best pair (x, y) and its error.
+
+    Residuals below rounding count as equal. Once one is reached, the search ends when two candidates in a row
+    have failed to halve the certificate.
+    """
+    best = None
+    least = _Error(np.inf, np.inf)
+    stalls = 0
+    for x, y in _candidates(program, scaled):
+        error = _Error(max(program.residuals(x, y).worst, DATA_ROUNDING), program.certificate(x, y))
+        if error < _Error(least.residual, least.certificate / 2):
+            stalls = 0
+        else:
+            stalls += 1
+        if error < least:
+            best = (x, y)
+            least = error
+        if least.residual == DATA_ROUNDING and stalls >= 2:
+            break
+    return best, least
 
 
 def _candidates(program: Program, scaled: Equilibrated) -> Iterator[tuple[Array, Array]]:
-    """Each start and its polished forms, unscaled."""
-    inner = scaled.program
-    system = Saddle(inner.K)
+    """Yield each start and then its polished forms, in the units of the original program."""
+    system = KKTSystem(scaled.program.K)
     for x, y, weight, budget in _starts(program, scaled):
-        _refuse_rays(program, inner, x, y)
+        _raise_if_unsolvable(program, scaled, x, y)
         yield scaled.unscale_x(x), scaled.unscale_y(y)
-        for next_x, next_y in polish(inner, system, x, y, weight=weight, budget=budget):
-            _refuse_rays(program, inner, next_x - x, next_y - y)
-            x, y = next_x, next_y
+        for next_x, next_y in polish(scaled.program, system, x, y, weight=weight, budget=budget):
+            _raise_if_unsolvable(program, scaled, next_x - x, next_y - y)
+            x = next_x
+            y = next_y
             yield scaled.unscale_x(x), scaled.unscale_y(y)
 
 
-def _refuse_rays(program: Program, inner: Program, x: Array, y: Array) -> None:
-    if proves_infeasible(inner, y):
+def _starts(program: Program, scaled: Equilibrated) -> Iterator[_Start]:
+    """Yield the starts for the polish, with the most trusted first."""
+    x, y = _solve_by_clarabel(scaled.program)
+    yield _Start(x, y, weight=1e-7, budget=100)
+    # Clarabel can fail in one scaling and succeed in another.
+    x, y = _solve_by_clarabel(program)
+    yield _Start(scaled.scale_x(x), scaled.scale_y(y), COLD_START_WEIGHT, budget=500)
+    # Where it stops far from the solution, its multipliers mislead the polish more than zeros do.
+    yield _Start(np.zeros(program.n), np.zeros(program.m), COLD_START_WEIGHT, budget=500)
+
+
+def _raise_if_unsolvable(program: Program, scaled: Equilibrated, x_drift: Array, y_drift: Array) -> None:
+    """Raise InputError if the scaled drifts lead to a certificate that there is no solution."""
+    if proves_infeasible(scaled.program, y_drift):
         raise InputError("the program is infeasible: a combination of its constraints is contradictory")
-    if proves_descent_ray(inner, x):
-        reference(program.without_objective())  # raises if there is no feasible point to descend from
+    if proves_descent_ray(scaled.program, x_drift):
+        reference(program.without_objective())  # This raises if there is no feasible point to descend from.
         raise InputError("the program is unbounded: the objective falls without limit along a feasible ray")
 
 
-def _interior_point(program: Program) -> tuple[Array, Array]:
-    """Clarabel's last iterate, whatever its status: a solution or a ray, for the caller to verify."""
+def _solve_by_clarabel(program: Program) -> tuple[Array, Array]:
+    """Return Clarabel's last iterate whatever its status: a solution or a ray, which the caller verifies."""
     import clarabel
 
-    equal = program.l == program.u
-    upper, lower = np.isfinite(program.u) & ~equal, np.isfinite(program.l) & ~equal
+    # Clarabel takes Ax + s = b with s in a cone. So the equalities come first, and then a row for each bound.
+    is_equality = program.l == program.u
+    has_upper = np.isfinite(program.u) & ~is_equality
+    has_lower = np.isfinite(program.l) & ~is_equality
     identity = sparse.eye_array(program.m, format="csr")
-    select = sparse.vstack([identity[equal], identity[upper], -identity[lower]])
-    bounds = np.concatenate([program.u[equal], program.u[upper], -program.l[lower]])
-    cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(upper.sum() + lower.sum()))]
+    selection = sparse.vstack([identity[is_equality], identity[has_upper], -identity[has_lower]])
+    P = sparse.csc_matrix(sparse.triu(program.P))
+    A = sparse.csc_matrix(selection @ program.A).sorted_indices()
+    b = np.concatenate([program.u[is_equality], program.u[has_upper], -program.l[has_lower]])
+    cones = [
+        clarabel.ZeroConeT(int(is_equality.sum())),
+        clarabel.NonnegativeConeT(int(has_upper.sum() + has_lower.sum())),
+    ]
+
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
-    P, A = sparse.csc_matrix(sparse.triu(program.P)), sparse.csc_matrix(select @ program.A)
-    found = clarabel.DefaultSolver(P, program.q, A.sorted_indices(), bounds, cones, settings).solve()
-    x, y = np.array(found.x), select.T @ np.array(found.z)
-    return (x, y) if largest(x) + largest(y) < 1e100 else (np.zeros(program.n), np.zeros(program.m))
+    solution = clarabel.DefaultSolver(P, program.q, A, b, cones, settings).solve()
+    x = np.array(solution.x)
+    y = selection.T @ np.array(solution.z)
+    # An iterate that is NaN, or whose products could overflow, is of no use as a start.
+    if max_norm(x) + max_norm(y) < 1e100:
+        return x, y
+    return np.zeros(program.n), np.zeros(program.m)
 
 
-def _unique(program: Program, x: Array, y: Array) -> bool:
-    """The active rows are independent, and P is definite on the null space of those that surely bind."""
+def _is_unique(program: Program, x: Array, y: Array) -> bool:
+    """Return whether x and y are surely the only solution of an equilibrated program.
+
+    y is unique if the active rows are independent. x is unique if P is definite on the null space of the
+    binding rows B, which are the equalities and the rows with a multiplier. So we test P + BᵀB.
+    """
     Ax = program.A @ x
-    active = np.minimum(Ax - program.l, program.u - Ax) <= 1e-7 * (1 + abs(program.A) @ np.abs(x))
-    binding = active & ((program.l == program.u) | (np.abs(y) > 1e-7 * max(1.0, largest(y))))
-    if active.sum() > program.n or not _independent(program.A[active]):
+    slack = np.minimum(Ax - program.l, program.u - Ax)
+    active = slack <= ACTIVITY_TOLERANCE * (1 + program.abs_A @ np.abs(x))
+    if active.sum() > program.n or not _has_definite_gram(program.A[active]):
         return False
-    P = program.P / (largest(program.P.data) or 1.0)
-    return _definite(P) or _independent(program.A[binding].T, P)
+
+    has_multiplier = np.abs(y) > ACTIVITY_TOLERANCE * max(1.0, max_norm(y))
+    binding = active & ((program.l == program.u) | has_multiplier)
+    P = program.P / (max_norm(program.P.data) or 1.0)
+    return _is_clearly_definite(P) or _has_definite_gram(program.A[binding].T, plus=P)
 
 
-def _independent(rows: sparse.sparray, plus: sparse.sparray | None = None) -> bool:
-    """Whether rows·rowsᵀ (+ plus) is definite; False where that product is too large to form."""
-    counts = np.diff(rows.tocsc().indptr).astype(float)
-    if min(counts @ counts, float(rows.shape[0]) ** 2) > 3e7:
+def _has_definite_gram(rows: sparse.sparray, plus: sparse.sparray | None = None) -> bool:
+    """Return whether rows·rowsᵀ + plus is definite, or False if that matrix is too large to form."""
+    column_lengths = np.diff(rows.tocsc().indptr).astype(float)
+    most_entries = min(column_lengths @ column_lengths, float(rows.shape[0]) ** 2)
+    if most_entries > MAX_GRAM_ENTRIES:
         return False
-    return _definite(rows @ rows.T if plus is None else rows @ rows.T + plus)
+    gram = rows @ rows.T
+    if plus is not None:
+        gram = gram + plus
+    return _is_clearly_definite(gram)
 
 
-def _definite(matrix: sparse.sparray) -> bool:
-    return exceeds(Triangle.of(matrix.tocsr()), 1e-11 * max(1.0, largest(matrix.data)))
+def _is_clearly_definite(matrix: sparse.sparray) -> bool:
+    """Return whether every eigenvalue is positive by far more than the rounding of a factorisation."""
+    level = 1e-11 * max(1.0, max_norm(matrix.data))
+    return is_definite_above(Triangle.from_blocks(matrix.tocsr()), level)

@@ -1,16 +1,28 @@
-"""How far a point is from solving a program, measured against the sizes that the data suggest."""
+"""How far a point is from solving a program.
+
+There are three residuals: the violation of the constraints, the error in Px + q + Aᵀy = 0, and the duality
+gap. The usual relative form of a residual divides it by 1 plus the size of its terms. That would accept any
+point of a program whose data are tiny. So we replace each 1 by a unit that is taken from the data where they
+are smaller. We also subtract the rounding of the terms, which no solver can remove.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import Array
-from splitbench.qp.matrices import Triangle, compiled, largest, products, row_maxima
+from splitbench.qp.matrices import Triangle, compiled, max_norm, products, row_norms
 from splitbench.tolerances import ITERATION_ROUNDING
 
-MOST_EXCUSED = 1e-6  # lest the rounding of huge iterates excuse a gap that shows in the objective
-SMALL_ENTRY = 1e-3  # entries of x down to this share of the largest are held to their own size
-SMALL_COST = 1e-6  # and likewise the costs of columns
+# Rounding excuses a gap of at most this share of the objective. Without a limit, the rounding of huge
+# iterates would excuse a gap that shows in the objective.
+MAX_GAP_ROUNDING = 1e-6
+
+# An entry of x, or the cost of a column, is measured against its own size down to this share of the largest.
+# Both are heuristics: a larger share overlooks errors in the small ones, and a smaller one is harder to meet.
+LEAST_RELATIVE_LENGTH = 1e-3
+LEAST_RELATIVE_COST = 1e-6
 
 
 @dataclass(frozen=True)
@@ -22,12 +34,13 @@ class Residuals:
 
     Attributes:
         primal: the violation of l ≤ Ax ≤ u, in the ∞-norm.
-        dual: that of d = Px + q + Aᵀy = 0.
-        gap: Σ|x_j d_j| + Σ|y_i (Ax − b)_i|, for the bound b on which each multiplier pushes. Its terms cannot
+        dual: the ∞-norm of d = Px + q + Aᵀy.
+        gap: Σ|x_j d_j| + Σ|y_i (Ax − b)_i|, where b_i is the bound to which y_i refers. Its terms cannot
             cancel.
-        relative_primal: the worst row, against 1 + |Ax|_i.
-        relative_dual: the worst column, against 1 + max(|Px|_j, |q_j|).
-        relative_gap: against the smaller size of the objective with and without r, and at least 1.
+        relative_primal: the greatest violation of a row, divided by 1 + |Ax|_i.
+        relative_dual: the greatest |d_j|, divided by 1 + max(|Px|_j, |q_j|).
+        relative_gap: the gap, divided by the size of the objective with or without r, whichever is smaller.
+            The divisor is at least 1.
 
     Examples:
         >>> import numpy as np
@@ -46,97 +59,163 @@ class Residuals:
 
     @property
     def worst(self) -> float:
-        """The greatest relative residual; infinite if any is NaN."""
+        """The greatest relative residual, which is infinite if any is NaN."""
         values = (self.relative_primal, self.relative_dual, self.relative_gap)
         return max(values) if np.isfinite(sum(values)) else np.inf
 
 
-class Yardstick:
-    """Measures errors in units of 1, or less where the data or x are smaller.
+class Units(NamedTuple):
+    """The sizes of x, of the gradient and of the objective near a point. The first two are at most 1."""
 
-    `lengths` are sizes of x: how far the rows force it from 0, how far the objective pulls it, and how far
-    a typical bound lies. Those that are 0 or infinite are left out.
+    length: float
+    gradient: float
+    objective: float
+
+
+class ErrorMeasure:
+    """Computes the residuals of one program, in the units that its data suggest.
+
+    Attributes:
+        lengths: up to three estimates of the size of x: how far the constraints force it from 0, how far the
+            objective pulls it, and how far the median bound lies. One that is 0 or infinite is left out.
     """
 
     def __init__(self, K: Triangle, q: Array, r: float, l: Array, u: Array) -> None:
-        self._K, self._r, self._vectors = K, r, (q, l, u)
-        self._maxima = row_maxima(K)
-        self._curvature, self._slope = largest(self._maxima[: K.n]), largest(q)
-        forced, bounds = _reaches(self._maxima[K.n :], l, u)
-        bounds.sort()
-        typical = float(bounds[(bounds.size - 1) // 2] + bounds[bounds.size // 2]) / 2 if bounds.size else 0.0
-        pulled = self._slope / self._curvature if self._curvature else 0.0
-        self.lengths = [length for length in (forced, pulled, typical) if length]
+        self._K = K
+        self._q = q
+        self._r = r
+        self._l = l
+        self._u = u
+        norms = row_norms(K)
+        self._P_row_norms = norms[: K.n]
+        self._A_row_norms = norms[K.n :]
+        self._P_size = max_norm(self._P_row_norms)
+        self._q_size = max_norm(q)
 
-    def residuals(self, x: Array, y: Array, stray: float) -> Residuals:
-        """Of x and an admissible y, whose greatest entry on an infinite bound was `stray`."""
-        K, point = self._K, np.concatenate([x, y])
+        forced, distances = _distances_to_bounds(self._A_row_norms, l, u)
+        pulled = self._q_size / self._P_size if self._P_size else 0.0
+        self.lengths = [length for length in (forced, pulled, _median(distances)) if length]
+
+    def residuals(self, x: Array, y: Array, sign_error: float) -> Residuals:
+        """Return the residuals of x and an admissible y.
+
+        `sign_error` is the size of the largest multiplier that had to be dropped to make y admissible. It
+        counts as a dual residual.
+        """
+        K = self._K
+        n = K.n
+        point = np.concatenate([x, y])
         image, Aty = products(K, point)
-        terms = products(K.holding(np.abs(K.values)), np.abs(point))
-        length, slope, value = self.units(x, image[: K.n])
-        primal, dual, gap, noise, relative_primal, relative_dual = _errors(
-            point, image, Aty, *terms, self._maxima, *self._vectors, length, slope
+        abs_image, abs_Aty = products(K.with_values(np.abs(K.values)), np.abs(point))
+        units = self.units(x, image[:n])
+
+        dual, relative_dual, gap, gap_rounding = _dual_errors(
+            point, image, Aty, abs_image, abs_Aty, self._q, self._P_row_norms, units.length, units.gradient
         )
-        relative_gap = max(gap - min(noise, MOST_EXCUSED * value), 0.0) / value
+        primal, relative_primal, gap = _primal_errors(
+            point[n:], image[n:], abs_image[n:], self._l, self._u, self._A_row_norms, units.length, gap
+        )
+        excused_gap = min(gap_rounding, MAX_GAP_ROUNDING * units.objective)
         return Residuals(
-            primal, max(dual, stray), gap, relative_primal, max(relative_dual, stray / slope), relative_gap
+            primal=primal,
+            dual=max(dual, sign_error),
+            gap=gap,
+            relative_primal=relative_primal,
+            relative_dual=max(relative_dual, sign_error / units.gradient),
+            relative_gap=max(gap - excused_gap, 0.0) / units.objective,
         )
 
-    def units(self, x: Array, Px: Array) -> tuple[float, float, float]:
-        """Near x: the unit of x, that of the gradient, and the size of the objective."""
-        length = min(1.0, max(SMALL_ENTRY * largest(x), min(self.lengths, default=1.0)))
-        steepest = max(length * self._curvature, self._slope)
+    def units(self, x: Array, Px: Array) -> Units:
+        """Return the units in which errors near x are measured."""
+        shortest = min(self.lengths, default=1.0)
+        length = min(1.0, max(LEAST_RELATIVE_LENGTH * max_norm(x), shortest))
+        gradient_size = max(length * self._P_size, self._q_size)
+        # An objective that is constant suggests no unit, and gets 1.
+        gradient_unit = min(1.0, gradient_size) or 1.0
+        objective_unit = min(1.0, length * gradient_size) or 1.0
         # The constant r may neither hide an error by its size nor by cancelling the rest of the objective.
-        varying = float(x @ (0.5 * Px + self._vectors[0]))
-        value = max(min(1.0, length * steepest) or 1.0, min(abs(varying), abs(varying + self._r)))
-        return length, min(1.0, steepest) or 1.0, value
+        without_constant = float(x @ (0.5 * Px + self._q))
+        objective_size = min(abs(without_constant), abs(without_constant + self._r))
+        return Units(length, gradient_unit, max(objective_unit, objective_size))
+
+
+def _median(values: Array) -> float:
+    """Return the median, or 0 for no values. On a small program `np.median` has too much overhead."""
+    if not values.size:
+        return 0.0
+    ordered = np.sort(values)
+    return float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
 
 
 @compiled
-def _reaches(rows: Array, l: Array, u: Array) -> tuple[float, Array]:
-    """For rows of these norms, the size of x that they force, and that at each finite bound but 0."""
-    forced, count, bounds = 0.0, 0, np.zeros(2 * rows.size)
-    for i in range(rows.size):
+def _distances_to_bounds(norms: Array, l: Array, u: Array) -> tuple[float, Array]:
+    """Return the size of x that the rows force, and the size at which x reaches each finite nonzero bound.
+
+    A row reaches a bound at about |bound|/norm. It forces that size if 0 violates the bound.
+    """
+    forced = 0.0
+    distances = np.zeros(2 * norms.size)
+    count = 0
+    for i in range(norms.size):
+        nearest_to_zero = min(max(l[i], 0.0), u[i])
         for bound in (l[i], u[i]):
-            if rows[i] > 0 and 0 < abs(bound) < np.inf:
-                bounds[count] = abs(bound) / rows[i]
-                if bound == min(max(l[i], 0.0), u[i]):
-                    forced = max(forced, bounds[count])
+            if norms[i] > 0 and 0 < abs(bound) < np.inf:
+                distances[count] = abs(bound) / norms[i]
+                if bound == nearest_to_zero:
+                    forced = max(forced, distances[count])
                 count += 1
-    return forced, bounds[:count]
+    return forced, distances[:count]
 
 
 @compiled
-def _errors(
-    point: Array,
-    image: Array,
+def _dual_errors(
+    x: Array,
+    Px: Array,
     Aty: Array,
-    terms: Array,
-    y_terms: Array,
-    maxima: Array,
+    abs_Px: Array,
+    abs_Aty: Array,
     q: Array,
-    l: Array,
-    u: Array,
+    P_row_norms: Array,
     length: float,
-    slope: float,
-) -> tuple[float, ...]:
-    """`image` and `Aty` are the products with the point, and `terms` and `y_terms` the same in magnitudes."""
-    n = q.size
-    primal = dual = gap = gap_noise = relative_primal = relative_dual = 0.0
-    for j in range(n):
-        x, Px = point[j], image[j]
-        error, noise = abs(Px + q[j] + Aty[j]), ITERATION_ROUNDING * (terms[j] + y_terms[j])
-        cost = max(length * maxima[j], abs(q[j]))
-        unit = min(max(cost, SMALL_COST * slope), 1.0) if cost > 0 else slope
-        dual = np.maximum(dual, error)  # which keeps a NaN, unlike max
-        relative_dual = np.maximum(relative_dual, (error - noise) / (unit + max(abs(Px), abs(q[j]))))
-        gap, gap_noise = gap + abs(x) * error, gap_noise + abs(x) * noise
+    gradient_unit: float,
+) -> tuple[float, float, float, float]:
+    """Return the dual residual, its relative form, the gap's sum over the columns, and that sum's rounding.
+
+    `abs_Px` is |P||x|, and `abs_Aty` is |A|ᵀ|y|. Only the first n entries of each array are read.
+    """
+    dual = relative_dual = gap = gap_rounding = 0.0
+    for j in range(q.size):
+        error = abs(Px[j] + q[j] + Aty[j])
+        rounding = ITERATION_ROUNDING * (abs_Px[j] + abs_Aty[j])
+        cost = max(length * P_row_norms[j], abs(q[j]))
+        unit = gradient_unit
+        if cost > 0:
+            unit = min(max(cost, LEAST_RELATIVE_COST * gradient_unit), 1.0)
+        # Unlike max, np.maximum keeps a NaN.
+        dual = np.maximum(dual, error)
+        relative_dual = np.maximum(relative_dual, (error - rounding) / (unit + max(abs(Px[j]), abs(q[j]))))
+        gap += abs(x[j]) * error
+        gap_rounding += abs(x[j]) * rounding
+    return dual, relative_dual, gap, gap_rounding
+
+
+@compiled
+def _primal_errors(
+    y: Array, Ax: Array, abs_Ax: Array, l: Array, u: Array, A_row_norms: Array, length: float, gap: float
+) -> tuple[float, float, float]:
+    """Return the primal residual, its relative form, and `gap` plus the sum over the rows.
+
+    `abs_Ax` is |A||x|.
+    """
+    primal = relative_primal = 0.0
     for i in range(l.size):
-        y, Ax, reach = point[n + i], image[n + i], length * maxima[n + i]
-        error, noise = np.maximum(l[i] - Ax, Ax - u[i]), ITERATION_ROUNDING * terms[n + i]
-        unit = min(reach, 1.0) if reach > 0 else 1.0
-        primal = np.maximum(primal, error)
-        relative_primal = np.maximum(relative_primal, (error - noise) / (unit + abs(Ax)))
-        if y != 0:
-            gap += abs(y * (Ax - (u[i] if y > 0 else l[i])))
-    return primal, dual, gap, gap_noise, relative_primal, relative_dual
+        violation = np.maximum(l[i] - Ax[i], Ax[i] - u[i])
+        rounding = ITERATION_ROUNDING * abs_Ax[i]
+        row_size = length * A_row_norms[i]
+        unit = min(row_size, 1.0) if row_size > 0 else 1.0
+        primal = np.maximum(primal, violation)
+        relative_primal = np.maximum(relative_primal, (violation - rounding) / (unit + abs(Ax[i])))
+        if y[i] != 0:
+            bound = u[i] if y[i] > 0 else l[i]
+            gap += abs(y[i] * (Ax[i] - bound))
+    return primal, relative_primal, gap

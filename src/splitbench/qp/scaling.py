@@ -1,4 +1,9 @@
-"""Ruiz equilibration: the same program, in units where every row and column has about the same size."""
+"""Ruiz equilibration: the same program, in units where every row and column has about the same size.
+
+Ruiz's method repeatedly divides each row and column of the KKT matrix by the root of its ∞-norm. We take
+the factors of the variables from it. Each constraint is then scaled to unit norm, and so is the objective.
+Every factor is rounded to a power of two, so that scaling and unscaling are exact.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,28 +13,25 @@ from scipy import sparse
 
 from splitbench.arrays import Array
 from splitbench.qp.inputs import INFINITE_BOUND
-from splitbench.qp.matrices import (
-    Triangle,
-    compiled,
-    largest,
-    row_lengths,
-    row_maxima,
-    scaled_values,
-)
+from splitbench.qp.matrices import Triangle, compiled, max_norm, row_lengths, row_norms
 from splitbench.qp.program import Program
 
-PASSES = 15
-MOST_DOUBLINGS = 200
-MODERATE = 1e3  # a size within this factor of 1 needs no unit of its own
+RUIZ_PASSES = 15
+
+# A factor lies between 2⁻²⁰⁰ and 2²⁰⁰, so that a product of a few of them cannot overflow.
+MAX_EXPONENT = 200
+
+# As a heuristic, A or x as a whole is rescaled only if its size differs from 1 by more than this factor.
+MODERATE_SIZE = 1e3
 
 
 @dataclass(frozen=True)
 class Equilibrated:
-    """What `equilibrate` gives. `scale_x`, `unscale_x`, `scale_y` and `unscale_y` convert points.
+    """A scaled program with its factors. `scale_x`, `unscale_x`, `scale_y` and `unscale_y` convert points.
 
     Attributes:
-        program: the scaled one.
-        columns: x is columns · x̃.
+        program: the scaled program, in the variable x̃.
+        columns: the factors of the variables: x is columns · x̃.
         rows: the factors on the rows of A.
         cost: the factor on the objective.
 
@@ -59,30 +61,6 @@ class Equilibrated:
         return y * self.rows / self.cost
 
 
-class _Rescaled(Program):
-    """The factors are powers of two. Nothing is then rounded, so nothing needs checking again."""
-
-    def __init__(self, original: Program, columns: Array, rows: Array, cost: float) -> None:
-        self._original, self._columns, self._left = original, columns, np.concatenate([cost * columns, rows])
-        self.n, self.m, self.convex_in_any_units = original.n, original.m, original.convex_in_any_units
-        self.q, self.r = cost * columns * original.q, cost * original.r
-        self.l, self.u = rows * original.l, rows * original.u
-        self.K = original.K.holding(scaled_values(original.K, self._left, np.concatenate([columns, rows])))
-
-    @cached_property
-    def P(self) -> sparse.csr_array:
-        return self._rescaled(self._original.P, self._left[: self.n])
-
-    @cached_property
-    def A(self) -> sparse.csr_array:
-        return self._rescaled(self._original.A, self._left[self.n :])
-
-    def _rescaled(self, matrix: sparse.csr_array, rows: Array) -> sparse.csr_array:
-        values = matrix.data * rows.repeat(row_lengths(matrix)) * self._columns[matrix.indices]
-        values.flags.writeable = False
-        return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
 def equilibrate(program: Program) -> Equilibrated:
     """Scale a program by Ruiz's method.
 
@@ -99,60 +77,120 @@ def equilibrate(program: Program) -> Equilibrated:
         >>> bool(scaled.program.P.max() < 10)
         True
     """
-    K, n = program.K, program.n
-    maxima = row_maxima(K)
+    scaled = _scale(program, _column_factors(program))
+    length = _common_unit(scaled.program.error_measure.lengths)
+    if length == 1:
+        return scaled
+    return _scale(program, length * scaled.columns)
+
+
+def _column_factors(program: Program) -> Array:
+    """Return the factors of the variables, by Ruiz's method after P and A are brought to a common size."""
+    n = program.n
+    norms = row_norms(program.K)
     # A bound on one variable can be rescaled freely, so it says nothing of that variable's size.
-    general = row_lengths(program.A) > 1
-    of_P, of_A = largest(maxima[:n]) or 1.0, _unit([largest(maxima[n:][general]) or 1.0])
-    weights = np.concatenate([np.full(n, 1 / of_P), general / of_A])
-    factors = _ruiz(K.holding(scaled_values(K, weights, np.ones(weights.size))))
-    scaled = _in_units(program, _power_of_two(factors[:n]))
-    length = _unit(scaled.program.gauge.lengths)
-    return scaled if length == 1 else _in_units(program, length * scaled.columns)
+    couples_variables = row_lengths(program.A) > 1
+    P_size = max_norm(norms[:n]) or 1.0
+    A_size = max_norm(norms[n:][couples_variables]) or 1.0
+    A_weights = np.where(couples_variables, 1 / _common_unit([A_size]), 0.0)
+    weights = np.concatenate([np.full(n, 1 / P_size), A_weights])
+    factors = _ruiz_factors(program.K.scaled(weights, np.ones(weights.size)))
+    return _nearest_power_of_two(factors[:n])
+
+
+def _scale(program: Program, columns: Array) -> Equilibrated:
+    """Return the program with these factors on its variables, and with rows and objective of unit size."""
+    n = program.n
+    factors = np.concatenate([columns, np.ones(program.m)])
+    norms = row_norms(program.K.scaled(factors, factors))
+    # A finite bound must stay below INFINITE_BOUND, even after its factor has been rounded up.
+    rows = _nearest_power_of_two(_row_factors(norms[n:], program.l, program.u, INFINITE_BOUND / 4))
+    objective_size = max(norms[:n].sum() / n, max_norm(columns * program.q)) or 1.0
+    cost = float(_nearest_power_of_two(1 / objective_size))
+    return Equilibrated(_ScaledProgram(program, columns, rows, cost), columns, rows, cost)
+
+
+class _ScaledProgram(Program):
+    """A program scaled by powers of two. Nothing is rounded, so its data need not be checked again.
+
+    ADMM reads only K, so P and A are built when they are first used.
+    """
+
+    def __init__(self, original: Program, columns: Array, rows: Array, cost: float) -> None:
+        self._original = original
+        self._column_factors = columns
+        self._row_factors = np.concatenate([cost * columns, rows])
+        self.n = original.n
+        self.m = original.m
+        self.convex_in_any_units = original.convex_in_any_units
+        self.q = cost * columns * original.q
+        self.r = cost * original.r
+        self.l = rows * original.l
+        self.u = rows * original.u
+        self.K = original.K.scaled(self._row_factors, np.concatenate([columns, rows]))
+
+    @cached_property
+    def P(self) -> sparse.csr_array:
+        return self._scaled(self._original.P, self._row_factors[: self.n])
+
+    @cached_property
+    def A(self) -> sparse.csr_array:
+        return self._scaled(self._original.A, self._row_factors[self.n :])
+
+    def _scaled(self, matrix: sparse.csr_array, rows: Array) -> sparse.csr_array:
+        values = matrix.data * rows.repeat(row_lengths(matrix)) * self._column_factors[matrix.indices]
+        values.flags.writeable = False
+        return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 @compiled
-def _ruiz(K: Triangle) -> Array:
-    """The factors of K's rows. Each pass divides every row and column by the root of its norm."""
+def _ruiz_factors(K: Triangle) -> Array:
+    """Return the factors d for which every row of diag(d) · K · diag(d) has about unit ∞-norm."""
     size = K.starts.size - 1
-    factors, norms = np.ones(size), np.zeros(size)
-    for _ in range(PASSES):
+    factors = np.ones(size)
+    norms = np.zeros(size)
+    for _ in range(RUIZ_PASSES):
         for i in range(size):
             norm = 0.0
             for k in range(K.starts[i], K.starts[i + 1]):
                 j = K.columns[k]
                 entry = abs(K.values[k]) * factors[i] * factors[j]
-                norm, norms[j] = max(norm, entry), max(norms[j], entry)
-            norms[i] = norm  # only later rows add to it
+                norm = max(norm, entry)
+                norms[j] = max(norms[j], entry)
+            # This replaces the norm of the last pass. The rest of row i is met as column i of later rows.
+            norms[i] = norm
         for i in range(size):
-            factors[i] /= np.sqrt(norms[i]) if norms[i] > 0 else 1.0
+            if norms[i] > 0:
+                factors[i] /= np.sqrt(norms[i])
     return factors
-
-
-def _unit(sizes: list[float]) -> float:
-    """The size nearest to 1 if all lie far to one side of it, and otherwise 1."""
-    nearest = min(max(1.0, min(sizes, default=1.0)), max(sizes, default=1.0))
-    return 1.0 if 1 / MODERATE <= nearest <= MODERATE else float(_power_of_two(nearest))
-
-
-def _in_units(program: Program, columns: Array) -> Equilibrated:
-    K, n = program.K, program.n
-    factors = np.concatenate([columns, np.ones(program.m)])
-    maxima = row_maxima(K.holding(scaled_values(K, factors, factors)))
-    rows = _power_of_two(_row_factors(maxima[n:], program.l, program.u, INFINITE_BOUND / 4))
-    cost = float(_power_of_two(1 / (max(maxima[:n].sum() / n, largest(columns * program.q)) or 1.0)))
-    return Equilibrated(_Rescaled(program, columns, rows, cost), columns, rows, cost)
 
 
 @compiled
 def _row_factors(norms: Array, l: Array, u: Array, ceiling: float) -> Array:
-    """Those that make the norms 1, or less where a finite bound would rise above the ceiling."""
-    factors = np.zeros(norms.size)
+    """Return the factors that make the norms 1, or less where a finite bound would exceed the ceiling."""
+    factors = np.ones(norms.size)
     for i in range(norms.size):
-        bound = max(abs(l[i]) if abs(l[i]) < np.inf else 0.0, abs(u[i]) if abs(u[i]) < np.inf else 0.0)
-        factors[i] = min(1 / norms[i] if norms[i] > 0 else 1.0, ceiling / bound if bound > 0 else ceiling)
+        if norms[i] > 0:
+            factors[i] = 1 / norms[i]
+        largest_bound = 0.0
+        for bound in (abs(l[i]), abs(u[i])):
+            if bound < np.inf:
+                largest_bound = max(largest_bound, bound)
+        limit = ceiling / largest_bound if largest_bound > 0 else ceiling
+        factors[i] = min(factors[i], limit)
     return factors
 
 
-def _power_of_two(factors: Array | float) -> Array:
-    return np.exp2(np.minimum(np.maximum(np.rint(np.log2(factors)), -MOST_DOUBLINGS), MOST_DOUBLINGS))
+def _common_unit(sizes: list[float]) -> float:
+    """Return about the size nearest to 1 if all sizes lie far to one side of 1, and otherwise 1."""
+    if not sizes:
+        return 1.0
+    nearest = min(max(1.0, min(sizes)), max(sizes))
+    if 1 / MODERATE_SIZE <= nearest <= MODERATE_SIZE:
+        return 1.0
+    return float(_nearest_power_of_two(nearest))
+
+
+def _nearest_power_of_two(factors: Array | float) -> Array:
+    exponents = np.rint(np.log2(factors))
+    return np.exp2(np.minimum(np.maximum(exponents, -MAX_EXPONENT), MAX_EXPONENT))

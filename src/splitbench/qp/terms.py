@@ -1,4 +1,4 @@
-"""A program's objective together with a constraint, where the two have an exact prox."""
+"""Terms that join a program's objective with a constraint, where the two together have an exact prox."""
 
 from functools import lru_cache
 from typing import Any
@@ -10,17 +10,24 @@ from splitbench.arrays import Scalar, Vector
 from splitbench.compiler.primitives import Opaque
 from splitbench.functions import Box, Quadratic, Term
 from splitbench.linalg.operators import SMALL, Linear
-from splitbench.qp.kkt import Saddle
+from splitbench.qp.kkt import KKTSystem
 from splitbench.qp.matrices import Triangle
 from splitbench.qp.program import Program
 
 
-class Separable(Term):
-    """The objective within a box, for a diagonal P."""
+class DiagonalQuadraticOnBox(Term):
+    """The objective of a program with a diagonal P, plus the indicator of a box.
+
+    Both are separable, so the prox is that of the objective, clipped to the box.
+    """
 
     def __init__(self, program: Program, box: Box) -> None:
-        self.diagonal, self.q, self.r, self.box = program.P.diagonal(), program.q, program.r, box
-        self.size, self.convexity = program.n, program.curvature()[0]
+        self.diagonal = program.P.diagonal()
+        self.q = program.q
+        self.r = program.r
+        self.box = box
+        self.size = program.n
+        self.convexity = program.curvature()[0]
 
     def value(self, x: Vector) -> Scalar:
         return x @ (self.diagonal * x / 2 + self.q) + self.r + self.box.value(x)
@@ -28,34 +35,47 @@ class Separable(Term):
     def prox(self, x: Vector, tau: Scalar) -> Vector:
         return self.box.prox((x - tau * self.q) / (1 + tau * self.diagonal), tau)
 
+    def __repr__(self) -> str:
+        return "Separable"  # Messages and stored notes name the term so.
 
-class OnGraph(Term):
-    """(x, z) ↦ ½xᵀPx + qᵀx where Ax = z, and infinite elsewhere. It is known through its prox alone."""
+
+class QuadraticOnGraph(Term):
+    """The function of (x, z) that is ½xᵀPx + qᵀx where Ax = z, and infinite elsewhere. It has only a prox.
+
+    The prox at (v, w) is (x, Ax), where (τP + I + AᵀA)x = v + Aᵀw − τq. One long row of A would fill AᵀA, so
+    a large program gets x from the equivalent system with the matrix [[τP + I, Aᵀ], [A, −I]].
+    """
 
     def __init__(self, program: Program) -> None:
-        self.program, self.size = program, program.n + program.m
+        self.program = program
+        self.size = program.n + program.m
         self.quadratic = Quadratic(program.P, program.q)
-        self.graph = Linear(stored(sparse.vstack([sparse.eye_array(program.n), program.A])))
-        # A large program avoids AᵀA, which one long row of A would fill.
-        self._system = lru_cache(maxsize=2)(self._factorised)
-        self._solve = Opaque(self._saddle_point, linear=True)
-        self._cost = np.concatenate([program.q, np.zeros(program.m)])
+        self.graph = Linear(dense_if_faster(sparse.vstack([sparse.eye_array(program.n), program.A])))
+        self._cached_system = lru_cache(maxsize=2)(self._factorised_system)
+        self._solve = Opaque(self._solve_for_x, linear=True)
+        self._padded_q = np.concatenate([program.q, np.zeros(program.m)])
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
-        if self.program.n <= SMALL:
-            return self.graph @ self.quadratic.prox_through(self.graph, x, tau)
         n = self.program.n
-        return self.graph @ (self._solve(n, x, tau) - tau * self._solve(n, self._cost, tau))
+        if n <= SMALL:
+            return self.graph @ self.quadratic.prox_through(self.graph, x, tau)
+        return self.graph @ (self._solve(n, x, tau) - tau * self._solve(n, self._padded_q, tau))
 
-    def _factorised(self, tau: float) -> Saddle:
-        system = Saddle(Triangle.of(tau * self.program.P, self.program.A))
-        system.factorise(1.0, 1.0)
+    def _factorised_system(self, tau: float) -> KKTSystem:
+        system = KKTSystem(Triangle.from_blocks(tau * self.program.P, self.program.A))
+        system.factorise(sigma=1.0, mu=1.0)
         return system
 
-    def _saddle_point(self, point: Vector, tau: float) -> Vector:
-        return self._system(tau).solve(point)[: self.program.n]
+    def _solve_for_x(self, rhs: Vector, tau: float) -> Vector:
+        return self._cached_system(tau).solve(rhs)[: self.program.n]
+
+    def __repr__(self) -> str:
+        return "OnGraph"  # Messages and stored notes name the term so.
 
 
-def stored(matrix: Any) -> Any:
-    """Dense where products are faster so."""
-    return matrix.toarray() if 4 * matrix.nnz >= matrix.shape[0] * matrix.shape[1] else matrix
+def dense_if_faster(matrix: Any) -> Any:
+    """Return a sparse matrix as a dense one if a quarter of it is filled, since products are then faster."""
+    rows, columns = matrix.shape
+    if 4 * matrix.nnz >= rows * columns:
+        return matrix.toarray()
+    return matrix
