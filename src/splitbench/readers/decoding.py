@@ -1,50 +1,69 @@
-"""Turn the bytes of a text file into text with plain line ends."""
+"""Turn the bytes of a data file or a config into text whose lines end in a plain newline.
 
-import codecs
+charset-normalizer takes the encoding that a byte-order mark states, or else the first of a short list that
+fits the bytes. A wrong choice among 8-bit code pages can garble a name but not a number, because they all
+agree on digits and punctuation.
+"""
+
+from typing import NamedTuple
 
 from splitbench.errors import InputError
 
-# The UTF-32 marks come first because one of them begins with a UTF-16 mark.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_UNICODE = ["utf_8", "utf_16", "utf_32"]
+# Latin-1 gives a character to every byte, so the numbers of a file in any other code page can still be read.
+_CODE_PAGES = ["cp1252", "latin_1"]
 
 
-def decode(name: str, data: bytes, encoding: str | None, *, cut: bool = False) -> tuple[str, str, bool]:
-    """The text, its encoding, and whether that was a guess. `cut` data may end within a character.
+class Decoded(NamedTuple):
+    """A file's text. `guessed` says that it is not Unicode, and that nothing stated its encoding."""
 
-    A wrong guess among code pages can garble a name but not a number: they all agree on digits and marks.
+    text: str
+    encoding: str
+    guessed: bool
+
+
+def decode(name: str, data: bytes, encoding: str | None = None, *, truncated: bool = False) -> Decoded:
+    """Return the text of the file `name`. A byte-order mark takes precedence over the user's `encoding`.
+
+    `truncated` says that `data` is only the beginning of the file.
     """
-    declared = _marked(data) or encoding or _unmarked_utf16(data)
-    for candidate in [declared] if declared else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = data.decode(candidate, "replace" if cut else "strict")
-            break
-        except UnicodeError as error:
-            if declared:
-                row = data[: getattr(error, "start", 0)].decode(candidate, "replace").count("\n") + 1
-                raise InputError(
-                    f"{name}, row {row}: not valid {candidate}; save it as UTF-8, or set encoding"
-                ) from None
+    from charset_normalizer import from_bytes
+
+    # The library ranks encodings by how much a sample looks like prose, which a table of numbers does not:
+    # it took one in twenty small UTF-8 tables with non-ASCII names for another encoding. So it gets no
+    # sample. The price is that UTF-16 without a byte-order mark has to be named by the user.
+    candidates = _UNICODE + _CODE_PAGES
+    match = from_bytes(
+        data, cp_isolation=candidates, steps=1, chunk_size=0, preemptive_behaviour=False
+    ).best()
+    assert match is not None, "Latin-1 fits any bytes"
+
+    if encoding is not None and not match.bom:
+        text = _decode_as(name, data, encoding, truncated)
+        return Decoded(_clean(name, text), encoding, guessed=False)
+    encoding = match.encoding.replace("_", "-")
+    return Decoded(_clean(name, str(match)), encoding, guessed=match.encoding in _CODE_PAGES)
+
+
+def _decode_as(name: str, data: bytes, encoding: str, truncated: bool) -> str:
+    try:
+        return data.decode(encoding, "replace" if truncated else "strict")
+    except UnicodeError as error:
+        valid_part = data[: getattr(error, "start", 0)]
+        row = valid_part.decode(encoding, "replace").count("\n") + 1
+        cause = f"not valid {encoding}; save it as UTF-8, or set encoding"
+        raise InputError(f"{name}, row {row}: {cause}") from None
+
+
+def _clean(name: str, text: str) -> str:
+    """Refuse binary data, make the line ends uniform, and remove the marks at either end."""
     if "\0" in text or "\1" in text:
-        raise InputError(f"{name}: neither text nor a known binary format; if it is text, set encoding")
+        raise InputError(
+            f"{name}: neither text nor a known binary format; if it is UTF-16 without a byte-order mark, "
+            "save it as UTF-8, or set encoding to utf-16-le or utf-16-be"
+        )
     if "\r" in text:
         # CR CR LF is what Python's csv module writes on Windows unless told otherwise.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").removesuffix("\x1a"), candidate, not declared and candidate != "utf-8"
-
-
-def _marked(data: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+    # Some programs write the byte-order mark twice, and old ones end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").removesuffix("\x1a")

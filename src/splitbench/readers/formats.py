@@ -142,7 +142,7 @@ def _zip_format(source: Source) -> str:
 
 
 def _text_format(source: Source) -> str:
-    text = source.opening(2**20).text
+    text = source.beginning(2**20).read_text()
     for signature, what in _FOREIGN_TEXT.items():
         if re.match(signature, text.lstrip() + "\n", re.IGNORECASE):
             raise source.error(f"this is {what}")

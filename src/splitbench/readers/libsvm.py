@@ -19,7 +19,7 @@ def read_libsvm(source: Source) -> tuple[Any, np.ndarray, int]:
     data, remarks = source.data, source.data.count(b"#")
     limits.check(source.name, limits.rows_with_digits(data) - remarks, limits.MAX_SIDE, "rows")
     limits.check(source.name, data.count(b":") - data.count(b"qid:") - remarks, limits.MAX_VALUES, "values")
-    text = source.text.replace("\u2212", "-").replace("\u00a0", " ")
+    text = source.read_text().replace("\u2212", "-").replace("\u00a0", " ")
     if source.options.decimal == ",":
         text = text.replace(",", ".")
     if "_" in text:

@@ -156,7 +156,7 @@ def read_table(source: Source, kind: str, *, one_column: bool = False) -> Table:
         return Table(source, read_workbook(source))
     if len(source.data) > limits.MAX_VALUES:
         # Cells take many times the memory of their bytes, so a table that may be too large is sized first.
-        opening, layout = source.opening(_HEAD_BYTES), None
+        opening, layout = source.beginning(_HEAD_BYTES), None
         with suppress(InputError):  # the whole file shows a fault better than its opening does
             layout = table(opening).layout
         if layout:
