@@ -59,7 +59,7 @@ def find_frame(source: Source, grid: Grid, *, ragged: bool) -> Frame:
         header, *rows = rows
     if not rows:
         raise source.error("there are no rows below the header")
-    source.notes.append(f"header in row {header.number}" if header else "no header")
+    source.note_header(header.number if header else None)
     labels = [row.cells[0] for row in rows if row.length]
     unheaded = header is not None and (not header.cells[0] or (numbered and _is_word(header.cells[0])))
     row_names = all(map(_is_word, labels)) or (unheaded and all(map(is_label, labels)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from splitbench.readers import limits
 from splitbench.readers.classes import absent_labels, numbered
-from splitbench.readers.columns import Column, counting_columns, find_column, find_columns
+from splitbench.readers.columns import Column, find_row_number_columns, find_column, find_columns
 from splitbench.readers.formats import find_format
 from splitbench.readers.libsvm import read_libsvm
 from splitbench.readers.matlab import read_mat
@@ -106,9 +106,9 @@ def read_regression(
 
     kept = tuple(names[j] for j in chosen)
     dense = isinstance(matrix, np.ndarray)
-    for j in counting_columns(matrix)[:5] if dense else []:
+    for j in find_row_number_columns(matrix)[:5] if dense else []:
         source.warn(f"column {kept[j]!r} looks like row numbers; if it is, list it in drop")
-    if counting_columns(response[:, None]):
+    if find_row_number_columns(response[:, None]):
         source.warn(f"the target {label!r} looks like row numbers")
     shape = f"{matrix.shape[0]} rows × {len(kept)} features"
     if not isinstance(matrix, np.ndarray):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitbench.readers.columns import Column, counting_columns, find_column
+from splitbench.readers.columns import Column, find_row_number_columns, find_column
 from splitbench.readers.formats import find_format
 from splitbench.readers.images import read_jpeg, read_png, read_tiff
 from splitbench.readers.matrices import as_floats
@@ -85,7 +85,7 @@ def _from_table(source: Source, kind: str, column: Column | None) -> np.ndarray:
     chosen = len(table.names) - 1 if column is None else find_column(source, column, table.names)
     source.notes.insert(0, f"column {table.names[chosen]!r}")
     values = table.numbers([chosen])
-    if counting_columns(values):
+    if find_row_number_columns(values):
         source.warn(f"column {table.names[chosen]!r} looks like row numbers")
     return values.ravel()
 

@@ -41,7 +41,7 @@ class Table:
             " ".join(cell.split()) or f"column{j}" for j, cell in enumerate(cells[: layout.width], 1)
         ]
         self.classes: tuple[str, ...] = ()
-        source.notes.append(f"header in row {layout.header.number}" if layout.header else "no header")
+        source.note_header(layout.header.number if layout.header else None)
 
     def numbers(self, columns: Sequence[int], *, labelled: bool = False) -> np.ndarray:
         """The given columns, counted from 0. The others may hold anything.
