@@ -14,7 +14,7 @@ from splitbench.compiler import kernels, machine
 from splitbench.compiler.graph import Graph
 
 # This does not depend on the lanes, and takes time to compile.
-LEFT_OUT = ("_for_one_run",)
+LEFT_OUT = ("_call_for_one_run",)
 
 
 def read_only_copy(folder, features=""):
@@ -37,7 +37,7 @@ def wide(tmp_path_factory):
     """Eight lanes, compiled without a cache. LLVM splits the vectors on a CPU with narrower ones."""
     module = read_only_copy(tmp_path_factory.mktemp("kernels"), "+avx2,+avx512f")
     assert module._LANES == 8
-    vars(module).update(dict.fromkeys(LEFT_OUT, module._exact(lambda *_: False)))
+    vars(module).update(dict.fromkeys(LEFT_OUT, module._in_order(lambda *_: False)))
     return module
 
 
@@ -70,7 +70,7 @@ def test_eight_lanes_multiply_as_numpy_does(wide, rows):
 @pytest.fixture(scope="module")
 def narrow(tmp_path_factory):
     module = read_only_copy(tmp_path_factory.mktemp("kernels"), "+avx2")
-    vars(module).update(dict.fromkeys([*LEFT_OUT, "_dense"], module._exact(lambda *_: False)))
+    vars(module).update(dict.fromkeys([*LEFT_OUT, "_dense"], module._in_order(lambda *_: False)))
     return module
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from splitbench.compiler import compiler
+from splitbench.compiler import jit
 from splitbench.compiler.graph import Graph, Untraceable
 from splitbench.compiler.machine import Machine
 from splitbench.compiler.operations import ENTRYWISE, SUMS
@@ -74,7 +74,7 @@ def iterated(function, x, y, count=3):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_a_random_program_gives_what_numpy_does(seed, monkeypatch):
-    monkeypatch.setattr(compiler, "LANES", (4, 8)[seed % 2])  # LLVM splits vectors that are too wide
+    monkeypatch.setattr(jit, "LANES", (4, 8)[seed % 2])  # LLVM splits vectors that are too wide
     for n in (5 + seed % 4, 40 + seed):
         x, y = np.random.default_rng(seed).normal(size=(2, ROWS, n))
         found, log = iterated(lambda x, y: program(seed, x, y), x, y)

@@ -11,7 +11,7 @@ from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
 from tests.small import METHODS
 
-N = rotation.SMALLEST + 5
+N = rotation.MIN_SIZE + 5
 
 
 def splitting(g):

@@ -1,4 +1,8 @@
-"""Counts a method's gradient and prox calls, in plain and in traced runs alike."""
+"""Count a method's calls of gradients and proxes, in plain and in traced runs alike.
+
+In a trace the counts are constants of the graph, except after a line search. There they are expressions in
+the number of rejected steps.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,14 +18,15 @@ _COUNTED_AS = {
     "prox": "prox_calls",
     "prox_through": "prox_calls",
 }
-Tally = dict[str, Scalar]  # by the names in COUNTS
+Tally = dict[str, Scalar]  # the number of calls under each name in COUNTS
 
 
 class Counted:
-    """A term that adds its oracle calls to a shared tally."""
+    """A stand-in for a term, which adds each oracle call to a tally that all the terms share."""
 
     def __init__(self, term: Any, tally: Tally) -> None:
-        self.counted_term, self.tally = term, tally
+        self.counted_term = term
+        self.tally = tally
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self.counted_term, name)
@@ -38,10 +43,16 @@ class Counted:
 def line_search(
     term: Any, trial: Callable[[Scalar], tuple[Vector, Scalar]], tau: Scalar, factor: float
 ) -> tuple[Vector, Scalar]:
-    """`shrink_until`, on the tally of `term`. A trace passes through `trial` once, whatever is rejected."""
+    """Run `shrink_until`, and count the calls of every trial on the tally of `term`.
+
+    Returns the accepted point and its step.
+    """
     tally: Tally = term.tally if isinstance(term, Counted) else {}
     before = dict(tally)
     point, tau, rejections = shrink_until(trial, tau, factor)
     if isinstance(rejections, Symbol):
-        tally |= {name: now + rejections * (now - before[name]) for name, now in tally.items()}
+        # A trace calls `trial` only once. Each rejection will cost as many calls again.
+        for name in before:
+            calls_per_trial = tally[name] - before[name]
+            tally[name] = tally[name] + rejections * calls_per_trial
     return point, tau

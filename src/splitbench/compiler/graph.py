@@ -1,4 +1,9 @@
-"""A straight-line program over vectors, with repeated work shared and constant scalars folded."""
+"""The expression graph: a straight-line program over vectors, with a node for each operation.
+
+The graph is simplified as it is built. An operation that is asked for twice gives the same node, and
+arithmetic on constant scalars is folded. Each node also knows whether it changes between iterations, which
+is all that is needed to hoist loop-invariant code later.
+"""
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +17,10 @@ _FOLDED: dict[str, Callable[[float, float], float]] = {
     "subtract": operator.sub,
     "multiply": operator.mul,
 }
-FRINGE = 4  # entries
+
+# A slice that skips at most this many entries at each end is treated as a shifted copy of the whole vector.
+# That is enough for a short stencil. A larger value would fuse more slices, and mask more lanes at the ends.
+MAX_SKIPPED = 4
 
 
 class Untraceable(Exception):
@@ -21,65 +29,94 @@ class Untraceable(Exception):
 
 @dataclass(eq=False, slots=True)
 class Node:
-    """One value per run. A scalar is a vector of size 1. `operations` lists what `op` can be."""
+    """One operation and its result, which has a value in each run. A scalar is a vector of size 1."""
 
-    op: str
+    op: str  # `operations` lists what it can be
     size: int
     args: tuple["Node", ...]
-    data: Any
-    varying: bool  # changes between iterations; everything else is computed once, before the loop
-    index: int
+    data: Any  # what the operation needs besides its arguments: a constant, a matrix, a range or a function
+    varying: bool  # False if it is loop-invariant, and so is computed once before the first iteration
+    index: int  # its position in `Graph.nodes`
 
     @property
     def number(self) -> float | None:
-        """The value of a scalar constant."""
-        return self.data if self.op == "constant" and self.size == 1 else None
-
-
-def covers(entries: range, size: int) -> bool:
-    """Whether a slice runs through a whole vector, but for a fringe at each end."""
-    return len(entries) > 1 and entries.start <= FRINGE and size - entries[-1] <= FRINGE + 1
+        """The value of a scalar constant, or None for any other node."""
+        if self.op == "constant" and self.size == 1:
+            return self.data
+        return None
 
 
 class Graph:
-    """Nodes in an order in which they can be computed."""
+    """A list of nodes, in which each comes after its arguments."""
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self._known: dict[tuple[Any, ...], Node] = {}
+        self._shared: dict[tuple[Any, ...], Node] = {}
 
     def fresh(self, op: str, size: int, args: Sequence[Node], data: Any, varying: bool) -> Node:
-        """A node that is never shared with an equal one."""
+        """Append a node that is never shared with an equal one, such as an input."""
         node = Node(op, size, tuple(args), data, varying, len(self.nodes))
         self.nodes.append(node)
         return node
 
     def constant(self, value: Any) -> Node:
+        """Return the node that holds this number or vector."""
         array = np.asarray(value)
-        if array.ndim > 1 or array.dtype.kind not in "fiub":
+        if array.ndim > 1 or not is_real(array):
             raise Untraceable(f"an array of shape {array.shape} and type {array.dtype}")
-        data: Any = float(array.item()) if array.size == 1 else array.astype(np.float64)
-        key = ("constant", data if array.size == 1 else data.tobytes())
-        if key not in self._known:
-            self._known[key] = self.fresh("constant", array.size, (), data, False)
-        return self._known[key]
+        data: Any
+        if array.size == 1:
+            data = float(array.item())
+            key = ("constant", data)
+        else:
+            data = array.astype(np.float64)
+            key = ("constant", data.tobytes())
+        if key not in self._shared:
+            self._shared[key] = self.fresh("constant", array.size, (), data, varying=False)
+        return self._shared[key]
 
     def make(self, op: str, size: int, args: Sequence[Node], data: Any = None) -> Node:
+        """Return the node for this operation, which is a new one only if no existing node will do."""
         if op in _FOLDED:
-            left, right = args[0].number, args[1].number
-            if left is not None and right is not None:
-                return self.constant(_FOLDED[op](left, right))
-            if op == "multiply" and 1.0 in (left, right):
-                return args[1] if left == 1.0 else args[0]
-        key = (op, size, data if isinstance(data, range) else id(data), *(arg.index for arg in args))
-        if key not in self._known:
-            self._known[key] = self.fresh(op, size, args, data, any(arg.varying for arg in args))
-        return self._known[key]
+            folded = self._fold(op, *args)
+            if folded is not None:
+                return folded
+        # Matrices and functions are compared by identity. The node keeps them alive, so an id is not reused.
+        data_key = data if isinstance(data, range) else id(data)
+        key = (op, size, data_key, *(arg.index for arg in args))
+        if key not in self._shared:
+            varying = any(arg.varying for arg in args)
+            self._shared[key] = self.fresh(op, size, args, data, varying)
+        return self._shared[key]
 
     def needed(self, outputs: Iterable[Node]) -> list[Node]:
-        """The nodes on which `outputs` depend, in order, with the loops that they lie in."""
-        wanted = set(outputs) | {node for node in self.nodes if node.op == "repeat"}
+        """Return the nodes on which `outputs` depend, in order. All others are dead code.
+
+        The `repeat` of a line search always counts as needed. Nothing reads it, but it changes its variables.
+        """
+        live = set(outputs) | {node for node in self.nodes if node.op == "repeat"}
         for node in reversed(self.nodes):
-            if node in wanted:
-                wanted.update(node.args)
-        return [node for node in self.nodes if node in wanted]
+            if node in live:
+                live.update(node.args)
+        return [node for node in self.nodes if node in live]
+
+    def _fold(self, op: str, left: Node, right: Node) -> Node | None:
+        """Return the result of an operation on two constants or of a product with 1, and otherwise None."""
+        if left.number is not None and right.number is not None:
+            return self.constant(_FOLDED[op](left.number, right.number))
+        if op == "multiply" and left.number == 1.0:
+            return right
+        if op == "multiply" and right.number == 1.0:
+            return left
+        return None
+
+
+def is_real(array: Any) -> bool:
+    """Return whether an array holds floats, integers or booleans."""
+    return array.dtype.kind in "fiub"
+
+
+def spans_vector(entries: range, size: int) -> bool:
+    """Return whether a slice runs through a whole vector, except for a few entries at each end."""
+    skipped_at_end = size - 1 - entries[-1]
+    return len(entries) > 1 and entries.start <= MAX_SKIPPED and skipped_at_end <= MAX_SKIPPED

@@ -1,4 +1,13 @@
-"""Gives a planned graph its memory and its data, and drives the compiled code over a batch of runs."""
+"""Run a graph as a compiled loop, for a batch of runs at once.
+
+A `Machine` plans the loop, and allocates a frame of memory for each run. It lists the plan's steps as the
+instructions that `kernels.run` interprets. That interpreter returns to Python only when a run stops, when the
+iterations are done, or when an instruction calls a Python function.
+
+The state is double-buffered, so that it is never copied: after each iteration the old and the new state trade
+their offsets. So there are two versions of the instructions, for even and for odd iterations, and the
+*parity* says which one is next.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,29 +18,54 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splitbench.arrays import Array
-from splitbench.compiler import compiler, kernels, matrices
-from splitbench.compiler.blueprint import LINE, Blueprint, Step, blueprint, kept_in_order, paired_sizes
+from splitbench.compiler import jit, kernels, matrices
+from splitbench.compiler.codegen import Loop
 from splitbench.compiler.graph import Graph, Node
-from splitbench.compiler.loops import Loop, odd_start
+from splitbench.compiler.memory import (
+    CACHE_LINE,
+    DOUBLE_BYTES,
+    aligned_part,
+    even_count,
+    needed_in_order,
+    odd_start,
+    paired_sizes,
+)
+from splitbench.compiler.plan import LoopPlan, Step, plan_loop
 
-CACHE_BYTES = 256 << 10  # a batch without matrix products gains nothing from outgrowing the cache
+# Runs that share a dense product gain from a large batch, since the matrix is read once for all of them. This
+# limit only bounds the memory.
 BATCH_BYTES = 64 << 20
+# Other batches gain nothing from outgrowing the processor's cache. This is a small second-level cache.
+CACHE_BYTES = 256 << 10
+
 _NO_LOG = np.empty((0, 0, 0))
 
 
 class _Program(NamedTuple):
-    """Each array has a version for even iterations and one for odd ones, in which the states trade places."""
+    """A list of steps in the form that `kernels.run` reads."""
 
     steps: list[Step]
-    code: Any
-    watched: Any
+    code: Any  # the instructions, with shape (parity, step, word)
+    watched: Any  # the offsets of the watched scalars, with shape (parity, scalar)
 
 
 class Machine:
-    """Iterates `state` ← `following`, logging the scalars `watched`, of which the first stops a run.
+    """A compiled loop that repeats `state` ← `following`, with the memory for a batch of runs.
 
-    Nodes that do not vary are computed once, by `load`; `kept` names those that the caller will read.
-    A caller who needs no `views` of the state lets it be stored in whatever order is fastest.
+    Each run has one row. `load` starts the runs, `run` iterates, and `machine[node]` reads or writes a value.
+
+    Args:
+        graph: holds all the nodes.
+        state: the inputs that change between iterations.
+        following: the value that each of them takes next.
+        watched: the scalars to log at each iteration. The loop stops when the first is not zero in some run.
+        kept: any other nodes that the caller will read.
+        rows: the most runs that the caller has. `capacity` says how many of them fit in one batch.
+        views: whether `machine[node]` must be a writable view for the nodes of the state. If not, they may be
+            stored deinterleaved, which is faster.
+
+    Attributes:
+        owner: the run in each live row, as its index among the runs that were loaded.
     """
 
     def __init__(
@@ -45,146 +79,201 @@ class Machine:
         *,
         views: bool = True,
     ) -> None:
-        # A new state trades places with the old one, so it needs a place of its own.
-        following = [
-            node
-            if node.varying and node.op != "input" and node not in following[:i]
-            else graph.fresh("copy", node.size, [node], None, True)
-            for i, node in enumerate(following)
-        ]
-        self.state, self.following = list(state), following
-        pinned = [*state, *following, *watched, *kept]
-        nodes, paired = graph.needed(pinned), paired_sizes(graph.needed(following or kept))
-        traded = dict(zip([*state, *following], [*following, *state], strict=True))
-        in_order = kept_in_order(nodes) | {*kept, *(state if views else ())}
-        in_order |= {traded[node] for node in in_order & traded.keys()}
-        self._unzipped = {node for node in nodes if node.size in paired} - in_order
-        plan = blueprint(nodes, pinned, paired, self._unzipped, compiler.LANES)
-        self._places = plan.places, plan.places | {one: plan.places[other] for one, other in traded.items()}
-        self._turn = 0  # which of the two holds now
-        self.capacity = min(rows, _batch_size(plan))
-        self._frames = _reserve(self.capacity, plan.frame, plan.margin)
-        self._base, self._stride = self._frames.ctypes.data, 8 * plan.frame
-        self._held: dict[int, list[Any]] = {}  # arrays that the code knows by their addresses
-        self._before, self._loop = self._assemble(plan.before, ()), self._assemble(plan.loop, watched)
-        self.owner = np.arange(self.capacity)  # the run, counted from `load`, in each live row
-        for node in plan.places:
+        self.state = list(state)
+        self.following = _with_own_memory(graph, following)
+        other_buffer = dict(zip([*state, *self.following], [*self.following, *state], strict=True))
+
+        pinned = [*state, *self.following, *watched, *kept]
+        nodes = graph.needed(pinned)
+        # The watched scalars have no say here, so that watching more cannot change the order of any sum.
+        paired = paired_sizes(graph.needed(self.following or kept))
+        in_order = needed_in_order(nodes) | set(kept)
+        if views:
+            in_order |= set(state)
+        in_order |= {other_buffer[node] for node in in_order if node in other_buffer}
+        self._deinterleaved = {node for node in nodes if node.size in paired} - in_order
+        plan = plan_loop(nodes, pinned, paired, self._deinterleaved, jit.LANES)
+
+        swapped = {node: plan.offsets[other] for node, other in other_buffer.items()}
+        self._offsets = (plan.offsets, plan.offsets | swapped)  # for each parity
+        self._parity = 0
+
+        self.capacity = min(rows, _max_batch(plan))
+        self.owner = np.arange(self.capacity)
+        self._frames = _allocate_frames(self.capacity, plan)
+        self._base = self._frames.ctypes.data
+        self._stride = DOUBLE_BYTES * plan.frame_length
+        for node in plan.offsets:
             if node.op == "constant":
                 self[node] = node.data
 
+        # The instructions know these arrays only by their addresses, so the machine must keep them alive.
+        self._parameter_arrays: list[Any] = []
+        self._packed_matrices: dict[int, list[Any]] = {}  # by the id of the matrix
+        self._before = self._assemble(plan.before, ())
+        self._loop = self._assemble(plan.loop, watched)
+
     def __getitem__(self, node: Node) -> Array:
-        """Its value in each live run: a view, unless it is stored unzipped."""
-        if node not in self._unzipped:
-            return self._stretch(node, 0, node.size)
+        """Return a node's value, with a row for each live run.
+
+        This is a view, unless the node is stored deinterleaved. Then it is a read-only copy.
+        """
+        if node not in self._deinterleaved:
+            return self._view(node, 0, node.size)
+        even, odd = self._even_and_odd(node)
         value = np.empty((len(self.owner), node.size))
-        value[:, ::2], value[:, 1::2] = self._halves(node)
+        value[:, ::2] = even
+        value[:, 1::2] = odd
         value.flags.writeable = False
         return value
 
     def __setitem__(self, node: Node, value: Any) -> None:
-        """One value for all runs, or a row for each."""
+        """Set a node to one value for all runs, or to a row for each."""
         rows = np.asarray(value).reshape(-1, node.size)
-        if node in self._unzipped:
-            even, odd = self._halves(node)
-            even[:], odd[:] = rows[:, ::2], rows[:, 1::2]
+        if node in self._deinterleaved:
+            even, odd = self._even_and_odd(node)
+            even[:] = rows[:, ::2]
+            odd[:] = rows[:, 1::2]
         else:
-            self._stretch(node, 0, node.size)[:] = rows
+            self._view(node, 0, node.size)[:] = rows
 
     def load(self, inputs: Mapping[Node, Any], rows: int) -> None:
-        """Start `rows` runs from these inputs."""
-        self.owner, self._turn = np.arange(rows), 0
+        """Start `rows` runs from these inputs, and compute the loop-invariant nodes."""
+        self.owner = np.arange(rows)
+        self._parity = 0
         for node, value in inputs.items():
-            if node in self._places[0]:
+            if node in self._offsets[0]:  # an input that nothing reads has no memory
                 self[node] = value
         self._execute(self._before, _NO_LOG, 0, 1)
-        self._turn = 0
+        self._parity = 0  # that was no iteration, so the states have not traded places
 
     def run(self, log: Array, k: int, end: int) -> int:
-        """Fill log[run, k:end], or less of it when a run stops. Returns the next k.
+        """Run iterations k to end − 1, or fewer if a run stops, and return the number of the next one.
 
-        Afterwards `following` holds the state from which the last iteration began.
+        The watched scalars of iteration k go to log[run, k]. Afterwards `state` holds the new state, and
+        `following` holds the one from which the last iteration began.
         """
         return self._execute(self._loop, log, k, end)
 
     def retain(self, alive: Any) -> None:
-        """Drop the rows that are not alive from the batch."""
+        """Keep the rows where the mask `alive` is true, and move them to the front."""
         for row, source in enumerate(np.flatnonzero(alive).tolist()):
             if row != source:
                 self._frames[row] = self._frames[source]
         self.owner = self.owner[alive]
 
-    def _stretch(self, node: Node, start: int, length: int) -> Array:
-        start += self._places[self._turn][node]
+    def _view(self, node: Node, start: int, length: int) -> Array:
+        start += self._offsets[self._parity][node]
         return self._frames[: len(self.owner), start : start + length]
 
-    def _halves(self, node: Node) -> tuple[Array, Array]:
-        size = node.size
-        return self._stretch(node, 0, size - size // 2), self._stretch(node, odd_start(size), size // 2)
+    def _even_and_odd(self, node: Node) -> tuple[Array, Array]:
+        even = self._view(node, 0, even_count(node.size))
+        odd = self._view(node, odd_start(node.size), node.size // 2)
+        return even, odd
 
     def _execute(self, program: _Program, log: Array, k: int, end: int) -> int:
-        pc, (steps, code, watched) = -1, program
+        """Run the interpreter, and make the calls of Python functions for which it pauses."""
+        steps, code, watched = program
+        pc = 0
         while True:
-            pc, k, self._turn = kernels.run(
-                code, watched, self._base, self._stride, self.owner, log, self._turn, pc + 1, k, end
+            pc, k, self._parity = kernels.run(
+                code, watched, self._base, self._stride, self.owner, log, self._parity, pc, k, end
             )
-            if pc < 0:
+            if pc == kernels.FINISHED:
                 return k
             node = steps[pc].writes[0]
-            for out, *args in zip(self[node], *(self[arg] for arg in node.args), strict=True):
+            arguments = [self[arg] for arg in node.args]
+            for out, *args in zip(self[node], *arguments, strict=True):
                 out[:] = node.data.evaluate(node.size, *args)
+            pc += 1
+
+    # Each of the following methods fills in an instruction for both parities, with shape (parity, word).
 
     def _assemble(self, steps: list[Step], watched: Sequence[Node]) -> _Program:
         code = np.zeros((2, len(steps), kernels.WORDS), np.int64)
-        for pc, (work, uses, _) in enumerate(steps):
-            line = code[:, pc]
-            if isinstance(work, Loop):
-                words = np.array([[(at[v] if v else 0) + n for v, n in work.words] for at in self._places])
-                self._held[id(words)] = [words]
-                line[:, kernels.OP] = kernels.LOOP
-                line[:, kernels.DATA] = compiler.address(work.source, _cache_folder())
-                line[:, kernels.DATA + 1] = words.ctypes.data, words.ctypes.data + words.strides[0]
-                continue
-            op = kernels.OPS.index("opaque" if work.op == "kernel" else work.op)
-            line[:, : kernels.DATA] = op, work.size, work.args[0].size
-            if op != kernels.OPAQUE:
-                line[:, kernels.OUT : kernels.OUT + len(uses)] = [
-                    [8 * at[v] for v in uses] for at in self._places
-                ]
-            if work.op in ("dense", "picked", "sparse"):
-                if id(work.data) not in self._held:
-                    self._held[id(work.data)] = matrices.stored(work.data, self.capacity)
-                addresses = [array.ctypes.data for array in self._held[id(work.data)]]
-                line[:, kernels.DATA : kernels.DATA + len(addresses)] = addresses
-            elif work.op == "repeat":
-                line[:, kernels.DATA] = next(i for i, one in enumerate(steps) if work.args[0] in one.writes)
-        return _Program(steps, code, np.array([[at[v] for v in watched] for at in self._places], np.int64))
+        for pc, step in enumerate(steps):
+            if isinstance(step.work, Loop):
+                self._assemble_loop(code[:, pc], step.work)
+            else:
+                self._assemble_call(code[:, pc], step.work, steps)
+        return _Program(steps, code, self._offsets_of(watched))
+
+    def _assemble_loop(self, instruction: Any, loop: Loop) -> None:
+        parameters = np.empty((2, len(loop.parameters)), np.int64)
+        for parity, offsets in enumerate(self._offsets):
+            parameters[parity] = [offsets[node] + n if node else n for node, n in loop.parameters]
+        self._parameter_arrays.append(parameters)
+        address = parameters.ctypes.data
+        instruction[:, kernels.OP] = kernels.LOOP
+        instruction[:, kernels.DATA] = jit.address(loop.source, _cache_folder())
+        instruction[:, kernels.DATA + 1] = [address, address + parameters.strides[0]]
+
+    def _assemble_call(self, instruction: Any, node: Node, steps: list[Step]) -> None:
+        if node.op in ("kernel", "opaque"):
+            instruction[:, kernels.OP] = kernels.OPAQUE  # `_execute` makes the call, and needs no more
+            return
+        instruction[:, kernels.OP] = kernels.OPS.index(node.op)
+        instruction[:, kernels.OUT_SIZE] = node.size
+        instruction[:, kernels.ARG_SIZE] = node.args[0].size
+        byte_offsets = DOUBLE_BYTES * self._offsets_of([node, *node.args])
+        instruction[:, kernels.OUT : kernels.ARG + len(node.args)] = byte_offsets
+        if node.op in ("dense", "picked", "sparse"):
+            addresses = [array.ctypes.data for array in self._packed(node.data)]
+            instruction[:, kernels.DATA : kernels.DATA + len(addresses)] = addresses
+        elif node.op == "repeat":
+            variable = node.args[0]
+            instruction[:, kernels.DATA] = next(i for i, step in enumerate(steps) if variable in step.writes)
+
+    def _offsets_of(self, nodes: Sequence[Node]) -> Any:
+        """Return the offsets of these nodes in a frame, with shape (parity, node)."""
+        return np.array([[offsets[node] for node in nodes] for offsets in self._offsets], np.int64)
+
+    def _packed(self, matrix: Any) -> list[Any]:
+        if id(matrix) not in self._packed_matrices:
+            self._packed_matrices[id(matrix)] = matrices.pack(matrix, self.capacity)
+        return self._packed_matrices[id(matrix)]
 
 
 @cache
 def warm_up() -> None:
     """Compile the kernels or load them from disk, so that no run's time includes that."""
     graph = Graph()
-    with suppress(OSError):  # a full disk costs the cache, but Numba keeps what it compiled
+    with suppress(OSError):  # on a full disk Numba cannot write its cache, but it keeps what it compiled
         Machine(graph, kept=[graph.constant(0.0)]).load({}, 1)
 
 
 @cache
 def _cache_folder() -> Path | None:
-    """The loops are kept wherever Numba keeps the kernels."""
+    """Return the folder for the generated loops, which lies wherever Numba caches the kernels."""
     folder = kernels.run.stats.cache_path
     return Path(folder, "loops") if folder else None
 
 
-def _reserve(rows: int, frame: int, margin: int) -> Array:
-    """Frames that begin at cache lines, with a margin before the first and after the last."""
-    memory = np.zeros(rows * frame + 2 * margin + LINE)
-    start = margin + -(memory.ctypes.data // 8 + margin) % LINE
-    return memory[start : start + rows * frame].reshape(rows, frame)
+def _with_own_memory(graph: Graph, following: Sequence[Node]) -> list[Node]:
+    """Return the new state, with a copy of each entry that could not trade places with the old one.
+
+    That is so of an entry which is loop-invariant, is an input, or occurs twice.
+    """
+    nodes = []
+    for i, node in enumerate(following):
+        if not node.varying or node.op == "input" or node in following[:i]:
+            node = graph.fresh("copy", node.size, [node], None, varying=True)
+        nodes.append(node)
+    return nodes
 
 
-def _batch_size(plan: Blueprint) -> int:
-    calls = {step.work.op for step in plan.loop if isinstance(step.work, Node)}
-    if "opaque" in calls:  # Python does the work run by run, and may hold a factorisation for each step
-        return 1
-    shared = calls & {"dense", "picked"} or not plan.loop
-    return max(1, (BATCH_BYTES if shared else CACHE_BYTES) // (8 * plan.frame))
+def _allocate_frames(rows: int, plan: LoopPlan) -> Array:
+    """Return a frame for each row. They begin at cache lines, and have a margin before and after them all."""
+    size = rows * plan.frame_length
+    memory = np.zeros(size + 2 * plan.margin + CACHE_LINE)
+    return aligned_part(memory, plan.margin, size).reshape(rows, plan.frame_length)
+
+
+def _max_batch(plan: LoopPlan) -> int:
+    """Return the most runs that are worth iterating together."""
+    ops = {step.op for step in plan.loop}
+    if "opaque" in ops:
+        return 1  # Python takes the runs one by one anyway, and may hold a factorisation for each step size
+    shares_products = "dense" in ops or "picked" in ops
+    budget = BATCH_BYTES if shares_products or not plan.loop else CACHE_BYTES
+    return max(1, budget // (DOUBLE_BYTES * plan.frame_length))

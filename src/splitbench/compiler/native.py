@@ -1,4 +1,8 @@
-"""Operations that NumPy code cannot express, declared as loops that Numba compiles."""
+"""Let a term define an operation that NumPy code cannot express, as a loop that Numba compiles.
+
+In a graph such an operation is a single node, whose inside the compiler cannot see. So its author also gives
+the rules for its derivative and for its kinks, if the local rate is to be exact.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -12,10 +16,13 @@ from splitbench.compiler.symbols import Symbol
 
 
 class Kernel:
-    """Decorates `function(out, x, *others)`, which fills `out` for one run; call it as `(size, x, *others)`.
+    """A decorator for `function(out, x, *others)`, which fills `out` for one run.
 
-    Every argument reaches the function as a contiguous float64 vector that it must not change, a scalar as
-    one of length 1. It may call plain functions of its module, and must end without raising, also on NaN.
+    Call the decorated function as `kernel(size, x, *others)`, with arrays or with symbols.
+
+    Every argument reaches the function as a contiguous float64 vector, and a scalar as a vector of length 1.
+    The function must not change them. It may call plain functions of its own module. It must end without
+    raising, even if it is given NaN.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -24,45 +31,49 @@ class Kernel:
         self.kink_rule: Callable[..., list[tuple[Any, Any, Any]]] | None = None
 
     def derivative(self, rule: Callable[..., Vector]) -> Callable[..., Vector]:
-        """Decorates `rule(value, dx, x, *others)`: the change of the value as x moves along dx.
+        """Register `rule(value, dx, x, *others)`, which returns the derivative of the value along dx.
 
-        It is traced, so it is NumPy code, which may call other kernels.
+        The rule is traced, so it is NumPy code. It may call other kernels.
         """
         self.derivative_rule = rule
         return rule
 
     def kinks(self, rule: Callable[..., Any]) -> Callable[..., Any]:
-        """Decorates the traced `rule(value, x, *others)`, which lists triples (v, low, high).
+        """Register `rule(value, x, *others)`, which returns a list of triples (v, low, high). It is traced.
 
-        The side of [low, high] on which each entry of v lies is the active set.
+        The active set says of each entry of v whether it lies below, in or above [low, high].
         """
         self.kink_rule = rule
         return rule
 
     def __call__(self, size: int, *args: Any) -> Vector:
-        """The value, which has `size` entries; a scalar if that is 1 and x is longer."""
+        """Return the value, which has `size` entries. It is a scalar if `size` is 1 and x is longer."""
         for arg in args:
             if isinstance(arg, Symbol):
                 return arg.record("kernel", size, *args, data=self)
         out = self.evaluate(size, *args)
-        return out[0] if size == 1 < np.size(args[0]) else out
+        if size == 1 and np.size(args[0]) > 1:
+            return out[0]
+        return out
 
     def evaluate(self, size: int, *args: Any) -> Vector:
+        """Run the compiled function on arrays and numbers."""
         out = np.empty(size)
-        self._compiled(out, *(np.array(arg, np.float64, ndmin=1) for arg in args))
+        vectors = [np.array(arg, np.float64, ndmin=1) for arg in args]
+        self._compiled(out, *vectors)
         return out
 
     @cached_property
     def _compiled(self) -> Any:
-        return _jitted(self.function)
+        return _compile_with_callees(self.function)
 
 
-def _jitted(function: Any) -> Any:
-    """With the plain functions that it calls."""
+def _compile_with_callees(function: Any) -> Any:
+    """Compile a function and the plain functions that it calls, without changing their module."""
     from numba import njit
 
     scope = dict(function.__globals__)
     for name in function.__code__.co_names:
         if isinstance(scope.get(name), FunctionType):
-            scope[name] = _jitted(scope[name])
+            scope[name] = _compile_with_callees(scope[name])
     return njit(FunctionType(function.__code__, scope), error_model="numpy")

@@ -28,7 +28,7 @@ These make a line search:
 
 from collections.abc import Callable
 
-from splitbench.compiler.lanes import Lanes, intrinsic, library, multiply_add, where
+from splitbench.compiler.lanes import Lanes, call_libm, intrinsic, multiply_add, where
 
 
 def _clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
@@ -59,8 +59,8 @@ ENTRYWISE: dict[str, Callable[..., Lanes]] = {
     "abs": lambda x: intrinsic("fabs", x),
     "sign": lambda x: where(x > 0.0, 1.0, where(x < 0.0, -1.0, x)),
     "sqrt": lambda x: intrinsic("sqrt", x),
-    "exp": lambda x: library("exp", x),
-    "log1p": lambda x: library("log1p", x),
+    "exp": lambda x: call_libm("exp", x),
+    "log1p": lambda x: call_libm("log1p", x),
 }
 COSTLY = frozenset({"divide", "sqrt", "exp", "log1p"})  # better stored than computed twice
 

@@ -1,74 +1,105 @@
-"""Groups the nodes of a graph into as few passes over memory as it can, with the calls between them.
+"""Fuse the nodes of a graph into as few passes over memory as possible, with the calls between them.
 
-A pass computes its results entry by entry, and stores nothing that only it needs. What a slice reads of a
-neighbouring entry is computed again there, so that a whole stencil takes one pass.
+A pass is one loop over the entries of some vectors. It keeps intermediate values in registers, and stores
+only what a later step needs. If a slice reads a neighbouring entry, the pass computes that entry again, so
+that a whole stencil takes one pass.
 
-Nodes are taken in order, and none is moved for the sake of a later one. So watching one more quantity does
-not change the order in which any other is summed.
+The scheduler is greedy. It takes the nodes in order, and leaves an entrywise one unscheduled until something
+needs it in memory. The node then joins the latest pass that has the right length and comes after all that it
+reads, together with the unscheduled nodes below it. If there is no such pass, it starts a new one.
+
+No node is moved for the sake of a later one. So watching one more quantity does not change the order in which
+any other is summed.
 """
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from splitbench.compiler.graph import Node, covers
+from splitbench.compiler.graph import Node, spans_vector
 from splitbench.compiler.operations import CALLS, COSTLY, SUMS
 
-NESTED_SLICES = 2  # within a pass; each one multiplies the work that is done twice
-LONGEST_CHAIN = 48  # of operations within a pass
-SLACK = 2  # positions by which the results of one pass may differ in length
+# These limits on fusion are empirical. Each trades passes over memory against the work and code in one pass.
+MAX_NESTED_SLICES = 2  # each level multiplies the work that is done twice
+MAX_DEPTH = 48  # of an expression in one pass
+LENGTH_SLACK = 2  # the positions by which the results of one pass may differ in length
+
+_BEFORE_ALL = -1  # stands for the index of a step, where a value is in memory before the first step
 
 
 class Output(NamedTuple):
-    """`value` goes to `target`, from its entry `start` on. Each position gives `stride` entries."""
+    """A result of a pass: `value` is stored in `target`, from its entry `start` on."""
 
     value: Node
-    stride: int
-    target: Node
+    stride: int  # the entries of the value that each position of the loop gives
+    target: Node  # the value itself, unless that is a part of a `join` or the start of a `variable`
     start: int
 
 
 @dataclass(eq=False)
 class Pass:
-    """One loop. With a period of 2, a position is an even entry and an odd one, which have separate code."""
+    """One fused loop over `length` positions. A pass of length 1 computes scalars.
 
-    length: int  # in positions; 1 for a pass over scalars
+    With a period of 1 a position is one entry. With a period of 2 it is an even entry and the odd one after
+    it, and the two have separate code.
+    """
+
+    length: int
     period: int
     results: list[Output] = field(default_factory=list)
-    inner: set[Node] = field(default_factory=set)  # computed here; all other nodes are read from memory
+    computed: set[Node] = field(default_factory=set)  # all other nodes are read from memory
 
     def stride(self, size: int, period: int) -> int | None:
-        """At which this pass can compute a vector of this size and period, if at any."""
-        if 1 in (size, self.length):
-            return 1 if size == self.length else None
-        fitting = (s for s in (self.period, 1) if s >= period and abs(size / s - self.length) <= SLACK)
-        return next(fitting, None)
+        """Return the stride at which this pass can compute a vector of this size and period, or None."""
+        if size == 1 and self.length == 1:
+            return 1
+        if size == 1 or self.length == 1:
+            return None
+        for stride in (self.period, 1):
+            if stride >= period and abs(size / stride - self.length) <= LENGTH_SLACK:
+                return stride
+        return None
 
 
-class _Shape(NamedTuple):
-    """Of a node together with all that would be computed along with it."""
+class _Expression(NamedTuple):
+    """What the scheduler knows of a node together with all the nodes that would be fused with it."""
 
-    after: int = -1  # the last step whose results it reads
-    period: int = 1
-    slices: int = 0  # how deeply they are nested
-    chain: int = 0
+    after: int  # the last step whose results it reads
+    period: int
+    nested_slices: int = 0
+    depth: int = 0
     costly: bool = False
 
 
 def extent(node: Node) -> int:
-    """The number of entries that computing a node goes through."""
-    return node.args[0].size if node.op in SUMS else node.size
+    """Return how many entries it takes to compute a node: its own size, or the size of what it sums."""
+    if node.op in SUMS:
+        return node.args[0].size
+    return node.size
+
+
+def is_reduction(node: Node) -> bool:
+    """Return whether a node sums over more than one entry."""
+    return extent(node) > node.size
 
 
 def operands(node: Node) -> list[Node]:
-    """A pass spreads a scalar by itself, and has no use for a vector of its copies."""
-    return [arg.args[0] if arg.op == "fill" else arg for arg in node.args]
+    """Return a node's arguments, with a scalar in place of each `fill`. A pass broadcasts scalars itself."""
+    return [unfilled(arg) for arg in node.args]
+
+
+def unfilled(node: Node) -> Node:
+    """Return the scalar that a `fill` repeats, or any other node as it is."""
+    if node.op == "fill":
+        return node.args[0]
+    return node
 
 
 def schedule(nodes: Sequence[Node], wanted: Collection[Node], paired: Collection[int]) -> list[Pass | Node]:
-    """Passes and calls that leave in memory those of `nodes` that are `wanted`. Other nodes are there.
+    """Return the passes and calls that compute `nodes`, and leave the `wanted` ones in memory.
 
-    Vectors whose size is among `paired` are gone through with a period of 2.
+    Any other node that they read is taken to be in memory already. A vector whose size is in `paired` is
+    computed with a period of 2.
     """
     scheduler = _Scheduler(paired)
     for node in nodes:
@@ -80,97 +111,158 @@ def schedule(nodes: Sequence[Node], wanted: Collection[Node], paired: Collection
 
 class _Scheduler:
     def __init__(self, paired: Collection[int]) -> None:
-        self._paired = paired
         self.steps: list[Pass | Node] = []
-        self._shapes: dict[Node, _Shape] = {}  # of the nodes that any pass may compute
-        self._stored: dict[Node, int] = {}  # the step that leaves a node in memory
-        self._computed: dict[Node, int] = {}  # the first pass that has it in a register
-        self._barrier = -1  # no new work goes before the start or the end of a line search
+        self._paired = paired
+        self._fusible: dict[Node, _Expression] = {}  # the nodes that any pass may compute for itself
+        self._stored_by: dict[Node, int] = {}  # the step that leaves a node in memory
+        self._first_computed_by: dict[Node, int] = {}  # the first pass that has a node in a register
+        self._barrier = _BEFORE_ALL  # no more work may join this step, or an earlier one
 
     def add(self, node: Node) -> None:
+        """Take the next node of the graph."""
         if node.op in CALLS:
-            for arg in node.args:
-                self.store(arg)
-            self._stored[node] = len(self.steps)
-            self.steps.append(node)
+            self._add_call(node)
         elif node.op == "join":
-            start, steps = 0, []
-            for part in node.args:
-                steps.append(self._assign(part, node, start))
-                start += part.size
-            self._stored[node] = max(steps)
+            self._add_join(node)
         elif node.op == "variable":
-            self._barrier = len(self.steps) - 1
-            self._stored[node] = self._assign(node.args[0], node, 0)
+            # A line search jumps back to just after this pass, so the pass must hold no part of a trial.
+            self._close_steps()
+            self._stored_by[node] = self._assign_to_pass(node.args[0], node, 0)
+            self._close_steps()
         else:
-            self._shapes[node] = self._shape(node)
-            if extent(node) > node.size:
+            self._fusible[node] = self._expression(node)
+            if is_reduction(node):
                 self.store(node)
-                del self._shapes[node]  # a sum is known only once its pass has ended
-        if node.op in ("variable", "repeat"):
-            self._barrier = len(self.steps) - 1
+                del self._fusible[node]  # a sum is known only once its pass has ended
 
     def store(self, node: Node) -> int:
-        """See that a node is left in memory. Returns the step that does so, or −1 if it is there before."""
-        if node in self._shapes and node not in self._stored and not self._keep(node, len(self.steps)):
-            self._stored[node] = self._assign(node, node, 0)
-        return self._stored.get(node, -1)
+        """Make sure that a node is left in memory, and return the index of the step that does so."""
+        is_pending = node in self._fusible and node not in self._stored_by
+        if is_pending and not self._store_in_earlier_pass(node, before=len(self.steps)):
+            self._stored_by[node] = self._assign_to_pass(node, node, 0)
+        return self._stored_by.get(node, _BEFORE_ALL)
 
-    def _from_memory(self, node: Node) -> _Shape:
-        return _Shape(self.store(node), 2 if node.size in self._paired else 1)
+    def _add_call(self, node: Node) -> None:
+        for arg in node.args:
+            self.store(arg)
+        self._stored_by[node] = len(self.steps)
+        self.steps.append(node)
+        if node.op == "repeat":
+            self._close_steps()  # later work must not move into the line search
 
-    def _shape(self, node: Node) -> _Shape:
-        parts = [
-            self._from_memory(arg) if self._needs_memory(node, i, arg) else self._shapes[arg]
-            for i, arg in enumerate(operands(node))
-        ]
-        after, period, slices, chain, costly = map(max, zip(*parts, strict=True))
+    def _add_join(self, node: Node) -> None:
+        """Have each part written straight to its place in the joined vector."""
+        start = 0
+        writers = []
+        for part in node.args:
+            writers.append(self._assign_to_pass(part, node, start))
+            start += part.size
+        self._stored_by[node] = max(writers)
+
+    def _close_steps(self) -> None:
+        self._barrier = len(self.steps) - 1
+
+    def _expression(self, node: Node) -> _Expression:
+        """Decide which arguments are fused with a node, have the others stored, and describe the result."""
+        parts = []
+        for position, arg in enumerate(operands(node)):
+            if self._can_fuse(node, position, arg):
+                parts.append(self._fusible[arg])
+            else:
+                parts.append(self._read_from_memory(arg))
+        nested_slices = max(part.nested_slices for part in parts)
         if node.op == "slice":
-            period, slices = period if node.data.step % 2 else 1, slices + 1
-        elif node.op == "place":
-            period = max(period, node.data.step)
-        period = 1 if extent(node) == 1 else 2 if node.size in self._paired else period
-        return _Shape(after, period, slices, chain + 1, bool(costly) or node.op in COSTLY)
+            nested_slices += 1
+        return _Expression(
+            after=max(part.after for part in parts),
+            period=self._period(node, max(part.period for part in parts)),
+            nested_slices=nested_slices,
+            depth=1 + max(part.depth for part in parts),
+            costly=node.op in COSTLY or any(part.costly for part in parts),
+        )
 
-    def _needs_memory(self, node: Node, position: int, arg: Node) -> bool:
-        shape = self._shapes.get(arg)
-        if shape is None or arg.size == 1 < extent(node) or shape.chain >= LONGEST_CHAIN:
-            return True
+    def _read_from_memory(self, node: Node) -> _Expression:
+        period = 2 if node.size in self._paired else 1
+        return _Expression(after=self.store(node), period=period)
+
+    def _period(self, node: Node, period_of_args: int) -> int:
+        """Return 2 if the even and the odd entries of a node need separate code, and otherwise 1."""
+        if extent(node) == 1:
+            return 1
+        if node.size in self._paired:
+            return 2
+        if node.op == "slice" and node.data.step % 2 == 0:
+            return 1  # it reads only even entries, or only odd ones
+        if node.op == "place":
+            return max(period_of_args, node.data.step)
+        return period_of_args
+
+    def _can_fuse(self, node: Node, position: int, arg: Node) -> bool:
+        """Return whether the argument at this position can be computed in the same pass as the node."""
+        expression = self._fusible.get(arg)
+        if expression is None or expression.depth >= MAX_DEPTH:
+            return False
+        if arg.size == 1 and extent(node) > 1:
+            return False  # a scalar is computed once, before the loop over a vector
         if node.op == "slice":
-            return shape.costly or shape.slices >= NESTED_SLICES or not covers(node.data, arg.size)
-        return node.op == "place" and position == 1 and (shape.costly or shape.period * node.data.step > 2)
+            is_cheap = not expression.costly and expression.nested_slices < MAX_NESTED_SLICES
+            return is_cheap and spans_vector(node.data, arg.size)
+        if node.op == "place" and position == 1:
+            return not expression.costly and expression.period * node.data.step <= 2
+        return True
 
-    def _assign(self, value: Node, target: Node, start: int) -> int:
-        """To the latest pass that can take it, or to a new one."""
-        shape = self._shapes.get(value) or self._from_memory(value)
-        size = extent(value) if value in self._shapes else value.size
-        for index in range(len(self.steps) - 1, max(shape.after, self._barrier), -1):
-            step = self.steps[index]
-            if isinstance(step, Pass) and (stride := step.stride(size, shape.period)):
-                break
+    def _assign_to_pass(self, value: Node, target: Node, start: int) -> int:
+        """Have a pass write `value` to `target` from its entry `start` on, and return the pass's index."""
+        if value in self._fusible:
+            expression = self._fusible[value]
+            size = extent(value)
         else:
-            index, stride = len(self.steps), shape.period
-            step = Pass(max(size // stride, min(size, 2)), stride)
-            self.steps.append(step)
+            expression = self._read_from_memory(value)
+            size = value.size
+        step, index, stride = self._find_or_start_pass(size, expression)
         step.results.append(Output(value, stride, target, start))
-        self._include(value, step, index)
+        self._compute_in(value, step, index)
         return index
 
-    def _include(self, node: Node, step: Pass, index: int) -> None:
-        if node in step.inner or node not in self._shapes or self._stored.get(node, index) < index:
-            return
-        if node.op == "slice" or not self._keep(node, index):
-            step.inner.add(node)
-            self._computed.setdefault(node, index)
-            for arg in operands(node):
-                self._include(arg, step, index)
+    def _find_or_start_pass(self, size: int, expression: _Expression) -> tuple[Pass, int, int]:
+        """Return the latest pass that can compute an expression, its index, and the stride for it."""
+        earliest = max(expression.after, self._barrier) + 1
+        for index in reversed(range(earliest, len(self.steps))):
+            step = self.steps[index]
+            if isinstance(step, Pass):
+                stride = step.stride(size, expression.period)
+                if stride is not None:
+                    return step, index, stride
+        # A length of 1 means scalars, so even the shortest vector has two positions.
+        length = 1 if size == 1 else max(size // expression.period, 2)
+        step = Pass(length, expression.period)
+        self.steps.append(step)
+        return step, len(self.steps) - 1, expression.period
 
-    def _keep(self, node: Node, before: int) -> bool:
-        """Have an earlier pass store a node that it computes anyway, if there is one."""
-        index = self._computed.get(node, before)
-        step = self.steps[index] if index < before else None
-        if not (isinstance(step, Pass) and (stride := step.stride(node.size, self._shapes[node].period))):
+    def _compute_in(self, node: Node, step: Pass, index: int) -> None:
+        """Have this pass compute a node and its arguments, except those that it can read from memory."""
+        if node in step.computed or node not in self._fusible:
+            return
+        if node in self._stored_by and self._stored_by[node] < index:
+            return
+        # A slice costs nothing to take again, so it is not worth storing.
+        if node.op != "slice" and self._store_in_earlier_pass(node, before=index):
+            return
+        step.computed.add(node)
+        self._first_computed_by.setdefault(node, index)
+        for arg in operands(node):
+            self._compute_in(arg, step, index)
+
+    def _store_in_earlier_pass(self, node: Node, before: int) -> bool:
+        """Have an earlier pass store a node that it computes anyway. Return whether there is such a pass."""
+        index = self._first_computed_by.get(node)
+        if index is None or index >= before:
+            return False
+        step = self.steps[index]
+        assert isinstance(step, Pass)
+        stride = step.stride(node.size, self._fusible[node].period)
+        if stride is None:
             return False
         step.results.append(Output(node, stride, node, 0))
-        self._stored[node] = index
+        self._stored_by[node] = index
         return True

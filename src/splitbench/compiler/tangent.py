@@ -1,21 +1,46 @@
-"""Forward differentiation of a graph, and the kinks at which its derivative changes."""
+"""Differentiate a graph in forward mode, and find the kinks at which its derivative jumps.
+
+`tangents` goes through the nodes in order, and adds to the graph the directional derivative of each, which is
+called its tangent. The rules are NumPy code on symbols, so the result is simplified and compiled like any
+other graph. A tangent that is known to be zero is None, and generates no code.
+
+A prox such as soft thresholding is only piecewise smooth. The pieces are told apart by the side of its bounds
+on which each clipped entry lies, and those sides together are the active set.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import norm
 from splitbench.compiler.graph import Graph, Node, Untraceable
+from splitbench.compiler.schedule import unfilled
 from splitbench.compiler.symbols import Symbol
 from splitbench.tolerances import EPSILON
 
-Kink = tuple[Symbol, Symbol, Symbol]  # a value, and the two bounds at which it is clipped
+Tangent = Any  # a symbol, or None for zero
+
+# The weights of the checksum are whole numbers below this. A sum of 2²⁹ of them is still exact in a double.
+_WEIGHT_LIMIT = 1 << 24
+
+# The relative step of a difference quotient. A central difference of a smooth function would do better with
+# a longer one, but a longer step is likelier to cross a kink.
+_DIFFERENCE_STEP = EPSILON**0.5
+_TINY_NORM = 1e-150  # stands in for the norm of a zero direction, so that nothing is divided by zero
+
+
+class Kink(NamedTuple):
+    """A vector and the bounds at which it is clipped. All three have the same size."""
+
+    value: Symbol
+    low: Symbol
+    high: Symbol
 
 
 def kinks(graph: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> list[Kink]:
-    """Every clipping between `inputs` and `outputs`. The sides that they take are the active set."""
-    found: list[Kink] = []
+    """Return every clipping on the way from `inputs` to `outputs`."""
+    found = []
     reached = set(inputs)
     for node in graph.needed(outputs):
         if reached.isdisjoint(node.args):
@@ -23,92 +48,83 @@ def kinks(graph: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> list
         reached.add(node)
         args = [Symbol(graph, arg) for arg in node.args]
         if node.op in ("clip", "shrink"):
-            found.append((args[0], args[0].lift(args[1], node.size), args[0].lift(args[2], node.size)))
+            x, low, high = args
+            found.append(Kink(x, x.lift(low, node.size), x.lift(high, node.size)))
         elif node.op == "kernel" and node.data.kink_rule:
             for x, low, high in node.data.kink_rule(Symbol(graph, node), *args):
-                found.append((x, x.lift(low, x.size), x.lift(high, x.size)))
+                found.append(Kink(x, x.lift(low, x.size), x.lift(high, x.size)))
     return found
 
 
 def active_set_checksum(found: Sequence[Kink]) -> Any:
-    """An integer checksum of the active set: two that differ agree with a chance of about 1e-7."""
-    rng, sums = np.random.default_rng(0), []
-    for x, *bounds in found:
-        low, high = (Symbol(x.graph, b.node.args[0]) if b.node.op == "fill" else b for b in bounds)
-        weights, apart = rng.integers(1, 1 << 24, x.size), low < high  # equal bounds make no kink
-        total = x.record("sides", 1, x, low, high, weights if apart.size == 1 else apart * weights)
-        sums.append(total * apart if apart.size == 1 else total)
-    return sum(sums[1:], sums[0]) if sums else 0.0
+    """Return a whole number that identifies the active set, as a symbol. It is 0.0 if there is no kink.
+
+    Each entry has a random weight. That is added if the entry lies above its bounds, and subtracted if it
+    lies below them. Two different active sets have the same checksum with a chance of about 1e-7.
+    """
+    rng = np.random.default_rng(0)
+    checksums = []
+    for kink in found:
+        x = kink.value
+        low = Symbol(x.graph, unfilled(kink.low.node))
+        high = Symbol(x.graph, unfilled(kink.high.node))
+        weights = rng.integers(1, _WEIGHT_LIMIT, x.size)
+        bounds_differ = low < high  # clipping between equal bounds gives a constant, which has no kink
+        if bounds_differ.size == 1:
+            checksums.append(x.record("sides", 1, x, low, high, weights) * bounds_differ)
+        else:
+            checksums.append(x.record("sides", 1, x, low, high, bounds_differ * weights))
+    return _or_zero(_add(*checksums))
 
 
 def tangents(graph: Graph, outputs: Sequence[Node], seeds: Mapping[Node, Symbol]) -> list[Symbol]:
-    """The derivatives of `outputs` when each node in `seeds` moves in the direction given for it."""
-    moved = dict(seeds)
+    """Return the derivatives of `outputs`, when each node in `seeds` moves in the direction given for it."""
+    known = dict(seeds)
     for node in graph.needed(outputs):
-        if any(arg in moved for arg in node.args):
+        if any(arg in known for arg in node.args):
             args = [Symbol(graph, arg) for arg in node.args]
-            change = _derivative(node, Symbol(graph, node), args, [moved.get(arg) for arg in node.args])
-            if change is not None:
-                moved[node] = change
-    some = next(iter(seeds.values()))
-    return [moved[node] if node in moved else some.lift(0.0, node.size) for node in outputs]
+            arg_tangents = [known.get(arg) for arg in node.args]
+            tangent = _tangent(node, Symbol(graph, node), args, arg_tangents)
+            if tangent is not None:
+                known[node] = tangent
+    any_symbol = next(iter(seeds.values()))
+    return [known[node] if node in known else any_symbol.lift(0.0, node.size) for node in outputs]
 
 
-def _total(*parts: Any) -> Any:
-    present = [part for part in parts if part is not None]
-    return sum(present[1:], present[0]) if present else None
-
-
-def _times(a: Any, b: Any) -> Any:
-    return None if a is None or b is None else a * b
-
-
-def _combined(args: Sequence[Symbol], changes: Sequence[Any]) -> Any:
-    """The product rule over coefficient, vector, coefficient, vector, ..."""
-    return _total(*(_times(change, args[i ^ 1]) for i, change in enumerate(changes)))
-
-
-def _clipped(args: Sequence[Any], changes: Sequence[Any]) -> Any:
-    x, low, high = args
-    dx, d_low, d_high = (0.0 if change is None else change for change in changes)
-    if changes[1] is None and changes[2] is None:
-        return np.where((low < x) * (x < high), dx, 0.0)
-    return np.where(x <= low, d_low, np.where(x >= high, d_high, dx))
-
-
-def _derivative(node: Node, value: Any, args: list[Any], changes: list[Any]) -> Any:
-    """The change of one node from those of its arguments; None stands for zero."""
-    x, dx = args[0], changes[0]
+def _tangent(node: Node, value: Any, args: list[Any], d_args: list[Tangent]) -> Tangent:
+    """Return the tangent of one node, from its value, its arguments and their tangents."""
+    x = args[0]
+    dx = d_args[0]
+    only_x_moves = all(tangent is None for tangent in d_args[1:])
     match node.op:
         case "combine" | "multiply":
-            return _combined(args, changes)
+            return _product_rule(args, d_args)
         case "add":
-            return _total(*changes)
+            return _add(*d_args)
         case "subtract":
-            return _total(dx, _times(changes[1], -1.0))
+            return _subtract(dx, d_args[1])
         case "divide":
-            return _total(dx, _times(changes[1], -value)) / args[1]
+            return _add(dx, _multiply(d_args[1], -value)) / args[1]
         case "dot":
-            return _combined(args, changes).sum()
+            return _product_rule(args, d_args).sum()
         case "distance":
-            return 2 * ((x - args[1]) @ _total(dx, _times(changes[1], -1.0)))
-        case "sum" | "dense" | "sparse" | "fill" | "copy" | "slice":
+            return 2 * ((x - args[1]) @ _subtract(dx, d_args[1]))
+        case "sum" | "dense" | "sparse" | "fill" | "copy" | "slice":  # these are linear
             return x.record(node.op, node.size, dx, data=node.data)
-        case "place" | "join":
-            parts = [x.lift(0.0, arg.size) if d is None else d for arg, d in zip(args, changes, strict=True)]
+        case "place" | "join":  # these are linear in all their arguments together
+            parts = [x.lift(_or_zero(d_arg), arg.size) for arg, d_arg in zip(args, d_args, strict=True)]
             return x.record(node.op, node.size, *parts, data=node.data)
-        case "own_product" if dx is None:
-            return x.record(node.op, node.size, x, changes[1])
+        case "own_product" if dx is None:  # the matrix is fixed
+            return x.record(node.op, node.size, x, d_args[1])
         case "clip":
-            return _clipped(args, changes)
+            return _clip_rule(args, d_args)
+        case "shrink" if only_x_moves:  # this is a single node, so that a product can skip its zeros
+            return np.where(_is_between_bounds(*args), 0.0, dx)
         case "shrink":
-            if changes[1] is None and changes[2] is None:  # as one node, so that a product skips its zeros
-                return np.where((args[1] < x) * (x < args[2]), 0.0, dx)
-            return _total(dx, -_clipped(args, changes))
+            return _add(dx, -_clip_rule(args, d_args))
         case "where":
-            yes, no = (0.0 if change is None else change for change in changes[1:])
-            return x.lift(np.where(x, yes, no), node.size)
-        case "less" | "at_most" | "sign":
+            return x.lift(np.where(x, _or_zero(d_args[1]), _or_zero(d_args[2])), node.size)
+        case "less" | "at_most" | "sign":  # these are piecewise constant
             return None
         case "sqrt":
             return np.where(x > 0, dx / (2 * value), 0.0)
@@ -118,16 +134,71 @@ def _derivative(node: Node, value: Any, args: list[Any], changes: list[Any]) -> 
             return dx / (1 + x)
         case "abs":
             return np.sign(x) * dx
-        case "level" if changes[1] is None:
+        case "level" if only_x_moves:  # it moves with the mean of the entries above it
             above = x > value
             return (above @ dx) / above.sum()
-        case "kernel" if node.data.derivative_rule and all(change is None for change in changes[1:]):
+        case "kernel" if only_x_moves and node.data.derivative_rule:
             return x.lift(node.data.derivative_rule(value, dx, *args), node.size)
-        case "opaque" if all(change is None for change in changes[1:]):
-            if node.data.linear:
-                return node.data(node.size, dx, *args[1:])
-            # Nothing is known of the function: central differences, with a step small beside its kinks.
-            h = EPSILON**0.5 * np.where(x @ x > 0, norm(x), 1.0) / np.maximum(norm(dx), 1e-150)
-            ahead, behind = (node.data(node.size, x + s * dx, *args[1:]) for s in (h, -h))
-            return Symbol(x.graph, (ahead - behind).node) / (2 * h)
+        case "opaque" if only_x_moves and node.data.linear:
+            return node.data(node.size, dx, *args[1:])
+        case "opaque" if only_x_moves:
+            return _central_difference(node, x, dx, args[1:])
     raise Untraceable(f"no derivative of {node.op}")
+
+
+def _product_rule(args: Sequence[Symbol], d_args: Sequence[Tangent]) -> Tangent:
+    """Differentiate a·x + b·y + ..., whose arguments are a, x, b, y, ..."""
+    terms = []
+    for i in range(0, len(args), 2):
+        terms.append(_multiply(d_args[i], args[i + 1]))
+        terms.append(_multiply(d_args[i + 1], args[i]))
+    return _add(*terms)
+
+
+def _clip_rule(args: Sequence[Any], d_args: Sequence[Tangent]) -> Any:
+    x, low, high = args
+    dx, d_low, d_high = d_args
+    if d_low is None and d_high is None:
+        return np.where(_is_between_bounds(x, low, high), dx, 0.0)
+    at_low = x <= low
+    if_not_at_low = np.where(x >= high, _or_zero(d_high), _or_zero(dx))
+    return np.where(at_low, _or_zero(d_low), if_not_at_low)
+
+
+def _is_between_bounds(x: Any, low: Any, high: Any) -> Any:
+    return (low < x) * (x < high)  # a symbol has no "and", but a product of zeros and ones does the same
+
+
+def _central_difference(node: Node, x: Any, dx: Any, scalars: Sequence[Symbol]) -> Symbol:
+    """Differentiate a Python function of which nothing is known."""
+    h = _DIFFERENCE_STEP * np.where(x @ x > 0, norm(x), 1.0) / np.maximum(norm(dx), _TINY_NORM)
+    backwards = -h
+    ahead = node.data(node.size, x + h * dx, *scalars)
+    behind = node.data(node.size, x + backwards * dx, *scalars)
+    # The difference is evaluated first. Dividing each value by 2h would round it before they cancel.
+    difference = Symbol(x.graph, (ahead - behind).node)
+    return difference / (2 * h)
+
+
+# Arithmetic in which None stands for zero
+
+
+def _add(*terms: Tangent) -> Tangent:
+    present = [term for term in terms if term is not None]
+    if not present:
+        return None
+    return sum(present[1:], present[0])
+
+
+def _subtract(a: Tangent, b: Tangent) -> Tangent:
+    return _add(a, _multiply(b, -1.0))
+
+
+def _multiply(tangent: Tangent, factor: Any) -> Tangent:
+    if tangent is None:
+        return None
+    return tangent * factor
+
+
+def _or_zero(tangent: Tangent) -> Any:
+    return 0.0 if tangent is None else tangent

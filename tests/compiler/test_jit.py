@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import pytest
 
-from splitbench.compiler import compiler
+from splitbench.compiler import jit
 
 NUMBERS = itertools.count(1)
 
@@ -20,15 +20,15 @@ def answer():
     source = f"define i64 @loop() nounwind {{ ret i64 {number} }}"
 
     def call(folder):
-        with patch.object(compiler, "_addresses", {}):
-            return ctypes.CFUNCTYPE(ctypes.c_int64)(compiler.address(source, folder))()
+        with patch.object(jit, "_addresses", {}):
+            return ctypes.CFUNCTYPE(ctypes.c_int64)(jit.address(source, folder))()
 
     return number, call
 
 
 def test_code_is_compiled_once_and_damage_is_repaired(answer, tmp_path):
     number, call = answer
-    with patch.object(compiler, "_compile", wraps=compiler._compile) as compiled:
+    with patch.object(jit, "_compile", wraps=jit._compile) as compiled:
         assert call(tmp_path) == call(tmp_path) == number
         assert compiled.call_count == 1
         (file,) = tmp_path.iterdir()
@@ -51,11 +51,11 @@ def test_a_folder_that_cannot_be_written_costs_only_the_cache(answer, tmp_path):
 
 def test_a_reader_never_sees_half_a_file(tmp_path):
     path, code = tmp_path / "loop", bytes(1 << 20)
-    compiler._write(path, code)
+    jit._write(path, code)
 
     def rewrite_and_read(_):
-        compiler._write(path, code)
-        return compiler._read(path)
+        jit._write(path, code)
+        return jit._read(path)
 
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(rewrite_and_read, range(24))) == {code}
