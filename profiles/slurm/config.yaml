@@ -6,6 +6,7 @@ latency-wait: 60 # seconds for a shared file system to show a new file
 keep-going: true
 rerun-incomplete: true
 show-failed-logs: true
+logger: splitbench
 force-use-threads: true
 scheduler: greedy
 
