@@ -31,7 +31,7 @@ def row(method: str, rho: float, beta: float) -> tuple[object, ...]:
 def main() -> None:
     header = ("method", "alpha_rho", "beta_over_alpha", "step", "parameters", "certified", "witness")
     rows = [row(method, rho, beta) for beta, method, rho in product(BETA, METHODS, ALPHA_RHO)]
-    write_bytes(TUNED_RATES_FILE, cells.lines([header, *rows]))
+    write_bytes(TUNED_RATES_FILE, cells.csv_lines([header, *rows]))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,10 @@
-"""Finds methods and families by file: the bundled ones, and those in a study's own folders."""
+"""Find methods and families by file.
+
+Each file in solvers/ defines one method, and each file in problems/ one family. We call such a file a
+plug-in. The file's name is the name of its class in configs and tables, so the library itself names none.
+The built-in plug-ins come with the package, and a study adds its own in folders of the same names. A file
+whose name begins with an underscore is ignored.
+"""
 
 from __future__ import annotations
 
@@ -25,26 +31,41 @@ PACKAGE = Path(__file__).resolve().parent
 # The folder that holds solvers/, problems/, workflow/, config/ and profiles/: in a wheel, or in a checkout.
 BUNDLE = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
 
+_FOLDERS = {"method": "solvers", "family": "problems"}
+_FILE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+_ORACLE = re.compile(r"[fgh]\.(value|gradient|prox|subgradient)")
+
+
+def methods(study: Path | None = None, *later: Path) -> Registry[Method]:
+    """Return the built-in methods, and those in the study's solvers/."""
+    return Registry("method", (study, *later))
+
+
+def families(study: Path | None = None, *later: Path) -> Registry[Family]:
+    """Return the built-in families, and those in the study's problems/."""
+    return Registry("family", (study, *later))
+
 
 class Registry(Mapping[str, type[T]], Generic[T]):
     """Classes by name, in alphabetical order. A file is run only when its class is asked for.
 
-    Of several studies, the later one's files prevail.
+    Args:
+        kind: "method" or "family".
+        studies: the folders of studies. Where two have a file of one name, the later one prevails.
     """
 
-    def __init__(self, kind: str, folder: str, studies: Sequence[Path | None]) -> None:
+    def __init__(self, kind: str, studies: Sequence[Path | None]) -> None:
         self.kind = kind
-        bundled, own = _plugins(BUNDLE / folder), dict[str, Path]()
-        for study in filter(None, studies):
-            found = _plugins(study.resolve() / folder)
-            own |= {name: path for name, path in found.items() if not _is_copy(path, bundled.get(name))}
-        for path in own.values():
-            if is_reserved(shown(path)):
-                raise InputError(f"{shown(path)}: a built-in {kind} has this name; rename the file")
-        # A study may be older than a built-in, and then keeps its own file of that name.
-        taken = set(map(_folded, own))
-        kept = {name: path for name, path in bundled.items() if name not in taken or is_reserved(shown(path))}
-        self.files = dict(sorted((kept | own).items()))
+        built_in = _plugin_files(BUNDLE / _FOLDERS[kind])
+        users = self._users_files(studies, built_in)
+        # A study may be older than a built-in file, and then its own file keeps the name.
+        users_names = {_normalised(name) for name in users}
+        visible = {
+            name: path
+            for name, path in built_in.items()
+            if name not in users_names or is_reserved(short_path(path))
+        }
+        self.files = dict(sorted((visible | users).items()))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.files)
@@ -60,118 +81,153 @@ class Registry(Mapping[str, type[T]], Generic[T]):
         return _load(self.kind, path, path.read_bytes())
 
     def resolve(self, name: str) -> str:
-        """The name of the file, from that name or an alias in any letter case."""
+        """Return the name of the file, given that name or one of its class's aliases, in any letter case."""
         if name in self.files:
             return name
-        names = {_folded(known): known for known in self.files}
-        if _folded(name) not in names:
-            names |= {
-                _folded(alias): known for known in self for alias in getattr(self[known], "aliases", ())
-            }
-        if _folded(name) not in names:
+        wanted = _normalised(name)
+        names = {_normalised(known): known for known in self.files}
+        if wanted not in names:  # Aliases come last, since reading them runs every file.
+            for known in self.files:
+                for alias in getattr(self[known], "aliases", ()):
+                    names[_normalised(alias)] = known
+        if wanted not in names:
             raise unknown(self.kind, name, self.files)
-        return names[_folded(name)]
+        return names[wanted]
 
-
-def methods(study: Path | None = None, *later: Path) -> Registry[Method]:
-    """The built-in methods, and those in the study's solvers/."""
-    return Registry("method", "solvers", (study, *later))
-
-
-def families(study: Path | None = None, *later: Path) -> Registry[Family]:
-    """The built-in families, and those in the study's problems/."""
-    return Registry("family", "problems", (study, *later))
+    def _users_files(self, studies: Sequence[Path | None], built_in: Mapping[str, Path]) -> dict[str, Path]:
+        """Return the studies' own plug-ins. An unedited copy of a built-in one is passed over."""
+        files = {}
+        for study in studies:
+            if study is None:
+                continue
+            for name, path in _plugin_files(study.resolve() / _FOLDERS[self.kind]).items():
+                if name in built_in and _is_copy(path, built_in[name]):
+                    continue
+                if is_reserved(short_path(path)):
+                    cause = f"a built-in {self.kind} has this name"
+                    raise InputError(f"{short_path(path)}: {cause}; rename the file")
+                files[name] = path
+        return files
 
 
 def is_built_in(family: type[Family]) -> bool:
-    """Whether the package ships and tests it. In a checkout, a user's files lie in the same folder."""
-    path = Path(getattr(sys.modules.get(family.__module__), "__file__", None) or ".")
-    folder = BUNDLE / "problems"
-    return path.parent == folder and path.stem in (folder / "built_in.txt").read_text("utf-8").splitlines()
+    """Return whether the package ships and tests this family.
+
+    In a checkout a user's files lie in the same folder as ours, so ours are listed in built_in.txt.
+    """
+    file = getattr(sys.modules.get(family.__module__), "__file__", None)
+    folder = BUNDLE / _FOLDERS["family"]
+    if file is None or Path(file).parent != folder:
+        return False
+    return Path(file).stem in (folder / "built_in.txt").read_text("utf-8").splitlines()
 
 
-def shown(path: Path) -> str:
-    """A plug-in's path as a message or a table gives it: without the folders above the study."""
+def short_path(path: Path) -> str:
+    """Return a plug-in's path as a message or a table gives it, such as "solvers/drs.py"."""
     return f"{path.parent.name}/{path.name}"
 
 
-def blame(error: BaseException) -> str:
-    """One line on an exception, with the file and line of the plug-in that it passed through, if any."""
+def describe_error(error: BaseException) -> str:
+    """Describe an exception in one line, after the last line of a plug-in that it passed through, if any."""
     frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
-    if isinstance(error, SyntaxError):
+    message = str(error)
+    if isinstance(error, SyntaxError):  # The faulty line never ran, so it is not in the traceback.
         frames.append((error.filename or "", error.lineno))
-    ours = [(Path(file), line) for file, line in frames if Path(file).parent.name in ("solvers", "problems")]
-    place = f"{shown(ours[-1][0])}, line {ours[-1][1]}: " if ours else ""
-    if isinstance(error, InputError):
-        return place + str(error)
-    return f"{place}{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}"
+        message = error.msg
+    if not isinstance(error, InputError):
+        message = f"{type(error).__name__}: {message}"
+    for file, line in reversed(frames):
+        if Path(file).parent.name in _FOLDERS.values():
+            return f"{short_path(Path(file))}, line {line}: {message}"
+    return message
 
 
-def _plugins(folder: Path) -> dict[str, Path]:
+def _plugin_files(folder: Path) -> dict[str, Path]:
     paths = list(folder.glob("[!_.]*.py"))
     for path in paths:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]*", path.stem):
-            raise InputError(f"{shown(path)}: name the file with letters, digits, _ and - only")
+        if not _FILE_NAME.fullmatch(path.stem):
+            raise InputError(f"{short_path(path)}: name the file with letters, digits, _ and - only")
     return {path.stem: path for path in paths}
 
 
-def _is_copy(path: Path, built_in: Path | None) -> bool:
-    """Whether it is the built-in file unedited, as it is now or as it was released."""
-    if built_in is None or path == built_in:
-        return built_in is not None
-    text = path.read_bytes()
-    return text == built_in.read_bytes() or is_unedited_copy(shown(path), text)
+def _is_copy(path: Path, built_in: Path) -> bool:
+    """Return whether the file is the built-in one unedited, as it is now or as a release had it."""
+    content = path.read_bytes()
+    return content == built_in.read_bytes() or is_unedited_copy(short_path(path), content)
 
 
-def _folded(name: str) -> str:
+def _normalised(name: str) -> str:
     return re.sub(r"[-\s]", "_", name.strip().lower())
 
 
 @cache
 def _load(kind: str, path: Path, source: bytes) -> Any:
-    """Keyed by content, so that a notebook sees an edit; compiled afresh, so that no bytecode is stale."""
-    module = types.ModuleType(f"splitbench_{kind}_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}")
+    """Run a plug-in, and return its class. The cache goes by the source, so a notebook sees an edit."""
+    from splitbench.model.family import Family
+    from splitbench.model.method import Method
+
+    module = _run_as_module(kind, path, source)
+    if kind == "method":
+        cls = _only_subclass(module, Method, path, required=("step",))
+        _check_needs(cls, path)
+    else:
+        cls = _only_subclass(module, Family, path, required=("generate", "splittings"))
+        copyreg.pickle(cls, partial(_pickled_family, path, source))
+    cls.name = path.stem
+    cls.__doc__ = cls.__doc__ or module.__doc__
+    return cls
+
+
+def _run_as_module(kind: str, path: Path, source: bytes) -> types.ModuleType:
+    """Compile the source afresh, so that no bytecode can be stale, and run it in a module of its own."""
+    key = hashlib.sha256(bytes(path) + source).hexdigest()[:12]
+    module = types.ModuleType(f"splitbench_{kind}_{key}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     try:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
-        message = blame(error)
-        raise InputError(message if shown(path) in message else f"{shown(path)}: {message}") from error
-    base, required = _base(kind)
-    found = {v for v in vars(module).values() if isinstance(v, type) and v.__module__ == module.__name__}
-    found = {v for v in found if issubclass(v, base)}
-    if len(found) != 1:
-        raise InputError(f"{shown(path)}: defines {len(found)} subclasses of {base.__name__}; one is needed")
-    cls: Any = found.pop()
+        message = describe_error(error)
+        if short_path(path) not in message:
+            message = f"{short_path(path)}: {message}"
+        raise InputError(message) from error
+    return module
+
+
+def _only_subclass(module: types.ModuleType, base: type, path: Path, required: tuple[str, ...]) -> Any:
+    """Return the one subclass of `base` that the module defines, which must override the required methods."""
+    subclasses = {
+        value
+        for value in vars(module).values()
+        if isinstance(value, type) and value.__module__ == module.__name__ and issubclass(value, base)
+    }
+    if len(subclasses) != 1:
+        count = f"{len(subclasses)} subclasses of {base.__name__}"
+        raise InputError(f"{short_path(path)}: defines {count}; one is needed")
+    (cls,) = subclasses
     for name in required:
         if getattr(cls, name, None) is getattr(base, name, None):
-            raise InputError(f"{shown(path)}: class {cls.__name__} does not define {name}()")
-    needs = getattr(cls, "needs", ()) if kind == "method" else ()
-    valid = r"[fgh]\.(value|gradient|prox|subgradient)"
-    if not isinstance(needs, tuple | list) or not all(re.fullmatch(valid, str(need)) for need in needs):
-        raise InputError(f'{shown(path)}: needs is {needs!r}; write a tuple such as ("f.gradient", "g.prox")')
-    cls.name = path.stem
-    cls.__doc__ = cls.__doc__ or module.__doc__
-    if kind == "family":
-        copyreg.pickle(cls, partial(_reduced, path, source))
+            raise InputError(f"{short_path(path)}: class {cls.__name__} does not define {name}()")
     return cls
 
 
-def _reduced(path: Path, source: bytes, family: Family) -> tuple[Any, ...]:
-    """No other process can import a family's module, so a pickle carries the name or the text of its file."""
-    return _restored, (path.stem,) if is_built_in(type(family)) else (path, source), family.__getstate__()
+def _check_needs(method: type, path: Path) -> None:
+    needs = getattr(method, "needs", ())
+    if not isinstance(needs, tuple | list) or not all(_ORACLE.fullmatch(str(need)) for need in needs):
+        advice = 'write a tuple such as ("f.gradient", "g.prox")'
+        raise InputError(f"{short_path(path)}: needs is {needs!r}; {advice}")
+
+
+def _pickled_family(path: Path, source: bytes, family: Family) -> tuple[Any, ...]:
+    """Tell pickle how to restore a family, whose module no other process can import.
+
+    The pickle carries the name of a built-in family, and the whole source of any other.
+    """
+    arguments = (path.stem,) if is_built_in(type(family)) else (path, source)
+    return _restored, arguments, family.__getstate__()
 
 
 def _restored(file: Any, source: bytes | None = None) -> Family:
-    return object.__new__(families()[file] if source is None else _load("family", file, source))
-
-
-def _base(kind: str) -> tuple[type, tuple[str, ...]]:
-    if kind == "method":
-        from splitbench.model.method import Method
-
-        return Method, ("step",)
-    from splitbench.model.family import Family
-
-    return Family, ("generate", "splittings")
+    """Return an empty family for pickle to fill. Stored pickles call this function by its name."""
+    cls = families()[file] if source is None else _load("family", file, source)
+    return object.__new__(cls)

@@ -9,11 +9,12 @@ import pytest
 
 import splitbench
 from splitbench import InputError, load_study
+from splitbench.compat.tables import ADDED_IN
 from splitbench.figures import render
 from splitbench.measurement.interval import half_width
 from splitbench.pipeline.config.loading import load_config
 from splitbench.report import write_paper, write_report
-from splitbench.storage.frames import ADDED_IN, read_frame
+from splitbench.storage.frames import read_frame
 from splitbench.storage.manifest import TABLES
 from splitbench.verification.comparison import compare
 from splitbench.verification.verify import publish, verify
@@ -46,7 +47,7 @@ def test_every_cell_is_read_and_the_added_columns_are_empty(folder, table):
                 assert float(text) == value if text else math.isnan(value)
             else:
                 assert text.lower() == ("" if pd.isna(value) else str(value).lower())
-    for name in frame.columns[len(header) :]:
+    for name in frame.columns[len(header) :].drop("reasons", errors="ignore"):
         assert name in ADDED_IN and (frame[name].isna() | frame[name].isin(["", False])).all()
 
 

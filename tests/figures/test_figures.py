@@ -217,7 +217,7 @@ def test_data_are_written_as_the_tables_are(drawings, tmp_path):
     rows = [['a,"b"\n', 0.1, 3, True], ["-1", None, 3, False], ["", 1e-300, -4, True], [None, 0.1, 0, True]]
     data = pd.DataFrame(rows, columns=["=text", "real", "count", "flag"])
     save(replace(drawings["gap"], figure=Figure((1, 1)), data=data), tmp_path)
-    assert (tmp_path / "gap.csv").read_bytes() == cells.lines([data.columns, *rows])
+    assert (tmp_path / "gap.csv").read_bytes() == cells.csv_lines([data.columns, *rows])
 
 
 def test_a_run_that_arrives_at_once_is_seen():

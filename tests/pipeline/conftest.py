@@ -103,7 +103,11 @@ def command(*arguments, cores=1):
 
 
 def run(*arguments, code=0, cores=1):
-    return apart(command(*arguments, cores=cores), code)
+    """Run Snakemake, and return what it prints. If it left the jobs to its log, that follows."""
+    printed = apart(command(*arguments, cores=cores), code)
+    if "Each is described in .snakemake/log/" in printed:
+        printed += max(Path(".snakemake/log").iterdir()).read_text()
+    return printed
 
 
 def jobs(printed):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from splitbench.storage import provenance
+from splitbench.storage.privacy import public_text, public_value
 
 
 def test_the_environment_is_complete_and_names_no_place_or_person():
@@ -53,9 +54,6 @@ def test_paths_are_given_from_the_study_or_by_name(tmp_path, monkeypatch):
     (study := tmp_path / "study").mkdir()
     monkeypatch.chdir(study)
     files = [str(study / "data/a.csv"), str(tmp_path / "b.csv"), "../c.csv", "~/d.csv"]
-    public = provenance.public({"vary": {"data": files}, "separator": "/"})
+    public = public_value({"vary": {"data": files}, "separator": "/"})
     assert public == {"vary": {"data": ["data/a.csv", "b.csv", "c.csv", "d.csv"]}, "separator": "/"}
-    assert (
-        provenance.public_text(f"{files[1]}, row 2; see {files[0]}", files[1])
-        == "b.csv, row 2; see data/a.csv"
-    )
+    assert public_text(f"{files[1]}, row 2; see {files[0]}", files[1]) == "b.csv, row 2; see data/a.csv"

@@ -42,7 +42,7 @@ def test_a_study_comes_back_as_it_was_saved(tmp_path):
 
 
 def test_no_text_can_start_a_formula():
-    (row,) = csv.reader([cells.lines([[*NAMES[:5], "\tx", -1.5, None]]).decode()])
+    (row,) = csv.reader([cells.csv_lines([[*NAMES[:5], "\tx", -1.5, None]]).decode()])
     assert row == ["'=1+1", "'+a", "'-a", "'@a", "' =a", "'\tx", "-1.5", ""]
 
 

@@ -135,7 +135,7 @@ def test_a_snapshot_loads_verifies_and_is_replaced_whole(original, tmp_path, mon
     folder = tmp_path / "published"
     publish(original, folder)
     (folder / "README.md").write_text("mine")
-    monkeypatch.setattr(snapshot, "LARGEST_PLAIN", 1000)
+    monkeypatch.setattr(snapshot, "LARGEST_PLAIN_TABLE", 1000)
     files = publish(original, folder)
     assert set(folder.rglob("*.*")) == {*files, folder / "README.md"}
     packed = (folder / "tables/runs.csv.xz").read_bytes()

@@ -6,9 +6,9 @@ checkpoint discard:
         result("logs/discard/{started}.log"),
     priority: 100
     localrule: True
-    threads: lambda wildcards: workflow.cores  # first and alone
+    threads: lambda wildcards: workflow.cores  # It takes all cores, so that it runs alone.
     run:
-        gate.discard(unsound(), str(output))
+        gate.discard(untrusted_files(), str(output))
 
 
 rule gate:

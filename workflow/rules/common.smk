@@ -1,9 +1,12 @@
+# The names and functions that the rules share. `study` is the plan that splitbench/pipeline/plan.py makes.
+
 import copy
 import re
 import time
 from functools import cache
 from pathlib import Path
 
+from splitbench.compat.workflow import support_first_snakefile
 from splitbench.figures import naming
 from splitbench.pipeline import computing, gate, gathering, presenting
 from splitbench.pipeline.plan import Plan
@@ -22,7 +25,7 @@ CAPTIONS = result(manifest.FIGURES)
 DRAWINGS = [result(f"cache/drawings/{part}.zip") for part in study.parts()]
 PAPER = [result(f"paper/{name}") for name in paper.FILES]
 REPORT = result("report/index.html")
-# Kept with Snakemake's records, so that the gate looks again if those are lost.
+# The gate's mark is kept with Snakemake's records, so that the gate looks again if those are lost.
 PASSED = ".snakemake/splitbench.passed"
 OUTPUTS = [*TABLES, *DRAWINGS, CAPTIONS, *PAPER, REPORT]
 CONFIG_AS_READ = copy.deepcopy(config)
@@ -30,6 +33,7 @@ STARTED = time.strftime("%Y-%m-%dT%H%M%S")
 
 
 def recipe(wildcards):
+    """Return the settings of a computing job, and the hashes of its code and data."""
     if config != CONFIG_AS_READ:
         raise WorkflowError(
             "The config changed after study.smk was included. Put configfile: above include:."
@@ -38,24 +42,31 @@ def recipe(wildcards):
 
 
 def drawn_from(wildcards):
-    scope, _, entry = wildcards.part.partition("-")
-    return study.computed(entry) if entry else {"overview": TABLES, "theory": []}[scope]
+    """Return the files that a part of the figures is drawn from."""
+    if wildcards.part == "overview":
+        return TABLES
+    if wildcards.part == "theory":
+        return []
+    return study.computed(wildcards.part.removeprefix("entry-"))
 
 
 def figure_files(wildcards):
+    """Return the files of all figures, which are known once the checkpoint `captions` has run."""
     return gate.listed_figures(study, Path(checkpoints.captions.get().output[0]))
 
 
 @cache
-def unsound():
-    return gate.unsound(study, OUTPUTS)
+def untrusted_files():
+    return gate.untrusted_files(study, OUTPUTS)
 
 
 def discarded(wildcards):
-    return checkpoints.discard.get(started=STARTED).output if unsound() else []
+    """Ask for the checkpoint `discard`, but only if it has something to delete."""
+    if not untrusted_files():
+        return []
+    return checkpoints.discard.get(started=STARTED).output
 
 
 # Snakemake makes a missing file again only if it is asked for, so the default target asks for every one.
 EVERYTHING = [discarded, *study.computed(), *OUTPUTS, figure_files, PASSED]
-
-study.receipts = lambda stage: EVERYTHING  # as the Snakefile of release 0.1.0 asks for it
+support_first_snakefile(study, EVERYTHING)

@@ -5,7 +5,7 @@
 rule instance:
     """Generate or read the data."""
     input:
-        lambda wildcards: ancient(study.data(wildcards.shard)),
+        lambda wildcards: ancient(study.data_files(wildcards.shard)),
     output:
         result("cache/instances/{shard}.zip"),
     log:

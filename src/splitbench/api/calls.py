@@ -123,12 +123,12 @@ def run_study(
         >>> int(best.published_iterations), int(best.fastest_iterations)
         (824, 23)
     """
-    from splitbench.storage.provenance import public
+    from splitbench.storage.privacy import public_value
     from splitbench.storage.study import Study
 
     options = checked_options(steps, max_iterations, tolerance, relaxations, parameters, certify)
     instances, kinds, tables = _swept(problems, methods, options, progress)
-    rows = [public(describe(instance)) | {"group": instance.name} for instance in instances]
+    rows = [public_value(describe(instance)) | {"group": instance.name} for instance in instances]
     tables.rows["names"] += [row for instance in instances for row in problem_names(instance)]
     tables.estimates = {key: x for one in instances for key, x in pictures(one).items()} | tables.estimates
     return Study.from_tables(rows, tables, provenance=_provenance(instances, kinds, options))

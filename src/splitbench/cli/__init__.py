@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _explain(error: Exception) -> str:
-    from splitbench.registry import blame
+    from splitbench.registry import describe_error
 
     if isinstance(error, InputError):
         return str(error)
@@ -55,7 +55,7 @@ def _explain(error: Exception) -> str:
         name = error.filename2 or error.filename
         place = os.fsdecode(name) if isinstance(name, str | bytes | Path) else "output"
         return f"{place}: {error.strerror}"
-    return f"{blame(error)} (--traceback shows more)"
+    return f"{describe_error(error)} (--traceback shows more)"
 
 
 def _abandon_stdout() -> None:

@@ -82,7 +82,7 @@ def _recheck(file: str, out: TextIO) -> int:
     rows = [(name, str(value)) for name, value in about.items() if value not in (None, {})]
     rows += [("proved", _statement(lemma)) for lemma in stated["lemmas"]]
     same = (
-        f"its recursions are those of {registry.shown(source)}"
+        f"its recursions are those of {registry.short_path(source)}"
         if source
         else (
             "there is no method of that name here, so the lemmas hold for the recursions in the file, "

@@ -31,13 +31,13 @@ def problem(arguments: Namespace) -> Problem:
 def blamed(family: str, method: str | None = None) -> Iterator[None]:
     """Name the user's files in an error that arises from what they return, and so passes through none."""
     kinds = [family_of(family), *([method_of(method)] if method else [])]
-    files = [registry.shown(path) for path in own_files(kinds)]
+    files = [registry.short_path(path) for path in own_files(kinds)]
     try:
         yield
     except (InputError, MemoryError, OSError):
         raise
     except Exception as error:
-        cause = registry.blame(error)
+        cause = registry.describe_error(error)
         if not files or any(file in cause for file in files):
             raise
         raise InputError(f"{' or '.join(files)}: {cause}") from error

@@ -14,7 +14,7 @@ from splitbench.measurement.reasons import SENTENCES, Reason, Remark, add_remark
 from splitbench.measurement.record import CONSTANTS_ALLOWANCE
 from splitbench.model.method import Method
 from splitbench.model.splitting import Splitting
-from splitbench.registry import blame
+from splitbench.registry import describe_error
 
 VIOLATED = "certified rate violated in the limit"
 NONE = "no certified rate: "
@@ -151,7 +151,7 @@ def _certify_run(splitting: Splitting, run: _Candidate) -> list[Remark]:
             remarks = _check_local_rate(splitting, run)
     except Exception as error:  # The run itself is sound, and stays.
         row["certified"] = None
-        return [Remark(Reason.PROOF_SEARCH_FAILED, error=blame(error))]
+        return [Remark(Reason.PROOF_SEARCH_FAILED, error=describe_error(error))]
     if _witness_refutes_factor(row):
         remarks.append(Remark(Reason.WITNESS_REFUTES_FACTOR))
     return remarks

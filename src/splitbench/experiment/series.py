@@ -26,7 +26,7 @@ from splitbench.model.family import Instance
 from splitbench.model.method import Method
 from splitbench.model.parameters import format_parameters
 from splitbench.model.splitting import Splitting
-from splitbench.registry import blame
+from splitbench.registry import describe_error
 from splitbench.tuning.grid import StepGrid
 from splitbench.tuning.options import SweepOptions
 from splitbench.tuning.search import Scores
@@ -57,7 +57,7 @@ def key_of(instance: Instance, splitting: Splitting, kind: type[Method]) -> Row:
 def fail(tables: Tables, key: Row, error: Exception, place: str = "") -> None:
     log.debug("%s failed on %s", key["method"], key["instance"], exc_info=error)
     values = f"with {key['parameters']}: " if key["parameters"] else ""
-    tables.add("failures", key | {"error": values + place + blame(error)})
+    tables.add("failures", key | {"error": values + place + describe_error(error)})
 
 
 @dataclass

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from splitbench.engine.run import Run
 from splitbench.experiment.tables import Row
 from splitbench.model.claims import default_step
-from splitbench.registry import blame
+from splitbench.registry import describe_error
 from splitbench.tuning.grid import StepGrid
 from splitbench.tuning.pilot import Pilot
 from splitbench.tuning.trials import Trials
@@ -36,7 +36,7 @@ def rule_rows(grid: StepGrid, rows: Sequence[Row], trials: Trials, compiled: boo
         try:
             step, note = _choice(rule, grid, pilot), "the default step, as the rule gives none"
         except Exception as error:  # the pilot calls fixed_point() with a guess, and step() at any step
-            step, note = None, f"the default step, as the pilot failed ({blame(error)})"
+            step, note = None, f"the default step, as the pilot failed ({describe_error(error)})"
         notes, step = [] if step else [note], step or run.tau
         known = [count for tau, count in counts.items() if math.isclose(tau, step, rel_tol=1e-9)]
         count = known[0] if known else trials.reached(step, method.gamma, MAX_COST * fewest)

@@ -1,36 +1,46 @@
-"""A checksum of each file that a job wrote, since Snakemake cannot tell that one was cut short or edited."""
+"""Record a checksum of each file that a job writes, and refuse a file that no longer matches its own.
 
+Snakemake takes any file that exists for sound, so it cannot tell that one was cut short or edited.
+"""
+
+import glob
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from glob import escape
 from pathlib import Path
 
 from splitbench.errors import InputError
 from splitbench.storage.files import checksum, digest, write_bytes
 
 
-def damaged(results: Path, file: Path) -> bool:
+def is_damaged(results: Path, file: Path) -> bool:
+    """Return whether the file has changed since a job wrote it. One without a record is not damaged."""
     try:
-        return _record(results, file).read_bytes() != checksum(file).encode()
+        return _record_of(results, file).read_bytes() != checksum(file).encode()
     except FileNotFoundError:
         return False
 
 
 @contextmanager
-def guarded(results: Path, inputs: Sequence[Path], outputs: Sequence[Path]) -> Iterator[None]:
-    """Around a job: refuse a damaged input, and record the outputs."""
+def checked(results: Path, inputs: Sequence[Path], outputs: Sequence[Path]) -> Iterator[None]:
+    """Refuse damaged inputs before a job, and record the checksums of its outputs after it."""
     for file in inputs:
-        if damaged(results, file):
+        if is_damaged(results, file):
             raise InputError(f"{file}: changed since it was written; delete it, and run the study again")
     for file in outputs:
-        _record(results, file).unlink(missing_ok=True)
-        for left in file.parent.glob(f".{escape(file.name)}.*.partial"):  # by a job that was killed
-            left.unlink(missing_ok=True)
+        _record_of(results, file).unlink(missing_ok=True)
+        _remove_partial_files(file)
     yield
     for file in outputs:
-        write_bytes(_record(results, file), checksum(file).encode())
+        write_bytes(_record_of(results, file), checksum(file).encode())
 
 
-def _record(results: Path, file: Path) -> Path:
+def _remove_partial_files(file: Path) -> None:
+    """Remove what an earlier job left behind if it was killed while it wrote this file."""
+    for partial in file.parent.glob(f".{glob.escape(file.name)}.*.partial"):
+        partial.unlink(missing_ok=True)
+
+
+def _record_of(results: Path, file: Path) -> Path:
+    """Return where the file's checksum is kept. The relative path names it, so the study can be moved."""
     return results / "cache/checksums" / digest(os.path.relpath(file, results))

@@ -1,18 +1,23 @@
-"""The jobs that compute, for each instance of a shard: its data, its reference and its sweeps."""
+"""The three jobs that compute: the data of a shard's instances, their references, and one method's sweeps.
+
+Each job says what to compute for one instance, and `_ShardJob` does that for every instance of the shard.
+An instance that raises an exception or crashes gets a row in the table `failures`, and is left out of the
+later stages. The arguments of each job are its input files, its output file, its recipe, and the files of its
+family and its method.
+"""
 
 import fcntl
 import logging
+import sys
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from logging.handlers import BufferingHandler
-from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from splitbench import registry
 from splitbench.errors import InputError
@@ -22,18 +27,22 @@ from splitbench.experiment.tables import COLUMNS, Tables
 from splitbench.model.family import Instance
 from splitbench.model.solution import Reference
 from splitbench.pipeline import fingerprints, isolation
-from splitbench.pipeline.shards import Recipe, Shard, write_shard
+from splitbench.pipeline.shards import Recipe, ShardFile, write_shard_file
 from splitbench.storage import cells, provenance
 from splitbench.storage.archive import check_storable, write_archive
 from splitbench.storage.files import checksum
+from splitbench.storage.privacy import public_text, public_value
 from splitbench.tuning.options import SweepOptions
 
-Content = dict[str, Any]
-# Imported on first use, which each child of a worker would otherwise do again.
-_USED_BY_SWEEPS = ("splitbench.proofs.asymptotic", "splitbench.qp", "scipy.sparse.linalg")
+Content = dict[str, Any]  # What a job stores for one instance.
+
+# A sweep imports these on first use. The worker imports them, so that each of its children need not.
+_IMPORTED_BY_SWEEPS = ("splitbench.proofs.asymptotic", "splitbench.qp", "scipy.sparse.linalg")
 
 
 def instances(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins: list[Path]) -> None:
+    """Generate or read the data of each instance."""
+
     def generate(instance: Instance) -> Content:
         if not isinstance(instance.data, dict):
             raise InputError(f"generate() of {instance.family.name} must return a dict")
@@ -41,122 +50,188 @@ def instances(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins: 
         return {"data": instance.data}
 
     _refuse_edits(recipe["data"], {name: checksum(Path(name)) for name in recipe["data"]})
-    _Job(generate, "no data: ", recipe, plugins, []).write(*outputs)
+    _ShardJob(generate, recipe, plugins, earlier=[], failure_prefix="no data: ").write(*outputs)
 
 
 def references(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins: list[Path]) -> None:
+    """Solve each instance by another route than the methods under test, and describe it."""
+
     def solve(instance: Instance) -> Content:
         if not instance.solved:
             raise InputError(f"splittings() of {instance.family.name} returned none")
-        described = provenance.public(describe(instance))
-        row = {
-            key: _public(value, getattr(instance.family, "data", None)) for key, value in described.items()
-        }
+        data_file = getattr(instance.family, "data", None)
+        description = public_value(describe(instance))
+        row = {column: _without_folders(value, data_file) for column, value in description.items()}
         content = {
-            "reference": instance.reference and vars(instance.reference),
+            "reference": vars(instance.reference) if instance.reference else None,
             "row": row | {"instance": instance.name, "group": recipe["entry"]},
             "estimates": pictures(instance),
         }
         check_storable(content, "the result")
-        return content | {"names": cells.body(problem_names(instance), COLUMNS["names"])}
+        return content | {"names": cells.csv_rows(problem_names(instance), COLUMNS["names"])}
 
-    _Job(solve, "no reference: ", recipe, plugins, list(map(Shard, inputs))).write(*outputs)
+    _ShardJob(solve, recipe, plugins, earlier=inputs, failure_prefix="no reference: ").write(*outputs)
 
 
 def sweeps(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins: list[Path]) -> None:
+    """Run one method at all its steps on each instance."""
+    _, method_file = plugins
+
     def sweep(instance: Instance) -> Content:
-        kind = registry.methods(plugins[1].parents[1])[plugins[1].stem]
-        tables = sweep_method(instance, kind, SweepOptions(**recipe["options"]))
-        return _content(tables, getattr(instance.family, "data", None))
+        method = registry.methods(method_file.parents[1])[method_file.stem]
+        tables = sweep_method(instance, method, SweepOptions(**recipe["options"]))
+        return _as_content(tables, getattr(instance.family, "data", None))
 
     _load_kernels()
-    for module in _USED_BY_SWEEPS:
+    for module in _IMPORTED_BY_SWEEPS:
         import_module(module)
-    _Job(sweep, "", recipe, plugins, list(map(Shard, inputs))).write(*outputs)
+    _ShardJob(sweep, recipe, plugins, earlier=inputs).write(*outputs)
 
 
-@dataclass
-class _Job:
-    compute: Callable[[Instance], Content]
-    prefix: str  # of the message of a failure
-    recipe: Recipe
-    plugins: list[Path]  # the family's file, and the method's if there is one
-    earlier: list[Shard]  # the data and the references, as far as the stage needs them
+class _Listed(NamedTuple):
+    """An instance as the recipe of its shard lists it."""
+
+    name: str
+    parameters: dict[str, Any]
+    seed: int
+
+
+class _ShardJob:
+    """Compute something for each instance of a shard, in a child process, and write one file.
+
+    Args:
+        compute: returns what to store for one instance.
+        recipe: the job's recipe.
+        plugins: the family's file, and then the method's, if the job has one.
+        earlier: the shard's files of data and of references, as far as this stage comes after them.
+        failure_prefix: begins the message of a failure.
+    """
+
+    def __init__(
+        self,
+        compute: Callable[[Instance], Content],
+        recipe: Recipe,
+        plugins: list[Path],
+        earlier: list[Path],
+        failure_prefix: str = "",
+    ) -> None:
+        self.compute = compute
+        self.recipe = recipe
+        self.plugins = plugins
+        self.earlier = [ShardFile(path) for path in earlier]
+        self.failure_prefix = failure_prefix
+        first_recipe = self.earlier[0].recipe if self.earlier else recipe
+        self.listed = [_Listed(*instance) for instance in first_recipe["instances"]]
+        self.files: dict[int, Path] = {}
 
     def write(self, output: Path) -> None:
-        code = {registry.shown(path): fingerprints.plugin(path) for path in self.plugins}
+        code = {registry.short_path(path): fingerprints.plugin(path) for path in self.plugins}
         _refuse_edits(self.recipe["code"], code)
         _load_library()
-        self.listed = (self.earlier[0].recipe if self.earlier else self.recipe)["instances"]
-        failed = {position for shard in self.earlier for position in shard.failed}
+        failed_earlier = {position for stage in self.earlier for position in stage.failed}
         with TemporaryDirectory(prefix="splitbench-") as scratch:
-            self.files = {i: Path(scratch, f"{i}.npz") for i in range(len(self.listed)) if i not in failed}
-            isolation.make_each(self.files, self._make, lambda i, why: self._store(i, self._failure(i, why)))
-            write_shard(output, self.recipe, self.files)
+            self.files = {
+                position: Path(scratch, f"{position}.npz")
+                for position in range(len(self.listed))
+                if position not in failed_earlier
+            }
+            isolation.run_tasks(self.files, self._run, self._record_crash)
+            write_shard_file(output, self.recipe, self.files)
 
-    def _make(self, position: int) -> None:
-        name, parameters, seed = self.listed[position]
-        print(name, flush=True)
-        log, warnings = logging.getLogger("splitbench"), BufferingHandler(inf)  # type: ignore[arg-type]
-        warnings.setLevel(logging.WARNING)
-        log.addHandler(warnings)
-        try:
-            family = registry.families(self.plugins[0].parents[1])[self.plugins[0].stem]
-            stored = zip(("data", "reference"), self.earlier, strict=False)
-            known = {key: shard[position][key] for key, shard in stored}
-            if known.get("reference"):
-                known["reference"] = Reference(**known["reference"])
-            content = self.compute(Instance(name, family.configured(parameters), seed, known))
-        except Exception as error:
-            traceback.print_exc()
-            content = self._failure(position, registry.blame(error))
-        log.removeHandler(warnings)
-        said = [_public(record.getMessage(), parameters.get("data")) for record in warnings.buffer]
-        self._store(position, content | {"warnings": said})
+    def _run(self, position: int) -> None:
+        listed = self.listed[position]
+        print(listed.name, flush=True)
+        with _collected_warnings() as warnings:
+            try:
+                content = self.compute(self._instance(position))
+            except Exception as error:
+                traceback.print_exc()
+                content = self._failure(position, registry.describe_error(error))
+        data_file = listed.parameters.get("data")
+        messages = [_without_folders(warning.getMessage(), data_file) for warning in warnings]
+        self._store(position, content | {"warnings": messages})
+
+    def _record_crash(self, position: int, cause: str) -> None:
+        self._store(position, self._failure(position, cause))
+
+    def _instance(self, position: int) -> Instance:
+        """Return the instance, with the data and the reference that earlier stages have found."""
+        listed = self.listed[position]
+        family_file = self.plugins[0]
+        family = registry.families(family_file.parents[1])[family_file.stem]
+        known = {}
+        for key, stage in zip(("data", "reference"), self.earlier, strict=False):
+            known[key] = stage[position][key]
+        if known.get("reference"):
+            known["reference"] = Reference(**known["reference"])
+        return Instance(listed.name, family.configured(listed.parameters), listed.seed, known)
 
     def _failure(self, position: int, cause: str) -> Content:
-        name, parameters, _ = self.listed[position]
-        tables, method = Tables(), "".join(path.stem for path in self.plugins[1:])
-        tables.add("failures", {"instance": name, "method": method, "error": self.prefix + cause})
-        return _content(tables, parameters.get("data"))
+        listed = self.listed[position]
+        method = self.plugins[1].stem if len(self.plugins) > 1 else ""
+        tables = Tables()
+        row = {"instance": listed.name, "method": method, "error": self.failure_prefix + cause}
+        tables.add("failures", row)
+        return _as_content(tables, listed.parameters.get("data"))
 
     def _store(self, position: int, content: Content) -> None:
-        write_archive(self.files[position], (content | {"stamp": provenance.stamp()}).items())
+        stamped = content | {"stamp": provenance.stamp()}
+        write_archive(self.files[position], stamped.items())
 
 
-def _content(tables: Tables, data: Any) -> Content:
-    """The rows as CSV, so that gathering has only to join them."""
+@contextmanager
+def _collected_warnings() -> Iterator[list[logging.LogRecord]]:
+    """Yield a list that fills with the warnings which the library logs."""
+    handler = BufferingHandler(capacity=sys.maxsize)
+    handler.setLevel(logging.WARNING)
+    logger = logging.getLogger("splitbench")
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+
+
+def _as_content(tables: Tables, data_file: Any) -> Content:
+    """Return each table as lines of CSV, so that gathering has only to join them, and the estimates."""
     for row in tables.rows["failures"]:
-        row["error"] = _public(row["error"], data)
-    texts = {name: cells.body(rows, COLUMNS[name]) for name, rows in tables.rows.items() if rows}
+        row["error"] = _without_folders(row["error"], data_file)
+    texts = {name: cells.csv_rows(rows, COLUMNS[name]) for name, rows in tables.rows.items() if rows}
     return texts | {"estimates": tables.estimates}
 
 
-def _public(value: Any, data: Any) -> Any:
-    """Text without the folders that lead to the instance's data file, if it has one."""
-    file = str(data) if isinstance(data, str | Path) else None
-    return provenance.public_text(value, file) if isinstance(value, str) else value
+def _without_folders(value: Any, data_file: Any) -> Any:
+    """Take this machine's folders out of a value that is text. A user's `data` need not be a path at all."""
+    if not isinstance(value, str):
+        return value
+    if isinstance(data_file, str | Path):
+        return public_text(value, str(data_file))
+    return public_text(value)
 
 
-def _refuse_edits(planned: dict[str, str], found: dict[str, str]) -> None:
+def _refuse_edits(planned: Mapping[str, str], present: Mapping[str, str]) -> None:
+    """Raise if a file's hash has changed, since its result would be filed under the hash in the plan."""
     for name in planned:
-        if found[name] != planned[name]:
+        if present[name] != planned[name]:
             raise InputError(f"{name} changed after this run began; run the study again")
 
 
 @cache
 def _load_library() -> None:
-    """Once in a worker, whose children inherit it."""
+    """Load the families and describe the machine, once in a worker, whose children inherit both."""
     list(registry.families().values())
     provenance.environment()
 
 
 @cache
 def _load_kernels() -> None:
-    """The same. Workers take turns, so that one compiles the loop and the others find it in Numba's cache."""
+    """Load Numba's kernels, once in a worker.
+
+    Workers take turns, so that the first compiles them and the others find them in Numba's cache.
+    """
     from splitbench.compiler.machine import warm_up
 
-    with Path(__file__).open("rb") as turn:
-        with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(turn, fcntl.LOCK_EX)
+    with Path(__file__).open("rb") as lock:
+        with suppress(OSError):  # Some network file systems have no locks.
+            fcntl.flock(lock, fcntl.LOCK_EX)
         warm_up()

@@ -1,4 +1,8 @@
-"""Hashes of the code that a result depends on."""
+"""Hashes of the code that a result depends on.
+
+The rules carry these in their params, so Snakemake runs a job again when its code changes, and not when a
+file is merely touched.
+"""
 
 import ast
 import sys
@@ -7,41 +11,65 @@ from pathlib import Path
 from splitbench.storage import provenance
 from splitbench.storage.files import checksum, digest
 
-# The parts of the library that cannot affect any stage, and those that cannot affect each.
-_NO_STAGE = ("__main__", "cli", "scaffold", "verification")
-STAGES = {"sweep": ("summary", "figures", "report"), "figures": ("report",), "report": ()}
+# These parts of the library affect no result.
+_USED_BY_NO_STAGE = ("__main__", "cli", "scaffold", "verification")
+# Each stage of the workflow, with the parts that only later stages use.
+STAGES = {
+    "sweep": ("summary", "figures", "report"),
+    "figures": ("report",),
+    "report": (),
+}
 
 
 def library(stage: str) -> str:
-    """Of the library and the packages, as far as the stage "sweep", "figures" or "report" depends on them."""
-    packages = provenance.NUMERICAL + provenance.READING + (() if stage == "sweep" else provenance.PRESENTING)
-    code = provenance.library_hash(_NO_STAGE + STAGES[stage])
+    """Return a hash of the library, the packages and the Python version, as far as the stage uses them."""
+    packages = provenance.NUMERICAL_PACKAGES + provenance.READING_PACKAGES
+    if stage != "sweep":
+        packages += provenance.PRESENTING_PACKAGES
+    code = provenance.library_hash(without=_USED_BY_NO_STAGE + STAGES[stage])
     return digest([code, provenance.versions(packages), sys.version_info[:2]])
 
 
 def plugin(path: Path) -> str:
-    """Of a method's or a family's file, and of the modules in the study's folder that it imports."""
-    found, waiting = {}, [path]
+    """Return a hash of a method's or a family's file, and of the study's modules that it imports."""
+    study_folder = path.parents[1]
+    checksums: dict[Path, str] = {}
+    waiting = [path]
     while waiting:
-        if (file := waiting.pop()) not in found:
-            found[file] = checksum(file)
-            waiting += _local_imports(file, path.parents[1])
-    return found[path] if len(found) == 1 else digest(list(found.values()))
+        file = waiting.pop()
+        if file not in checksums:
+            checksums[file] = checksum(file)
+            waiting += _imported_files(file, study_folder)
+    if len(checksums) == 1:
+        return checksums[path]  # The provenance then shows what `sha256sum` gives for the file.
+    return digest(list(checksums.values()))
 
 
-def _local_imports(path: Path, study: Path) -> list[Path]:
+def _imported_files(path: Path, study_folder: Path) -> list[Path]:
+    """Return the files in the study's folder that the import statements of this file name."""
     try:
-        nodes = list(ast.walk(ast.parse(path.read_bytes())))
-    except (SyntaxError, ValueError):  # reported when the file is run
-        return []
+        tree = ast.parse(path.read_bytes())
+    except (SyntaxError, ValueError):
+        return []  # The fault is reported when the file is run.
+    candidates = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                candidates += _module_files(study_folder, alias.name)
+        elif isinstance(node, ast.ImportFrom):
+            root = study_folder
+            if node.level:
+                root = path.joinpath(*[".."] * node.level).resolve()
+            for alias in node.names:
+                candidates += _module_files(root, f"{node.module or ''}.{alias.name}")
+    return [file for file in candidates if file.is_file()]
+
+
+def _module_files(root: Path, dotted_name: str) -> list[Path]:
+    """Return the files that could hold this module, and each package above it."""
     files = []
-    for node in nodes:
-        if not isinstance(node, ast.Import | ast.ImportFrom):
-            continue
-        level = getattr(node, "level", 0)
-        for alias in node.names:
-            place = path.joinpath(*[".."] * level).resolve() if level else study
-            for part in f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".").split("."):
-                place /= part
-                files += [place / "__init__.py", place.with_name(f"{part}.py")]
-    return [file for file in files if file.is_file()]
+    place = root
+    for name in dotted_name.strip(".").split("."):
+        place /= name
+        files += [place / "__init__.py", place.with_name(f"{name}.py")]
+    return files

@@ -1,69 +1,97 @@
-"""The first job and the last: what must not be trusted is discarded, and a study with a fault fails."""
+"""The first job of a study and the last.
 
-import sys
+The first deletes the results that must not be trusted, so that Snakemake makes them again. The last, the
+gate, states the study's result, and fails if a guarantee was violated or a run failed. It comes last so that
+a study with a fault still gets its tables, figures and report.
+"""
+
+import logging
 import zipfile
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
+from splitbench.compat.workflow import advice_on_profile
 from splitbench.errors import InputError
 from splitbench.pipeline import checksums
 from splitbench.pipeline.plan import Plan
-from splitbench.pipeline.shards import Shard
+from splitbench.pipeline.shards import ShardFile
 from splitbench.storage.files import read_json
 from splitbench.storage.manifest import FIGURES
-from splitbench.storage.study import load_study
+from splitbench.storage.study import Study, load_study
 
-MOST_FAULTS = 10  # of each kind, that are printed
-PROFILE = Path("profiles/default/config.yaml")
+MOST_LINES = 5  # The result shows this many warnings, violations and failures each, so that it fits a screen.
+
+# Our Snakemake logger holds back what is logged here, and prints it last. Without it, it shows at once.
+_result_logger = logging.getLogger("splitbench.result")
 
 
 def listed_figures(plan: Plan, index: Path) -> list[str]:
-    """The files in figures.json. One that is damaged is about to be discarded, and lists none."""
-    with suppress(InputError):
-        if not checksums.damaged(plan.output, index):
-            return list(map(plan.result, read_json(index).get("files", ())))
-    return []
+    """Return the files that figures.json lists. A damaged one is about to be deleted, and lists none."""
+    if checksums.is_damaged(plan.output, index):
+        return []
+    try:
+        names = read_json(index).get("files", ())
+    except InputError:
+        return []
+    return [plan.result(name) for name in names]
 
 
-def unsound(plan: Plan, others: Iterable[str]) -> list[Path]:
-    """The results that are damaged, and those that record a failure, whose cause may have passed."""
-    names = [*plan.computed(), *others, *listed_figures(plan, plan.output / FIGURES)]
-    found = [file for file in map(Path, names) if checksums.damaged(plan.output, file)]
-    for file in map(Path, plan.computed()):
-        try:
-            found += [file] if file.exists() and Shard(file).failed else []
-        except (ValueError, KeyError, zipfile.BadZipFile):
-            found.append(file)
-    return list(dict.fromkeys(found))
+def untrusted_files(plan: Plan, other_outputs: Iterable[str]) -> list[Path]:
+    """Return the results that are damaged, and those that record a failure, whose cause may have passed."""
+    computed = [Path(name) for name in plan.computed()]
+    others = [Path(name) for name in (*other_outputs, *listed_figures(plan, plan.output / FIGURES))]
+    damaged = [file for file in computed + others if checksums.is_damaged(plan.output, file)]
+    failed = [file for file in computed if file.exists() and _is_failed_or_unreadable(file)]
+    return list(dict.fromkeys(damaged + failed))
 
 
 def discard(files: list[Path], listing: str) -> None:
+    """Delete the files, and write their names to the listing."""
     for file in files:
         file.unlink(missing_ok=True)
     Path(listing).write_text("".join(f"{file}\n" for file in files), encoding="utf-8")
 
 
 def judge(plan: Plan, manifest: str, log: str) -> None:
-    """Print the warnings, the faults and the counts."""
+    """State the result of the finished study, and raise if it has a violation or a failure."""
     study = load_study(Path(manifest).parent)
+    # Snakemake trusts a file of which it has no record, so we compare the hashes ourselves.
     if study.provenance.get("fingerprint") != plan.fingerprint():
         raise InputError(
             f"{plan.output} was computed from another config, or from other code or data. Snakemake was told "
             "to keep it, or has lost its records in .snakemake/. Run it with --forceall."
         )
-    faults, failed = study.faults(), len(study.failures)
+    result = "\n".join(_describe(study, plan))
+    Path(log).write_text(f"{result}\n", encoding="utf-8")
+    _result_logger.warning("\n%s", result)
+    if study.faults():
+        raise RuntimeError("the study has a violation or a failure")
+
+
+def _describe(study: Study, plan: Plan) -> list[str]:
+    """Return the lines of the result: the warnings, the faults, and last the counts."""
+    warnings = study.provenance["warnings"]
+    lines = [f"warning: {warning}" for warning in warnings[:MOST_LINES]]
+    if len(warnings) > MOST_LINES:
+        lines.append(f"All {len(warnings):,} warnings are in {plan.result('provenance.json')}.")
+    lines += advice_on_profile()
+
+    faults = study.faults()
+    failed = len(study.failures)
     violated = len(faults) - failed
+    lines += faults[:violated][:MOST_LINES]
+    lines += faults[violated:][:MOST_LINES]
+
     counts = f"{len(study.runs):,} runs: {violated:,} violated, {failed:,} failed."
-    lines = [f"warning: {warning}" for warning in study.provenance["warnings"]]
-    if PROFILE.is_file() and b"force-use-threads" not in PROFILE.read_bytes():
-        lines.append(f"Jobs start seconds sooner with `force-use-threads: true` in {PROFILE}.")
-    lines += faults[:violated][:MOST_FAULTS] + faults[violated:][:MOST_FAULTS]
     if faults:
         lines.append(f"{counts} All are listed in runs.csv and failures.csv, in {plan.result('tables')}.")
     else:
         lines.append(f"{counts} The report is {plan.result('report/index.html')}.")
-    Path(log).write_text("\n".join(lines) + "\n", encoding="utf-8")
-    print("", *lines, "", sep="\n", file=sys.stderr)
-    if faults:
-        raise RuntimeError(counts)
+    return lines
+
+
+def _is_failed_or_unreadable(file: Path) -> bool:
+    try:
+        return bool(ShardFile(file).failed)
+    except (ValueError, KeyError, zipfile.BadZipFile):
+        return True

@@ -1,10 +1,17 @@
-"""A study as the rules see it: the values of their wildcards, their files and their params."""
+"""The plan of a study: the jobs that its config asks for, with their files and their params.
+
+The rules in workflow/ ask the plan for all that they need to know. It divides the work in two ways.
+
+- Computing goes by shard, which is a batch of instances from one entry of the config. The first shard has
+  the entry's name, such as `lasso`. Past `instances_per_job` instances, the next is `lasso.2`.
+- Drawing goes by part: `theory`, `overview`, and one such as `entry-lasso` for each entry.
+"""
 
 import sys
 from collections.abc import Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 from splitbench.errors import InputError
 from splitbench.model.parameters import given_for
@@ -12,96 +19,140 @@ from splitbench.pipeline import fingerprints
 from splitbench.pipeline.config.merging import study_config
 from splitbench.pipeline.config.model import Spec
 from splitbench.pipeline.shards import Recipe
-from splitbench.registry import shown
+from splitbench.registry import short_path
 from splitbench.storage.files import checksum, digest
 from splitbench.storage.manifest import is_snapshot
-from splitbench.storage.provenance import public
-from splitbench.summary import entries as entry_names
+from splitbench.storage.privacy import public_value
+from splitbench.summary.entries import entries_with_figures, slug
+
+
+class Job(NamedTuple):
+    """A computing job, with the file that it writes. Only a sweep has a method."""
+
+    file: str
+    shard: str
+    method: str | None = None
 
 
 class Plan:
-    """Making one reads the config, the code and the data, and writes nothing.
+    """The plan of one study. Making it reads the config, the code and the data, and writes nothing.
 
-    A shard is an entry of the config, such as `lasso`. Past `instances_per_job` instances, it goes on in
-    `lasso.2`. The figures are drawn in parts: `theory`, `overview`, and `entry-lasso` for an entry.
+    Args:
+        config: Snakemake's `config`.
+        configfiles: the files that it was read from.
+        home: the folder with the study's config/, solvers/ and problems/.
+
+    Attributes:
+        settings: the config with every default written out, as the provenance records it.
+        library: the fingerprint of the library, by stage.
+        shards: the instances of each shard.
+        entries: the shards of each entry.
     """
 
     def __init__(self, config: Mapping[str, Any], configfiles: Sequence[str | Path], home: Path) -> None:
         try:
-            self.config = study_config(config, list(map(Path, configfiles)), home)
+            self.config = study_config(config, [Path(file) for file in configfiles], home)
             self.output = Path(self.config.output)
             if is_snapshot(self.output):
                 raise InputError(f"{self.output} is a published snapshot; choose another output")
-            specs = self.config.instances
-            self._data = {path: checksum(Path(path)) for path in {spec.data for spec in specs} if path}
-        except (InputError, OSError) as error:  # one message, where Snakemake would print a traceback
-            cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) else error
-            print(f"error: {cause}", file=sys.stderr, flush=True)
-            raise SystemExit(2) from None
-        self.settings = public(self.config.resolved)
-        self.library = {stage: fingerprints.library(stage) for stage in fingerprints.STAGES}
-        files = [*self.config.families.values(), *self.config.methods.values()]
-        self._code = {path: fingerprints.plugin(path) for path in files}
+            data_files = {spec.data for spec in self.config.instances if spec.data}
+            self._data_hashes = {file: checksum(Path(file)) for file in data_files}
+        except InputError as error:
+            _exit_with(str(error))
+        except OSError as error:
+            _exit_with(f"{error.filename}: {error.strerror}")
 
+        self.settings = public_value(self.config.resolved)
+        self.library = {stage: fingerprints.library(stage) for stage in fingerprints.STAGES}
+        plugin_files = [*self.config.families.values(), *self.config.methods.values()]
+        self._code_hashes = {file: fingerprints.plugin(file) for file in plugin_files}
         self.shards: dict[str, list[Spec]] = {}
-        self.entries: dict[str, list[str]] = {}  # the shards of each
-        size = self.config.instances_per_job
-        for name, group in groupby(specs, lambda spec: spec.group):
-            entry, members = entry_names.slug(name), list(group)
-            for index, first in enumerate(range(0, len(members), size)):
-                shard = f"{entry}.{index + 1}" if index else entry
-                self.shards[shard] = members[first : first + size]
-                self.entries.setdefault(entry, []).append(shard)
+        self.entries: dict[str, list[str]] = {}
+        for entry, specs in groupby(self.config.instances, lambda spec: spec.group):
+            self._add_shards(slug(entry), list(specs))
 
     def result(self, name: str) -> str:
+        """Return the path of a file in the folder of the results."""
         return str(self.output / name)
 
-    def data(self, shard: str) -> list[str]:
+    def data_files(self, shard: str) -> list[str]:
+        """Return the users' files that the shard's instances read."""
         return sorted({spec.data for spec in self.shards[shard] if spec.data})
 
     def plugins(self, shard: str, method: str | None = None) -> list[Path]:
-        """The file of the shard's family, and that of the method."""
-        family = self.config.families[self.shards[shard][0].family]
-        return [family, self.config.methods[method]] if method else [family]
+        """Return the file of the shard's family, and then that of the method, if one is given."""
+        family = self.shards[shard][0].family
+        files = [self.config.families[family]]
+        if method:
+            files.append(self.config.methods[method])
+        return files
 
     def recipe(self, shard: str, method: str | None = None) -> Recipe:
-        """All that a shard's instances depend on, or else one method's sweeps of them."""
+        """Return all that the shard's instances depend on, or else one method's sweeps of them."""
         specs = self.shards[shard]
-        code = {shown(path): self._code[path] for path in self.plugins(shard, method)}
-        recipe = {"entry": specs[0].group, "shard": shard, "library": self.library["sweep"], "code": code}
-        if method:
-            settings = specs[0].settings  # with its own parameters alone, so that no other's reruns it
-            parameters = given_for(self.config.kinds[method], settings["parameters"])
-            return recipe | {"options": settings | {"parameters": parameters or None}}
-        instances = [(spec.name, dict(sorted(spec.parameters.items())), spec.seed) for spec in specs]
-        return recipe | {
-            "instances": instances,
-            "data": {path: self._data[path] for path in self.data(shard)},
+        recipe: Recipe = {
+            "entry": specs[0].group,
+            "shard": shard,
+            "library": self.library["sweep"],
+            "code": {short_path(file): self._code_hashes[file] for file in self.plugins(shard, method)},
         }
+        if method:
+            settings = specs[0].settings
+            # Only its own parameters go in, so that a change to another method's does not run it again.
+            parameters = given_for(self.config.kinds[method], settings["parameters"])
+            recipe["options"] = settings | {"parameters": parameters or None}
+        else:
+            recipe["instances"] = [
+                (spec.name, dict(sorted(spec.parameters.items())), spec.seed) for spec in specs
+            ]
+            recipe["data"] = {file: self._data_hashes[file] for file in self.data_files(shard)}
+        return recipe
 
     def computed(self, entry: str | None = None) -> list[str]:
-        """The instances, references and sweeps of an entry, or of all, in the order of the tables."""
-        return [file for file, _, _ in self._jobs(entry)]
+        """Return the files of the computing jobs of one entry, or of all, in the order of the tables."""
+        return [job.file for job in self._jobs(entry)]
 
     def fingerprint(self) -> str:
-        """Of all that the tables depend on."""
-        return digest([self.settings, [digest(self.recipe(*job[1:])) for job in self._jobs()]])
-
-    def titles(self, part: str) -> dict[str, Any]:
-        """What a part that is drawn from shards needs of the config."""
-        entries = self.config.resolved["instances"].items()
-        return {k: {"title": v.get("title")} for k, v in entries if part == f"entry-{entry_names.slug(k)}"}
+        """Return a hash of all that the tables depend on."""
+        recipes = [digest(self.recipe(job.shard, job.method)) for job in self._jobs()]
+        return digest([self.settings, recipes])
 
     def parts(self) -> list[str]:
-        entries = entry_names.entries_with_figures(
-            {spec.group: spec.family for spec in self.config.instances}
-        )
-        theory = ["theory"] if len(self.config.instances) > 1 else []
-        return ["overview", *theory, *(f"entry-{entry_names.slug(name)}" for name in entries)]
+        """Return the parts in which the figures are drawn. A study of one instance has no theory part."""
+        families = {spec.group: spec.family for spec in self.config.instances}
+        parts = ["overview"]
+        if len(self.config.instances) > 1:
+            parts.append("theory")
+        return parts + [f"entry-{slug(entry)}" for entry in entries_with_figures(families)]
 
-    def _jobs(self, entry: str | None = None) -> list[tuple[str, str, str | None]]:
-        jobs: list[tuple[str, str, str | None]] = []
-        for shard in self.entries[entry] if entry else self.shards:
-            jobs += [(f"{stage}/{shard}", shard, None) for stage in ("instances", "references")]
-            jobs += [(f"sweeps/{shard}/{method}", shard, method) for method in self.shards[shard][0].methods]
-        return [(self.result(f"cache/{name}.zip"), shard, method) for name, shard, method in jobs]
+    def titles(self, part: str) -> dict[str, Any]:
+        """Return the title of the part's entry, which is all of the config that its figures depend on."""
+        return {
+            name: {"title": entry.get("title")}
+            for name, entry in self.config.resolved["instances"].items()
+            if part == f"entry-{slug(name)}"
+        }
+
+    def _add_shards(self, entry: str, specs: list[Spec]) -> None:
+        size = self.config.instances_per_job
+        self.entries[entry] = []
+        for number, first in enumerate(range(0, len(specs), size), start=1):
+            shard = entry if number == 1 else f"{entry}.{number}"
+            self.shards[shard] = specs[first : first + size]
+            self.entries[entry].append(shard)
+
+    def _jobs(self, entry: str | None = None) -> list[Job]:
+        shards = self.entries[entry] if entry else list(self.shards)
+        jobs = []
+        for shard in shards:
+            jobs.append(Job(self.result(f"cache/instances/{shard}.zip"), shard))
+            jobs.append(Job(self.result(f"cache/references/{shard}.zip"), shard))
+            for method in self.shards[shard][0].methods:
+                jobs.append(Job(self.result(f"cache/sweeps/{shard}/{method}.zip"), shard, method))
+        return jobs
+
+
+def _exit_with(message: str) -> NoReturn:
+    """Stop with one message, where Snakemake would print a traceback."""
+    print(f"error: {message}", file=sys.stderr, flush=True)
+    raise SystemExit(2) from None

@@ -26,7 +26,7 @@ from splitbench.proofs.errors import BiasedError
 from splitbench.proofs.generic import GenericSplitting
 from splitbench.proofs.points import MEASURED, AnySize, InnerProducts, OutOfReachError, Point
 from splitbench.proofs.recursion import Matrix, ProblemClass, Recursion, Tape, echelon, selection
-from splitbench.registry import blame
+from splitbench.registry import describe_error
 
 SIZES = (1, 10_007)  # everything is traced at two sizes, lest a coefficient depend on the dimension
 DRIFT = 1e-13  # by which rounded coefficients may move the fixed point, relative to what they sum
@@ -128,7 +128,7 @@ class StepModel:
             except (OutOfReachError, InputError):
                 raise
             except Exception as error:
-                raise OutOfReachError(f"it does not run on symbolic points ({blame(error)})") from error
+                raise OutOfReachError(f"it does not run on symbolic points ({describe_error(error)})") from error
             found.append((tape.recursion(Point.of(one) for one in entries if _is_vector(one)), scalars))
         if len({(recursion, _key(scalars)) for recursion, scalars in found}) > 1:
             raise OutOfReachError(

@@ -1,4 +1,9 @@
-"""Rows as CSV. Floats keep every bit, and text stays text in a spreadsheet."""
+"""Write rows as CSV, so that floats keep every bit and text stays text.
+
+A spreadsheet runs a cell such as `=1+1` as a formula, and turns `007` into a number. So text that could pass
+for anything else is written with a leading apostrophe, which reading takes off again. A missing value is an
+empty cell.
+"""
 
 import csv
 import io
@@ -6,20 +11,29 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+# Every table of instances begins with these columns. The parameters of its families follow.
 INSTANCE_COLUMNS = ("instance", "family", "n", "objective", "certificate", "group", "seed")
 
-# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
-_NOT_TEXT = re.compile(
-    r"\s*[=+\-@']|[\t\r\n]|\s*([\d.][\d\s.,:/_eE%+-]*|true|false|nan|inf(inity)?)\s*$", re.I
+_NEEDS_APOSTROPHE = re.compile(
+    r"""
+      \s* [=+\-@']                                  # a formula, or a text with its own apostrophe
+    | [\t\r\n]                                      # a character that a spreadsheet would skip
+    | \s* [\d.] [\d\s.,:/_eE%+-]* \s* $             # a number, a date or a time
+    | \s* (true | false | nan | inf | infinity) \s* $
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
+_KEYWORDS = {"": None, "True": True, "False": False}
+_LARGEST_COUNT = 1e15  # Every whole number up to here is exact as a double.
 
 
-def cell(value: Any) -> str:
-    """A value as it is stored. Text that could pass for something else gains a leading apostrophe."""
+def to_cell(value: Any) -> str:
+    """Return the text that stands for a value in a table. A list or a mapping is written as JSON."""
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -27,47 +41,56 @@ def cell(value: Any) -> str:
     if isinstance(value, bool | int | float):
         return repr(value)
     text = json.dumps(value, default=str) if isinstance(value, list | tuple | dict) else str(value)
-    return "'" + text if _NOT_TEXT.match(text) else text
-
-
-def value_of(text: str) -> Any:
-    """The inverse of `cell`, for a column that may hold anything. A list stays in its JSON form."""
-    if text.startswith("'"):
-        return text[1:]
-    if text in ("", "True", "False"):
-        return {"": None, "True": True, "False": False}[text]
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
+    if _NEEDS_APOSTROPHE.match(text):
+        return "'" + text
     return text
 
 
-def lines(rows: Iterable[Iterable[Any]]) -> bytes:
-    """CSV lines, which may be joined to others of the same table."""
+def from_cell(text: str) -> Any:
+    """Undo `to_cell`, in a column that may hold any type. A list stays in its JSON form."""
+    if text.startswith("'"):
+        return text[1:]
+    if text in _KEYWORDS:
+        return _KEYWORDS[text]
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
+    """Return rows of values as lines of CSV, which may be joined to other lines of the same table."""
     text = io.StringIO()
-    # With CR LF as its line end the writer quotes a cell that holds either character.
+    # The writer quotes a cell that holds a character of its line end. We want that for both CR and LF, but
+    # want lines that end in LF alone. So it ends each line in CR LF, and we overwrite those two characters.
     writer = csv.writer(text, lineterminator="\r\n")
     for row in rows:
-        writer.writerow(map(cell, row))
-        text.seek(text.tell() - 2)
+        writer.writerow(map(to_cell, row))
+        text.seek(text.tell() - len("\r\n"))
         text.write("\n")
         text.truncate()
     return text.getvalue().encode(errors="backslashreplace")
 
 
-def body(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> bytes:
-    return lines([row.get(column) for column in columns] for row in rows)
+def csv_rows(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> bytes:
+    """Return these columns of the rows as lines of CSV, without a header."""
+    return csv_lines([row.get(column) for column in columns] for row in rows)
 
 
 def instance_table(rows: Sequence[Mapping[str, Any]]) -> bytes:
-    """The table of instances, whose later columns are the parameters of the families in it."""
-    columns = list(dict.fromkeys([*INSTANCE_COLUMNS, *(name for row in rows for name in row)]))
-    filled = ({name: whole(value) for name, value in row.items()} for row in rows)
-    return lines([columns]) + body(({"group": row["instance"]} | row for row in filled), columns)
+    """Return the whole table of instances. An instance that belongs to no group is its own."""
+    columns = dict.fromkeys(INSTANCE_COLUMNS)
+    completed_rows = []
+    for row in rows:
+        columns |= dict.fromkeys(row)
+        values = {column: int_if_whole(value) for column, value in row.items()}
+        completed_rows.append({"group": values["instance"]} | values)
+    return csv_lines([columns]) + csv_rows(completed_rows, list(columns))
 
 
-def whole(value: Any) -> Any:
-    """10.0 as 10, so that a count is written the same way whether or not its column has gaps."""
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
+def int_if_whole(value: Any) -> Any:
+    """Return 10.0 as 10. A count should look the same in a column with gaps, which pandas makes float."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_COUNT:
+        return int(value)
+    return value

@@ -1,24 +1,23 @@
-"""The rows that fail a study, in words."""
-
-from collections.abc import Iterable
+"""Describe the rows that fail a study: runs that violate a guarantee, and failures."""
 
 from splitbench.experiment.tables import Row
 
 
-def faults(runs: Iterable[Row], failures: Iterable[Row]) -> list[str]:
-    """A line on each run that violates a guarantee, and then on each failure."""
-    return [_violation(run) for run in runs if run["verdict"] == "violated"] + list(map(_failure, failures))
+def describe_violation(run: Row) -> str:
+    """Return a line that names the run. Its note says which guarantee it broke, and when."""
+    where = f"instance {run['instance']!r} ({run['splitting']}), step {run['step']:.6g}"
+    if run["relaxation"] > 0:
+        where += f", relaxation {run['relaxation']:.6g}"
+    if run["parameters"]:
+        where += f", {run['parameters']}"
+    return f"violated: {run['method']} on {where}: {run['note']}"
 
 
-def _violation(run: Row) -> str:
-    relaxation = f", relaxation {run['relaxation']:.6g}" if (run["relaxation"] or 0) > 0 else ""
-    broken = "; ".join(note for note in run["note"].split("; ") if "violated" in note) or run["note"]
-    where = f"instance {run['instance']!r} ({run['splitting']}), step {run['step']:.6g}{relaxation}"
-    where += f", {run['parameters']}" if run["parameters"] else ""
-    return f"violated: {run['method']} on {where}: {broken}"
-
-
-def _failure(row: Row) -> str:
-    method = f"{row['method']} on " if row["method"] else ""
-    splitting = f" ({row['splitting']})" if row["splitting"] else ""
-    return f"failed: {method}instance {row['instance']!r}{splitting}: {row['error']}"
+def describe_failure(failure: Row) -> str:
+    """Return a line on a row of `failures`. It has no method if the instance itself could not be made."""
+    where = f"instance {failure['instance']!r}"
+    if failure["method"]:
+        where = f"{failure['method']} on {where}"
+    if failure["splitting"]:
+        where += f" ({failure['splitting']})"
+    return f"failed: {where}: {failure['error']}"

@@ -1,110 +1,142 @@
-"""CSV tables as DataFrames whose types depend on the column's name, never on what the study holds."""
+"""Convert a study's tables between CSV and DataFrames.
+
+A column's type follows from its name, never from its content. So code that works on one study works on all,
+even where a column is empty or an instance is called `007`. A missing number is NaN, and missing text is the
+empty string. Only `instances` has no fixed columns, since they are the parameters of its families.
+"""
 
 import csv
 import io
 import lzma
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from splitbench.compat.tables import add_later_columns
 from splitbench.errors import InputError
 from splitbench.experiment.tables import COLUMNS, Row
 from splitbench.storage import cells
 from splitbench.storage.files import FORMAT
 
-TEXT = {"instance", "family", "group", "splitting", "method", "status", "verdict", "note", "setting"}
-TEXT |= {"measure", "guarantee", "path", "reason", "error", "start", "source", "parameters"}
-TEXT |= {"reasons", "rule", "kind", "name", "printed"}
-SWITCHES = {"in_range": "bool", "featured": "bool", "searched": "bool", "at_edge": "boolean"}
-COUNTS = {"iterations", "k", "calls"}
-COUNTS_WITH_GAPS = {"identified", "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target"}
-COUNTS_WITH_GAPS |= {
-    "iteration",
-    "violated_at",
-    "published_iterations",
-    "tight_iterations",
-    "fastest_iterations",
-    "trials",
-    "overhead",
+_TEXT_COLUMNS = {
+    *("instance", "family", "splitting", "method", "parameters", "setting", "measure", "guarantee", "rule"),
+    *("status", "verdict", "note", "reasons", "reason", "path", "kind", "name", "printed"),
 }
-# The format in which a column was added. In a table of an earlier format it is read as empty, or false.
-ADDED_IN = {"parameters": 2, "certified": 2, "witness": 2, "searched": 3, "trials": 3, "first_seconds": 3}
-ADDED_IN["reasons"] = 4
-# Before 3.1, pandas reads the last bit of a float wrongly unless it is asked not to.
-_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_TEXT_COLUMNS_OF_INSTANCES = ("instance", "family", "group", "start", "source")
+# The columns that are neither text nor float. The type "boolean" allows gaps, and "bool" does not.
+_OTHER_TYPES = {
+    "in_range": "bool",
+    "featured": "bool",
+    "searched": "bool",
+    "at_edge": "boolean",
+    "iterations": "int64",
+    "k": "int64",
+    "calls": "int64",
+}
+# These counts may be missing, so they are floats in a DataFrame. They are written as whole numbers.
+_COUNTS_WITH_GAPS = {
+    *("identified", "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target", "iteration"),
+    *("violated_at", "published_iterations", "tight_iterations", "fastest_iterations", "trials", "overhead"),
+}
 
 
 def column_type(table: str, column: str) -> str:
-    if column in TEXT and not (column == "error" and table.endswith("traces")):
+    """Return the type that a column has in pandas."""
+    if column in _TEXT_COLUMNS or (table, column) == ("failures", "error"):
         return "str"
-    return SWITCHES.get(column) or ("int64" if column in COUNTS else "float64")
+    return _OTHER_TYPES.get(column, "float64")
 
 
 def read_frame(table: str, source: Path | bytes, version: int = FORMAT) -> pd.DataFrame:
-    """A missing number is NaN, and missing text is the empty string."""
+    """Read a table from a file or from its bytes. One of an earlier format gains the later columns."""
     try:
-        return _instances(source) if table == "instances" else _fixed(table, source, version)
+        if table == "instances":
+            return _read_instances(source)
+        return _read_fixed_columns(table, source, version)
     except (ValueError, TypeError, OSError, EOFError, csv.Error, lzma.LZMAError) as error:
         place = source if isinstance(source, Path) else table
         raise InputError(f"{place}: not a table of {table}: {str(error).strip()}") from None
 
 
 def frame_of(table: str, rows: Sequence[Row]) -> pd.DataFrame:
-    """What storing the rows and reading them would give."""
-    columns = {}
+    """Return the DataFrame that storing and reading the rows would give, without the time that takes."""
+    columns: dict[str, Any] = {}
     for name in COLUMNS[table]:
-        kind, values = column_type(table, name), [row[name] for row in rows]
-        if kind in ("str", "boolean"):
-            columns[name] = pd.array([v or "" for v in values] if kind == "str" else values, kind)
+        dtype = column_type(table, name)
+        values = [row[name] for row in rows]
+        if dtype == "str":
+            columns[name] = pd.array([text or "" for text in values], dtype)
+        elif dtype == "boolean":
+            columns[name] = pd.array(values, dtype)
         else:
-            columns[name] = np.array(values, kind)
+            columns[name] = np.array(values, dtype)
     return pd.DataFrame(columns)
 
 
 def frame_bytes(table: str, frame: pd.DataFrame) -> bytes:
-    plain = frame.astype(object).where(frame.notna(), None)
+    """Return the CSV file of a table."""
+    values = frame.astype(object).where(frame.notna(), None)
     if table == "instances":
-        return cells.instance_table(plain.to_dict("records"))
-    columns = [map(cells.whole, plain[name]) if name in COUNTS_WITH_GAPS else plain[name] for name in plain]
-    return cells.lines([frame.columns]) + cells.lines(zip(*columns, strict=True))
+        return cells.instance_table(values.to_dict("records"))
+    columns = []
+    for name, column in values.items():
+        columns.append(map(cells.int_if_whole, column) if name in _COUNTS_WITH_GAPS else column)
+    rows = zip(*columns, strict=True)
+    return cells.csv_lines([frame.columns]) + cells.csv_lines(rows)
 
 
-def _csv(source: Path | bytes, **options: object) -> pd.DataFrame:
+def _read_csv(source: Path | bytes, **options: object) -> pd.DataFrame:
     file = io.BytesIO(source) if isinstance(source, bytes) else source
-    return pd.read_csv(file, keep_default_na=False, **_EXACT, **options)
+    major, minor = map(int, pd.__version__.split(".")[:2])
+    if (major, minor) < (3, 1):
+        options["float_precision"] = "round_trip"  # Without this, the last bit of a float may be wrong.
+    return pd.read_csv(file, keep_default_na=False, **options)
 
 
-def _fixed(table: str, source: Path | bytes, version: int) -> pd.DataFrame:
+def _read_fixed_columns(table: str, source: Path | bytes, version: int) -> pd.DataFrame:
     types = {name: column_type(table, name) for name in COLUMNS[table]}
-    gaps = {name: [""] for name, kind in types.items() if kind != "str"}
-    frame = _csv(source, dtype=types | {"searched": "boolean"}, na_values=gaps)
-    for name in (name for name in types if name not in frame and ADDED_IN.get(name, 1) > version):
-        frame[name] = pd.Series({"str": "", "bool": False}.get(types[name]), frame.index, types[name])
+    text_columns = [name for name in types if types[name] == "str"]
+    empty_is_missing = {name: [""] for name in types if name not in text_columns}
+    # A run that no search added may leave `searched` empty.
+    frame = _read_csv(source, dtype=types | {"searched": "boolean"}, na_values=empty_is_missing)
     if "searched" in frame:
         frame["searched"] = frame["searched"].fillna(False).astype(bool)
-    if missing := [name for name in types if name not in frame]:
-        raise ValueError(f"it has no column {missing[0]}")
-    for name in types.keys() - gaps:
-        if marked := {text: text[1:] for text in frame[name].dropna().unique() if text.startswith("'")}:
-            frame[name] = frame[name].replace(marked)
+
+    add_later_columns(frame, types, version)
+    for name in types:
+        if name not in frame:
+            raise ValueError(f"it has no column {name}")
+    for name in text_columns:
+        frame[name] = _without_apostrophes(frame[name])
     return frame
 
 
-def _instances(source: Path | bytes) -> pd.DataFrame:
-    columns = {}
-    for name, texts in _csv(source, dtype=object).fillna("").items():
-        values = [cells.value_of(text) for text in texts]
-        kinds = {type(value) for value in values}
-        if name in ("instance", "family", "group", "start", "source"):
-            columns[name] = pd.Series([text.removeprefix("'") for text in texts], dtype="str")
-        elif kinds in ({int}, {bool}):
-            columns[name] = pd.Series(values)
-        else:
-            numeric = kinds <= {int, float, type(None)}
-            columns[name] = pd.Series(values, dtype="float64" if numeric else object)
-    if "instance" not in columns:
+def _without_apostrophes(column: pd.Series) -> pd.Series:
+    """Take off the apostrophes that `cells.to_cell` adds. A long column has few distinct texts to look at."""
+    marked = [text for text in column.dropna().unique() if text.startswith("'")]
+    if not marked:
+        return column
+    return column.replace({text: text[1:] for text in marked})
+
+
+def _read_instances(source: Path | bytes) -> pd.DataFrame:
+    texts = _read_csv(source, dtype=object).fillna("")
+    if "instance" not in texts:
         raise ValueError("it has no column instance")
-    return pd.DataFrame(columns)
+    return pd.DataFrame({name: _instance_column(name, texts[name]) for name in texts})
+
+
+def _instance_column(name: str, texts: pd.Series) -> pd.Series:
+    """Return a column of `instances` in the narrowest type that holds its values."""
+    if name in _TEXT_COLUMNS_OF_INSTANCES:
+        return pd.Series([text.removeprefix("'") for text in texts], dtype="str")
+    values = [cells.from_cell(text) for text in texts]
+    types = {type(value) for value in values}
+    if types in ({int}, {bool}):
+        return pd.Series(values)
+    if types <= {int, float, type(None)}:
+        return pd.Series(values, dtype="float64")
+    return pd.Series(values, dtype=object)

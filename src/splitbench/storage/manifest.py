@@ -1,7 +1,11 @@
-"""The layout of a study's folder, and the manifest that gives its format version and checksums."""
+"""The files of a study's folder, and the manifest that lists them.
+
+The manifest holds the format version and the checksum of each file. It is written last, so a folder that has
+one is complete.
+"""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,33 +13,43 @@ from splitbench.errors import InputError
 from splitbench.experiment.tables import COLUMNS
 from splitbench.storage.files import checksum, read_json, write_json
 
+MANIFEST = "manifest.json"
+PROVENANCE = "provenance.json"
+ESTIMATES = "estimates.npz"
+FIGURES = "figures.json"  # It holds the title and the caption of each figure.
+
 TABLES = ("instances", *COLUMNS)
-MANIFEST, PROVENANCE, ESTIMATES = "manifest.json", "provenance.json", "estimates.npz"
-FIGURES = "figures.json"  # the title and caption of each figure
 CONTENTS = (*(f"tables/{table}.csv" for table in TABLES), ESTIMATES)
 
 
-def seal(folder: Path, provenance: Mapping[str, Any], contents: Iterable[str] = CONTENTS) -> None:
-    """Write the provenance and then the manifest, which marks the study as complete."""
-    files = {name: checksum(folder / name) for name in contents}
-    write_json(folder / PROVENANCE, {**provenance, "outputs": files})
-    write_json(folder / MANIFEST, {"files": files | {PROVENANCE: checksum(folder / PROVENANCE)}})
+def write_manifest(folder: Path, provenance: Mapping[str, Any]) -> None:
+    """Complete a folder that holds the tables and the estimates: write its provenance, then its manifest."""
+    checksums = {name: checksum(folder / name) for name in CONTENTS}
+    write_json(folder / PROVENANCE, {**provenance, "outputs": checksums})
+    checksums[PROVENANCE] = checksum(folder / PROVENANCE)
+    write_json(folder / MANIFEST, {"files": checksums})
 
 
 def is_snapshot(folder: Path) -> bool:
-    """Whether `publish` wrote the folder."""
+    """Return whether `publish` wrote the folder."""
     try:
         return read_json(folder / MANIFEST).get("snapshot") is True
     except InputError:
         return False
 
 
+def stored_tables(folder: Path) -> list[str]:
+    """Return the tables that the folder holds. A snapshot leaves some out, and so do earlier formats."""
+    files = read_json(folder / MANIFEST)["files"]
+    return [table for table in TABLES if f"tables/{table}.csv" in files or f"tables/{table}.csv.xz" in files]
+
+
 def study_folder(given: str | os.PathLike[str]) -> Path:
-    """The folder of a finished study, from its own path or that of its tables."""
-    root = Path(given)
-    if root.name == "tables" and not (root / MANIFEST).exists():
-        root = root.parent
-    if not (root / MANIFEST).exists():
-        cause = f"it has no {MANIFEST}" if root.is_dir() else "there is no such folder"
+    """Return the folder of a finished study, given its own path or that of its tables."""
+    folder = Path(given)
+    if folder.name == "tables" and not (folder / MANIFEST).exists():
+        folder = folder.parent
+    if not (folder / MANIFEST).exists():
+        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{given}: not a finished study, as {cause}; run snakemake first")
-    return root
+    return folder

@@ -1,10 +1,14 @@
-"""What a result was computed with. It holds no absolute path, user name or host name."""
+"""Record what a result was computed with: the code, the packages, the BLAS and the processor.
+
+We call these the environment. Each job stamps its result with the time and its environment, since the jobs of
+one study may run on several machines, or months apart. The study's provenance then lists each distinct
+environment once. It holds no absolute path, user name or host name.
+"""
 
 import json
 import os
 import platform
 import subprocess
-import sys
 from base64 import urlsafe_b64encode
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
@@ -15,146 +19,133 @@ from typing import Any
 
 from splitbench.registry import BUNDLE, PACKAGE
 from splitbench.storage.files import checksum, digest
+from splitbench.storage.privacy import public_path, public_value
 
-NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "scikit-learn", "clarabel", "pywavelets")
-PRESENTING = ("pandas", "matplotlib", "pillow", "jinja2")
-READING = ("pydantic", "highspy", "openpyxl", "tifffile", "imagecodecs")
+NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "scikit-learn", "clarabel", "pywavelets")
+PRESENTING_PACKAGES = ("pandas", "matplotlib", "pillow", "jinja2")
+READING_PACKAGES = ("pydantic", "highspy", "openpyxl", "tifffile", "imagecodecs")
+
+# An uncommitted change to one of these marks a checkout as modified.
 _CODE = ("src", "solvers", "problems", "workflow", "Snakefile", "pyproject.toml", "requirements.lock")
 
 
 def capture(config: Mapping[str, Any] | None = None, files: Iterable[Path] = ()) -> dict[str, Any]:
-    """The provenance of a study that this process computes, from these data files and plug-ins."""
+    """Return the provenance of a study that this process computes from these data files and plug-ins."""
     return {
-        "config": public(config or {}),
+        "config": public_value(config or {}),
         "inputs": {public_path(str(path)): checksum(path) for path in files},
         "environments": summarise([stamp()]),
     }
 
 
 def stamp() -> dict[str, Any]:
-    """What a job records when it runs."""
+    """Return the time and the environment, which a job stores with its result."""
     return {"time": datetime.now(UTC).isoformat(timespec="seconds"), "environment": environment()}
 
 
 class Environments:
-    """Each distinct environment once, with how many results were computed in it, and when."""
+    """A tally of stamps: each distinct environment, with how many results were computed in it, and when."""
 
     def __init__(self) -> None:
-        self._found: dict[str, dict[str, Any]] = {}
+        self._by_hash: dict[str, dict[str, Any]] = {}
 
     def add(self, stamp: Mapping[str, Any]) -> None:
-        time, fresh = stamp["time"], {"jobs": 0, "first": stamp["time"], "last": stamp["time"]}
-        entry = self._found.setdefault(digest(stamp["environment"]), stamp["environment"] | fresh)
-        entry.update(jobs=entry["jobs"] + 1, first=min(entry["first"], time), last=max(entry["last"], time))
+        time = stamp["time"]
+        key = digest(stamp["environment"])
+        if key not in self._by_hash:
+            self._by_hash[key] = stamp["environment"] | {"jobs": 0, "first": time, "last": time}
+        entry = self._by_hash[key]
+        entry["jobs"] += 1
+        entry["first"] = min(entry["first"], time)
+        entry["last"] = max(entry["last"], time)
 
     def summary(self) -> list[dict[str, Any]]:
-        return sorted(self._found.values(), key=lambda entry: entry["first"])
+        return sorted(self._by_hash.values(), key=lambda entry: entry["first"])
 
 
 def summarise(stamps: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Return the distinct environments of these stamps, the earliest first."""
     environments = Environments()
-    for one in stamps:
-        environments.add(one)
+    for job_stamp in stamps:
+        environments.add(job_stamp)
     return environments.summary()
 
 
 @cache
 def environment() -> dict[str, Any]:
-    """Taken once in a process, whose code cannot change after it is loaded."""
-    import scipy.linalg  # noqa: F401  (a BLAS can be asked only once it is loaded)
-    from threadpoolctl import threadpool_info
-
-    keys = ("internal_api", "version", "architecture", "num_threads")
-    libraries = [
-        {key: info.get(key) for key in keys} for info in threadpool_info() if info["user_api"] == "blas"
-    ]
+    """Describe this process. Once is enough, since its code cannot change after it is loaded."""
+    packages = (*NUMERICAL_PACKAGES, *PRESENTING_PACKAGES, *READING_PACKAGES, "snakemake")
+    extensions = ", ".join(_vector_extensions()) or "baseline"
     return {
-        "code": {"version": versions(["splitbench"])["splitbench"], **_revision(), "sha256": library_hash()},
+        "code": {"version": _version("splitbench"), **_revision(), "sha256": library_hash()},
         "python": platform.python_version(),
-        "packages": versions((*NUMERICAL, *PRESENTING, *READING, "snakemake")),
-        "blas": sorted(libraries, key=str),
-        "cpu": f"{_cpu()} ({', '.join(_extensions()) or 'baseline'})",
+        "packages": versions(packages),
+        "blas": _blas_libraries(),
+        "cpu": f"{_processor_name()} ({extensions})",
         "system": f"{platform.system()} {platform.machine()}",
     }
 
 
 def versions(packages: Iterable[str]) -> dict[str, str | None]:
-    found: dict[str, str | None] = {}
-    for name in packages:
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            found[name] = None
-    return found
+    """Return the version of each package, or None where it is not installed."""
+    return {name: _version(name) for name in packages}
 
 
 def library_hash(without: Iterable[str] = ()) -> str:
-    """Of the library's files, less the named modules and packages."""
+    """Return a hash of the library's files, without the named top-level modules and packages."""
     skipped = {"bundled", *without}
-    files = {}
-    for folder, inner, names in os.walk(PACKAGE):
-        inner[:] = [
-            name
-            for name in inner
-            if name != "__pycache__" and not (folder == str(PACKAGE) and name in skipped)
-        ]
-        for path in (Path(folder, name) for name in names if name[0] not in ".#" and name[-1] != "~"):
-            if not (path.parent == PACKAGE and path.stem in skipped):
-                files[path.relative_to(PACKAGE).as_posix()] = checksum(path)
-    return digest(files)
+    checksums = {}
+    for folder, _, names in os.walk(PACKAGE):
+        for name in names:
+            path = Path(folder, name)
+            relative = path.relative_to(PACKAGE)
+            is_skipped = Path(relative.parts[0]).stem in skipped or "__pycache__" in relative.parts
+            is_editors_file = name.startswith((".", "#")) or name.endswith("~")
+            if not (is_skipped or is_editors_file):
+                checksums[relative.as_posix()] = checksum(path)
+    return digest(checksums)
 
 
-def public_path(text: str) -> str:
-    """A path from the study's folder, or just the file's name if it lies elsewhere."""
-    path = Path(os.path.abspath(Path(text).expanduser()))  # noqa: PTH100  (a link keeps its own name)
-    return path.relative_to(Path.cwd()).as_posix() if path.is_relative_to(Path.cwd()) else path.name
-
-
-def public(value: Any, is_path: bool = False) -> Any:
-    """A config or a row, with `public_path` applied to the files that it names."""
-    if isinstance(value, Mapping):
-        return {key: public(part, key in ("data", "output")) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [public(part, is_path) for part in value]
-    if isinstance(value, Path) or (isinstance(value, str) and (is_path or Path(value).is_absolute())):
-        return public_path(str(value)) if Path(value).name else str(value)
-    return value
-
-
-def public_text(text: str, data: str | None = None) -> str:
-    """A message, without the folders of this machine that lead to a data file, the study or the library."""
-    if data and data != public_path(data):
-        text = text.replace(data, public_path(data))
-    for folder in (Path.cwd(), PACKAGE.parent, Path(sys.prefix), Path.home()):
-        if folder.name:
-            text = text.replace(f"{folder}{os.sep}", "")
-    return text
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
 
 
 def _revision() -> dict[str, Any]:
-    """From the checkout, or from what pip noted when it installed from a git address."""
+    """Return the library's commit, and whether its files were modified since. Either is None if unknown.
+
+    A checkout is asked through git. If pip installed the package from a git address, it noted the commit.
+    """
     if (BUNDLE / ".git").exists():
-        commit, changes = _git("rev-parse", "HEAD"), _git("status", "--porcelain", "--", *_CODE)
-        return {"commit": commit, "modified": None if changes is None else bool(changes)}
+        changes = _git("status", "--porcelain", "--", *_CODE)
+        modified = None if changes is None else bool(changes)
+        return {"commit": _git("rev-parse", "HEAD"), "modified": modified}
     try:
         installed = metadata.distribution("splitbench")
     except metadata.PackageNotFoundError:
         return {"commit": None, "modified": None}
     origin = json.loads(installed.read_text("direct_url.json") or "{}")
-    return {"commit": origin.get("vcs_info", {}).get("commit_id"), "modified": _modified(installed)}
+    return {"commit": origin.get("vcs_info", {}).get("commit_id"), "modified": _is_modified(installed)}
 
 
-def _modified(installed: metadata.Distribution) -> bool | None:
-    """Whether an installed file differs from the checksum that came with it."""
-    files = [file for file in installed.files or () if file.hash and file.parts[0] == "splitbench"]
-    if not files or Path(str(installed.locate_file("splitbench"))).resolve() != PACKAGE:
+def _is_modified(installed: metadata.Distribution) -> bool | None:
+    """Return whether a file differs from the checksum that came with it, or None if we cannot tell."""
+    recorded = {
+        file: file.hash.value for file in installed.files or () if file.hash and file.parts[0] == "splitbench"
+    }
+    is_what_runs = Path(str(installed.locate_file("splitbench"))).resolve() == PACKAGE
+    if not recorded or not is_what_runs:
         return None
-    for file in files:
-        path = Path(str(file.locate()))
-        found = urlsafe_b64encode(bytes.fromhex(checksum(path))).decode().rstrip("=") if path.exists() else ""
-        if file.hash and found != file.hash.value:
-            return True
-    return False
+    return any(_wheel_checksum(Path(str(file.locate()))) != value for file, value in recorded.items())
+
+
+def _wheel_checksum(path: Path) -> str | None:
+    """Return a file's SHA-256 as a wheel's RECORD writes it, or None if the file is missing."""
+    if not path.exists():
+        return None
+    return urlsafe_b64encode(bytes.fromhex(checksum(path))).decode().rstrip("=")
 
 
 def _git(*arguments: str) -> str | None:
@@ -165,17 +156,29 @@ def _git(*arguments: str) -> str | None:
         return None
 
 
-def _extensions() -> list[str]:
-    """The vector instructions that NumPy uses. Virtual machines give one name to many processors."""
+def _blas_libraries() -> list[dict[str, Any]]:
+    """Describe the BLAS of NumPy and that of SciPy, which may be two."""
+    import scipy.linalg  # noqa: F401  (A BLAS can be asked only once it is loaded.)
+    from threadpoolctl import threadpool_info
+
+    keys = ("internal_api", "version", "architecture", "num_threads")
+    loaded = [library for library in threadpool_info() if library["user_api"] == "blas"]
+    return sorted(({key: library.get(key) for key in keys} for library in loaded), key=str)
+
+
+def _vector_extensions() -> list[str]:
+    """Return the vector instructions that NumPy uses. Virtual machines give one name to many processors."""
     import numpy as np
 
     config: Any = np.show_config("dicts")
     return list(config.get("SIMD Extensions", {}).get("found", ()))
 
 
-def _cpu() -> str:
+def _processor_name() -> str:
     listing = Path("/proc/cpuinfo")
-    for line in listing.read_text().splitlines() if listing.exists() else ():
-        if line.startswith("model name"):
-            return line.partition(":")[2].strip()
+    if listing.exists():
+        for line in listing.read_text().splitlines():
+            key, _, value = line.partition(":")
+            if key.strip() == "model name":
+                return value.strip()
     return platform.processor() or platform.machine()

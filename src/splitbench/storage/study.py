@@ -16,15 +16,25 @@ from splitbench.experiment.ranking import ranking
 from splitbench.experiment.tables import COLUMNS, Row, Tables
 from splitbench.storage import cells
 from splitbench.storage.archive import Archive, write_archive
-from splitbench.storage.faults import faults
+from splitbench.storage.faults import describe_failure, describe_violation
 from splitbench.storage.files import FORMAT, checksum, read_json, write_bytes
 from splitbench.storage.frames import frame_bytes, read_frame
-from splitbench.storage.manifest import ESTIMATES, MANIFEST, PROVENANCE, TABLES, seal, study_folder
+from splitbench.storage.manifest import (
+    ESTIMATES,
+    MANIFEST,
+    PROVENANCE,
+    TABLES,
+    stored_tables,
+    study_folder,
+    write_manifest,
+)
 
 Estimates = Mapping[tuple[str, str, str, int], Array]
 
 
 def _table(name: str, description: str) -> cached_property[pd.DataFrame]:
+    """Return a property of `Study` that reads this table on first use."""
+
     def read(study: Study) -> pd.DataFrame:
         return read_frame(name, study._source(name), study._version)
 
@@ -69,7 +79,7 @@ class Study:
         "rules", "A row per method and rule for choosing its step beforehand: what the rule costs."
     )
     traces = _table("traces", "The errors of each featured run, against the iteration.")
-    tuned_traces = _table("tuned_traces", "The same for each method's fastest run.")
+    tuned_traces = _table("tuned_traces", "The errors of each method's fastest run.")
     names = _table("names", "The printed names that users' files set.")
     timings = _table("timings", "The time of each run. No other table holds one.")
     skipped = _table("skipped", "Each method that does not apply to a splitting, with the reason.")
@@ -83,11 +93,13 @@ class Study:
         version: int = FORMAT,
     ) -> None:
         self._version = version
-        self._source, self._estimates, self.provenance = source, estimates, dict(provenance)
+        self._source = source
+        self._estimates = estimates
+        self.provenance = dict(provenance)
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        """For each instance and method, a row at its `default` step and one `tuned`, under `steps`.
+        """Each method has two rows on each instance: `steps` is "default" in one and "tuned" in the other.
 
         `iterations`, `calls` and `seconds` are those to the target, and NaN where it is not reached.
         """
@@ -102,38 +114,40 @@ class Study:
     def from_tables(
         cls, instance_rows: Sequence[Row], tables: Tables, provenance: Mapping[str, Any] | None = None
     ) -> Study:
-        """The study that saving and loading these rows would give. `group` defaults to the instance."""
+        """Return the study that saving and loading these rows would give."""
         texts = {
-            name: cells.lines([COLUMNS[name]]) + cells.body(tables.rows[name], COLUMNS[name])
+            name: cells.csv_lines([COLUMNS[name]]) + cells.csv_rows(tables.rows[name], COLUMNS[name])
             for name in COLUMNS
         }
         texts["instances"] = cells.instance_table(instance_rows)
         return cls(texts.__getitem__, lambda: tables.estimates, provenance or {})
 
     def faults(self) -> list[str]:
-        """A line on each run that violates a guarantee, and on each failure. Empty when the study passes."""
+        """Return a line on each run that violates a guarantee, and then on each failure."""
         violated = self.runs[self.runs["verdict"] == "violated"]
-        return faults(violated.to_dict("records"), self.failures.to_dict("records"))
+        violations = [describe_violation(run) for run in violated.to_dict("records")]
+        failures = [describe_failure(row) for row in self.failures.to_dict("records")]
+        return violations + failures
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write tables/, estimates.npz, provenance.json and manifest.json into the folder.
 
         Args:
-            folder: which is made if need be.
+            folder: where to write. It is made if need be.
         """
         folder = Path(folder)
         texts = {name: frame_bytes(name, getattr(self, name)) for name in TABLES}
         write_archive(folder / ESTIMATES, self.estimates.items())
         for name, text in texts.items():
             write_bytes(folder / "tables" / f"{name}.csv", text)
-        seal(folder, self.provenance)
+        write_manifest(folder, self.provenance)
 
 
 def load_study(folder: str | os.PathLike[str] = "results", *, check: bool = True) -> Study:
-    """The `Study` in a folder.
+    """Open the study in a folder.
 
     Args:
-        folder: of results, or a snapshot, in any released format.
+        folder: the results or a snapshot, in any released format.
         check: whether a file that differs from its checksum raises `InputError` when it is read.
 
     Examples:
@@ -145,30 +159,47 @@ def load_study(folder: str | os.PathLike[str] = "results", *, check: bool = True
         ...     sb.load_study(folder).runs.equals(study.runs)
         True
     """
-    root = study_folder(folder)
-    manifest = read_json(root / MANIFEST)
-    files = manifest.get("files")
-    if not isinstance(files, dict) or not {"tables/runs.csv", "tables/runs.csv.xz"} & set(files):
-        raise InputError(f"{root / MANIFEST}: does not list the tables of a study")
+    stored = _StoredStudy(study_folder(folder), check)
+    return Study(stored.table, stored.estimates, stored.provenance(), stored.version)
 
-    def trusted(name: str) -> Path:
-        if not (root / name).is_file():
-            raise InputError(f"{root / name}: missing; run the study again to rebuild it")
-        if check and checksum(root / name) != files.get(name):
-            raise InputError(
-                f"{root / name}: changed since it was written; run the study again to rebuild it"
-            )
-        return root / name
 
-    def source(table: str) -> Path | bytes:
+class _StoredStudy:
+    """The files in a study's folder, each handed out only if it matches its checksum in the manifest."""
+
+    def __init__(self, folder: Path, check: bool) -> None:
+        manifest = read_json(folder / MANIFEST)
+        files = manifest.get("files")
+        if not isinstance(files, dict) or "runs" not in stored_tables(folder):
+            raise InputError(f"{folder / MANIFEST}: does not list the tables of a study")
+        self.version: int = manifest["format"]
+        self._folder = folder
+        self._check = check
+        self._checksums = files
+
+    def table(self, table: str) -> Path | bytes:
+        """Return the table's file. For one that a snapshot or an earlier format lacks, return its header."""
         plain = f"tables/{table}.csv"
-        if plain in files or (table == "instances" and f"{plain}.xz" not in files):
-            return trusted(plain)
-        if f"{plain}.xz" in files:  # which its reader may have unpacked
-            return trusted(plain if (root / plain).exists() and not check else f"{plain}.xz")
-        return cells.lines([COLUMNS[table]])  # a snapshot leaves some tables out, as do earlier formats
+        compressed = f"{plain}.xz"
+        if compressed in self._checksums:
+            # Someone may have unpacked the table to edit it, and `verify` should then name the edit.
+            is_unpacked = not self._check and (self._folder / plain).exists()
+            return self._checked(plain if is_unpacked else compressed)
+        if plain in self._checksums or table == "instances":
+            return self._checked(plain)
+        return cells.csv_lines([COLUMNS[table]])
 
-    def estimates() -> Estimates:
-        return Archive(trusted(ESTIMATES)) if ESTIMATES in files else {}
+    def estimates(self) -> Estimates:
+        if ESTIMATES not in self._checksums:
+            return {}
+        return Archive(self._checked(ESTIMATES))
 
-    return Study(source, estimates, read_json(trusted(PROVENANCE)), manifest["format"])
+    def provenance(self) -> dict[str, Any]:
+        return read_json(self._checked(PROVENANCE))
+
+    def _checked(self, name: str) -> Path:
+        path = self._folder / name
+        if not path.is_file():
+            raise InputError(f"{path}: missing; run the study again to rebuild it")
+        if self._check and checksum(path) != self._checksums.get(name):
+            raise InputError(f"{path}: changed since it was written; run the study again to rebuild it")
+        return path

@@ -13,7 +13,7 @@ from splitbench.errors import InputError
 from splitbench.model.claims import factors, in_range, published_step, tight_step
 from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION, check_names, format_parameters, with_fixed_parameters
-from splitbench.registry import blame
+from splitbench.registry import describe_error
 from splitbench.theory import Constants, best_step
 from splitbench.tuning.options import checked_relaxation, single_values
 
@@ -73,7 +73,7 @@ def advise(
         except Exception as error:
             needs_problem = isinstance(error, AttributeError) and error.name in _PARTS_OF_A_PROBLEM
             if not needs_problem:
-                raise InputError(f"method {kind.name}: {blame(error)}") from error
+                raise InputError(f"method {kind.name}: {describe_error(error)}") from error
             found = Advice(kind.name, step, note="its factor depends on more than the constants")
         advice.append(replace(found, parameters=format_parameters(kind)))
     return sorted(advice, key=_rank)

@@ -9,7 +9,7 @@ import numpy as np
 from splitbench.arrays import Array, norm
 from splitbench.functions.term import Function, Term
 from splitbench.linalg.operators import Linear
-from splitbench.registry import blame
+from splitbench.registry import describe_error
 from splitbench.tolerances import ORACLE_ROUNDING
 from splitbench.validation.soundness import TOLERANCE, Violation, ratio
 
@@ -82,7 +82,7 @@ def conduct(oracle: Oracle, points: Sequence[Array], *step: float, total: bool =
             earlier.append((given, answer))
     domain_errors = not total and all(isinstance(error, ArithmeticError | ValueError) for error in errors)
     if errors and not domain_errors:
-        yield Violation(np.inf, f"the {oracle.name} raises {blame(errors[0])}")
+        yield Violation(np.inf, f"the {oracle.name} raises {describe_error(errors[0])}")
 
 
 def _flaw(oracle: Oracle, answer: Any, point: Array, total: bool) -> str:

@@ -1,4 +1,4 @@
-"""Publish a snapshot, and compare a run with one. docs/reproducibility.md states the tolerances."""
+"""The two commands: `publish` keeps a snapshot of a study, and `verify` compares a run with one."""
 
 import os
 from collections.abc import Iterator
@@ -7,57 +7,108 @@ from pathlib import Path
 from splitbench.errors import InputError
 from splitbench.registry import BUNDLE
 from splitbench.storage.files import checksum, read_json
-from splitbench.storage.manifest import MANIFEST, study_folder
+from splitbench.storage.manifest import ESTIMATES, MANIFEST, is_snapshot, stored_tables, study_folder
 from splitbench.storage.study import Study, load_study
-from splitbench.verification.comparison import Comparison, compare
-from splitbench.verification.snapshot import write_snapshot
+from splitbench.verification.comparison import compare
+from splitbench.verification.differences import Comparison
+from splitbench.verification.exact import compare_estimates, compare_table
+from splitbench.verification.snapshot import kept_rows, write_snapshot
 
 PUBLISHED = "results/published"
 
 Folder = str | os.PathLike[str]
 
 
-def verify(results: Folder = "results", against: Folder | None = None) -> Comparison:
-    """Compare the tables of a run with those of a snapshot, or of another run."""
-    if against is None:
-        found = [path for path in (Path(PUBLISHED), BUNDLE / PUBLISHED) if path.exists()]
-        if not found:
-            raise InputError(f"there is no snapshot in {PUBLISHED}; publish one, or name one with --against")
-        against = found[0]
-    folders = study_folder(results), study_folder(against)
+def verify(results: Folder = "results", against: Folder | None = None, *, exact: bool = False) -> Comparison:
+    """Compare the results of a run with a snapshot, or with another run.
+
+    Args:
+        results: the folder of the run.
+        against: the folder to compare with; by default the published snapshot.
+        exact: whether to allow no difference in any value that is not a time.
+    """
+    new_folder = study_folder(results)
+    old_folder = study_folder(_published_snapshot() if against is None else against)
     # An edited table is read all the same, so that the edited number can be named.
-    new, old = (load_study(folder, check=False) for folder in folders)
-    comparison = compare(new, old)
-    comparison.notes += [note for folder in dict.fromkeys(folders) for note in _edited(folder)]
+    new = load_study(new_folder, check=False)
+    old = load_study(old_folder, check=False)
+    comparison = _compare_exactly(new, old, new_folder, old_folder) if exact else compare(new, old)
+    for folder in dict.fromkeys([new_folder, old_folder]):
+        comparison.notes += _edited_files(folder)
     if not comparison.ok:
-        comparison.notes += _differences(new, old)
+        comparison.notes += _possible_causes(new, old)
     return comparison
 
 
 def publish(results: Folder = "results", to: Folder = PUBLISHED) -> list[Path]:
-    """Write the study's tables, headline figures and provenance as a snapshot. Returns its files."""
+    """Write the study's tables, main figures and provenance as a snapshot, and return its files."""
     folder = study_folder(results)
-    if failures := len(load_study(folder).failures):
+    failures = len(load_study(folder).failures)
+    if failures:
         raise InputError(f"{folder}: the study is incomplete, with {failures} rows in failures.csv")
     return write_snapshot(folder, Path(to))
 
 
-def _edited(folder: Path) -> Iterator[str]:
+def _published_snapshot() -> Path:
+    """Return the snapshot of the study in the working folder, or else that of the checkout."""
+    for folder in (Path(PUBLISHED), BUNDLE / PUBLISHED):
+        if folder.exists():
+            return folder
+    raise InputError(f"there is no snapshot in {PUBLISHED}; publish one, or name one with --against")
+
+
+def _compare_exactly(new: Study, old: Study, new_folder: Path, old_folder: Path) -> Comparison:
+    """Compare all that both folders store, and note what only one of them does."""
+    comparison = Comparison()
+    new_contents = _contents(new_folder)
+    old_contents = _contents(old_folder)
+    with_snapshot = is_snapshot(new_folder) or is_snapshot(old_folder)
+    for name in new_contents:
+        if name not in old_contents:
+            continue
+        if name == "estimates":
+            compare_estimates(new, old, comparison)
+        elif with_snapshot:
+            new_rows = kept_rows(name, getattr(new, name))
+            compare_table(name, new_rows, kept_rows(name, getattr(old, name)), comparison)
+        else:
+            compare_table(name, getattr(new, name), getattr(old, name), comparison)
+    left_out = sorted(set(new_contents) ^ set(old_contents))
+    if left_out:
+        comparison.notes.append(f"not compared, as only one of the two stores them: {', '.join(left_out)}")
+    return comparison
+
+
+def _contents(folder: Path) -> list[str]:
+    has_estimates = ESTIMATES in read_json(folder / MANIFEST)["files"]
+    return [*stored_tables(folder), "estimates"] if has_estimates else stored_tables(folder)
+
+
+def _edited_files(folder: Path) -> Iterator[str]:
     for name, expected in read_json(folder / MANIFEST)["files"].items():
         if (folder / name).is_file() and checksum(folder / name) != expected:
             yield f"{folder / name} has changed since it was written"
 
 
-def _differences(new: Study, old: Study) -> Iterator[str]:
-    ours, theirs = (study.provenance.get("config") or {} for study in (new, old))
-    if any(ours[key] != theirs[key] for key in ours.keys() & theirs.keys()):  # a later release has more keys
+def _possible_causes(new: Study, old: Study) -> Iterator[str]:
+    """Yield a note on each way in which the provenance of the two studies differs."""
+    # A later release may record more, so only what both record is compared.
+    new_config = new.provenance.get("config") or {}
+    old_config = old.provenance.get("config") or {}
+    if any(new_config[key] != old_config[key] for key in new_config.keys() & old_config.keys()):
         yield "the two were run with different configs"
-    ours, theirs = (study.provenance.get("inputs", {}) for study in (new, old))
-    if changed := [name for name in ours if theirs.get(name, ours[name]) != ours[name]]:
+
+    new_inputs = new.provenance.get("inputs", {})
+    old_inputs = old.provenance.get("inputs", {})
+    changed = [name for name in new_inputs if name in old_inputs and new_inputs[name] != old_inputs[name]]
+    if changed:
         yield f"these inputs differ: {', '.join(changed)}"
+
     for part in ("code", "python", "packages", "blas", "cpu"):
-        seen = (
-            {str(one.get(part)) for one in study.provenance.get("environments", ())} for study in (new, old)
-        )
-        if next(seen) != next(seen):
+        if _recorded(new, part) != _recorded(old, part):
             yield f"the environments differ in {part}; see provenance.json"
+
+
+def _recorded(study: Study, part: str) -> set[str]:
+    """Return the values that this part of the environment had in the study's jobs."""
+    return {str(environment.get(part)) for environment in study.provenance.get("environments", ())}

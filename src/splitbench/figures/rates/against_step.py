@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from splitbench.compat.tables import ADDED_IN
 from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
@@ -26,7 +27,6 @@ from splitbench.figures.toolkit.scales import (
 )
 from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
-from splitbench.storage.frames import ADDED_IN
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import listing
 from splitbench.summary.instances import EntryInfo

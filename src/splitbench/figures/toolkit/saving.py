@@ -25,7 +25,7 @@ def _written(column: pd.Series) -> list[str]:
     """Each cell as the tables would hold it. Most cells repeat, so each value is formatted once."""
     codes, distinct = pd.factorize(column)
     texts = [
-        repr(value) if type(value) is float else cells.lines([[value, None]]).decode()[: -len(",\n")]
+        repr(value) if type(value) is float else cells.csv_lines([[value, None]]).decode()[: -len(",\n")]
         for value in distinct.tolist()
     ]
     return np.array([*texts, ""], object)[codes].tolist()  # an empty cell has the code −1
@@ -33,7 +33,7 @@ def _written(column: pd.Series) -> list[str]:
 
 def _csv(data: pd.DataFrame) -> bytes:
     rows = zip(*(_written(column) for _, column in data.items()), strict=True)
-    return cells.lines([data.columns]) + "".join(",".join(row) + "\n" for row in rows).encode()
+    return cells.csv_lines([data.columns]) + "".join(",".join(row) + "\n" for row in rows).encode()
 
 
 def save(drawing: Drawing, folder: Path) -> Rendered:

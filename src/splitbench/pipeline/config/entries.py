@@ -16,8 +16,8 @@ from splitbench.pipeline.config import valid
 from splitbench.pipeline.config.document import Document, Place
 from splitbench.pipeline.config.keys import ENTRY, SETTINGS
 from splitbench.pipeline.config.model import Spec
-from splitbench.registry import Registry, blame
-from splitbench.storage.provenance import public
+from splitbench.registry import Registry, describe_error
+from splitbench.storage.privacy import public_value
 
 MOST_INSTANCES = 10_000
 LONGEST_NAME = 100
@@ -64,7 +64,7 @@ class Entry:
             if isinstance(parameters.get("data"), str):
                 parameters["data"] = _located(parameters["data"], home)
             data = self._checked(parameters)
-            labels = [f"{key}={_label(value)}" for key, value in public(varied).items()]
+            labels = [f"{key}={_label(value)}" for key, value in public_value(varied).items()]
             for seed in self.seeds or [0]:
                 name = " ".join([self.name, *labels, *([f"seed={seed}"] if self.seeds else [])])
                 yield Spec(name, self.name, self.family.name, parameters, seed, methods, settings, data)
@@ -122,7 +122,7 @@ class Entry:
         try:
             family = self.family.configured(parameters)
         except Exception as error:
-            cause = str(error) if isinstance(error, InputError) else blame(error)
+            cause = str(error) if isinstance(error, InputError) else describe_error(error)
             named = re.search(r"parameter (\w+)", cause)
             key = named[1] if named else ""
             listed = isinstance(parameters.get(key), list) and key not in self.vary

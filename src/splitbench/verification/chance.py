@@ -1,0 +1,66 @@
+"""Excuse the few values that rounding can move beyond their tolerance.
+
+Some results hang on a comparison that rounding can tip, and then they move far:
+
+- In a line search, a step that is too long lets rounding errors grow until a trial is rejected. Rounding
+  decides when that happens, and the run differs from there on. So it is with any step that adapts.
+- The window of a fit may end elsewhere, or the semidefinite solver may stall.
+- A pilot run chooses its step by comparing counts.
+
+Such moves are excused only while they are few, since a real change moves most rows.
+"""
+
+import numpy as np
+import pandas as pd
+
+from splitbench.measurement.reasons import Reason, has_reason
+from splitbench.verification import tolerances
+from splitbench.verification.columns import CRITERIA
+from splitbench.verification.pairing import Mask, PairedRows, keys_of
+
+# The columns that follow from the course of a run. Its constants, factors and verdict are never excused.
+_MEASURED_COLUMNS = {
+    *("status", "iterations", "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target"),
+    *("measured", "measured_error", "worst_step", "identified", "worst_ratio"),
+    *("published_iterations", "tight_iterations", "fastest_iterations", "cost", "at_edge", *CRITERIA),
+}
+_JUMPING_COLUMNS = ("measured_error", "certified")
+
+
+def excused_moves(table: str, rows: PairedRows, column: str, moved: Mask, old_runs: pd.DataFrame) -> Mask:
+    """Return those of the column's moves that rounding explains."""
+    excused = np.zeros(len(rows), bool)
+    if not moved.any():
+        return excused
+    if table == "rules":
+        are_few = moved.sum() <= max(tolerances.PILOT_ROWS * len(rows), 1)
+        return moved if are_few else excused
+    if column in _MEASURED_COLUMNS:
+        excused = _excused_as_adaptive(rows, moved, old_runs)
+    if column in _JUMPING_COLUMNS:
+        others = moved & ~excused
+        if others.sum() <= tolerances.JUMPING_ROWS * rows.old[column].count():
+            return moved
+    return excused
+
+
+def adaptive_methods(runs: pd.DataFrame) -> pd.MultiIndex:
+    """Return the instance, splitting and method of each run whose iteration adapts to the iterates.
+
+    The search for a proof says so of a method, where it was tried. A line search also shows in the counts:
+    its calls of the prox are no multiple of its iterations, and it has no Jacobian to give a local rate.
+    """
+    searches_a_line = runs["local"].isna() & (runs["prox_calls"] % runs["iterations"] > 0)
+    known_to_adapt = runs["method"][has_reason(runs["reasons"], Reason.ADAPTIVE_METHOD)]
+    return keys_of(runs[searches_a_line | runs["method"].isin(known_to_adapt)])
+
+
+def _excused_as_adaptive(rows: PairedRows, moved: Mask, old_runs: pd.DataFrame) -> Mask:
+    """Return the moves of each adaptive method that has few of them."""
+    excused = np.zeros(len(rows), bool)
+    adaptive = keys_of(rows.old).isin(adaptive_methods(old_runs))
+    for method in rows.old["method"][adaptive].unique():
+        of_method = adaptive & (rows.old["method"] == method).to_numpy()
+        if moved[of_method].mean() <= tolerances.ADAPTIVE_ROWS:
+            excused |= of_method & moved
+    return excused
