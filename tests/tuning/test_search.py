@@ -10,7 +10,8 @@ import pytest
 import splitbench as sb
 from splitbench.functions import L1, Quadratic, Zero
 from splitbench.tuning import parameter_search
-from splitbench.tuning.search import Scale, close_in, dips, minimise
+from splitbench.tuning.scale import Scale
+from splitbench.tuning.search import close_in, dips, minimise
 
 TV = sb.Problem.from_family("smooth_tv", {"n": 200, "chi": 0.7, "mu": 1e-4})
 
@@ -163,6 +164,6 @@ def test_closing_in_finds_the_cusp_of_critical_damping(inertia):
         return [-100 / math.log(abs(np.roots([1, -(total + m), m])).max()) for m in values]
 
     scores, scale = dict(zip([0.5, 0.9], counts([0.5, 0.9]), strict=True)), Scale.around([0.5, 0.9])
-    minimise(scores, counts, scale, parameter_search.VALUES, parameter_search.ROUGH, at_once=1)
-    close_in(scores, counts, scale, parameter_search.CLOSER, parameter_search.ROUGH)
+    minimise(scores, counts, scale, parameter_search.GLOBAL_VALUES, parameter_search.PARAMETER_GAIN, at_once=1)
+    close_in(scores, counts, scale, parameter_search.LOCAL_VALUES, parameter_search.PARAMETER_GAIN)
     assert min(scores.values()) <= 1.1 * counts([inertia])[0]

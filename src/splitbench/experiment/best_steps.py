@@ -1,39 +1,54 @@
-"""The best step by each of the four rates, and what following the published one costs."""
+"""The row of the table `best_steps`: the best step by each rate, and what the published step costs."""
 
-import math
 from collections.abc import Sequence
 
 from splitbench.experiment.tables import Row
-from splitbench.tuning.grid import StepGrid
+from splitbench.tuning.grid import StepGrid, is_same_step
+
+# Two rates tie if they differ by less than this share of 1 − rate. That is far above their rounding, so the
+# same step wins on every machine.
+TIE = 1e-6
 
 
 def best_steps(rows: Sequence[Row], grid: StepGrid) -> Row:
-    """From the runs of one method at one relaxation and parameters. Only steps in range compete."""
-    inside = [row for row in rows if row["in_range"]]
-
-    def least(column: str) -> Row:
-        present = [row for row in inside if row[column] is not None]
-        if not present:
-            return {}
-        # Of values that differ by rounding alone, the smallest step wins on every machine.
-        best = min(row[column] for row in present)
-        return next(row for row in present if row[column] <= best + 1e-6 * abs(1 - best) * (best < 1))
-
-    def iterations(step: float | None) -> int | None:
-        matches = (row for row in inside if step and math.isclose(row["step"], step, rel_tol=1e-9))
-        return next(matches, {}).get("iterations_to_target")
-
-    fastest, published = least("iterations_to_target"), iterations(grid.published)
+    """Return the cells for one sweep, from its rows in order of step. Only steps in range compete."""
+    in_range = [row for row in rows if row["in_range"]]
+    fastest = _row_with_least("iterations_to_target", in_range)
     fewest = fastest.get("iterations_to_target")
+    published = _iterations_at(grid.published, in_range)
+    cost = None
+    if published and fewest:
+        cost = published / fewest
+    at_edge = None
+    if fastest:
+        at_edge = fastest is in_range[0] or fastest is in_range[-1]
     return {
         "published_step": grid.published,
         "tight_step": grid.tight,
-        "local_step": least("local").get("step"),
-        "measured_step": least("measured").get("step"),
+        "local_step": _row_with_least("local", in_range).get("step"),
+        "measured_step": _row_with_least("measured", in_range).get("step"),
         "fastest_step": fastest.get("step"),
         "published_iterations": published,
-        "tight_iterations": iterations(grid.tight),
+        "tight_iterations": _iterations_at(grid.tight, in_range),
         "fastest_iterations": fewest,
-        "cost": published / fewest if published and fewest else None,
-        "at_edge": (fastest is inside[0] or fastest is inside[-1]) if fastest else None,
+        "cost": cost,
+        "at_edge": at_edge,
     }
+
+
+def _row_with_least(column: str, rows: Sequence[Row]) -> Row:
+    """Return the first row that ties for the least value, or an empty row if none has a value."""
+    with_value = [row for row in rows if row[column] is not None]
+    if not with_value:
+        return {}
+    least = min(row[column] for row in with_value)
+    margin = TIE * max(1 - least, 0)
+    return next(row for row in with_value if row[column] <= least + margin)
+
+
+def _iterations_at(step: float | None, rows: Sequence[Row]) -> int | None:
+    for row in rows:
+        if step and is_same_step(row["step"], step):
+            iterations: int | None = row["iterations_to_target"]
+            return iterations
+    return None

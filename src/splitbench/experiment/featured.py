@@ -1,114 +1,96 @@
-"""What is kept of a method's featured and its fastest run beyond their rows: traces, estimates and paces."""
+"""Store the details of two runs of a method: the featured one, at its default step, and the fastest.
 
-import copy
+Both get their trace and a timing of their own. The featured run also gets pictures of its estimate.
+"""
+
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from time import thread_time
-from typing import TypeVar
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from splitbench.arrays import Array
-from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
-from splitbench.engine.state import copy_state
-from splitbench.experiment.series import Kept
 from splitbench.experiment.tables import Row, Tables
+from splitbench.experiment.timing import first_seconds, replay, seconds_per_iteration
 from splitbench.measurement.record import Record
 from splitbench.measurement.thinning import is_kept
 from splitbench.model.family import Instance
-from splitbench.model.method import Method
 
-STORED_PER_OCTAVE = 16  # points of a trace that reach the table
-LARGEST_PICTURE = 1 << 19  # entries; estimates of larger problems are not stored
-REPEATS = 3  # of a timing, as other jobs disturb it
-FIRST_BUDGET, PACE_BUDGET = 0.5, 0.02  # seconds, after which it is not repeated
-COLD = 3  # Python's first iteration can take this many times the second, with no one-off work
-TIMED_ITERATIONS = 500
-TIMED_ENTRIES = 100_000  # a short run of a small problem is timed for longer, or its start would count
-T = TypeVar("T")
+# A stored trace has this many points each time the iteration count doubles, which is enough to draw it.
+STORED_PER_OCTAVE = 16
+
+# A picture with more entries than this is not stored. It would take over 4 MiB.
+LARGEST_PICTURE = 1 << 19
 
 
-def store(
-    instance: Instance, featured: Kept | None, fastest: Kept | None, tables: Tables, compiled: bool
+class KeptRun(NamedTuple):
+    """A run whose record is kept, with its rows of `runs` and `timings`."""
+
+    record: Record
+    row: Row
+    timing: Row
+
+
+def faster(first: KeptRun | None, second: KeptRun | None) -> KeptRun | None:
+    """Return the run that reaches the target sooner. Ties go to the featured run, then the smaller step."""
+
+    def rank(kept: KeptRun) -> tuple[int, bool, float]:
+        return kept.row["iterations_to_target"], not kept.row["featured"], kept.row["step"]
+
+    arrived = [kept for kept in (first, second) if kept and kept.row["iterations_to_target"] is not None]
+    return min(arrived, key=rank, default=None)
+
+
+def store_details(
+    instance: Instance, featured: KeptRun | None, fastest: KeptRun | None, tables: Tables, compiled: bool
 ) -> None:
-    kept = {table: one for table, one in (("traces", featured), ("tuned_traces", fastest)) if one}
-    first = None
-    for table, (record, row, timing) in kept.items():
-        run = record.run
-        for cells in trace_rows(record):
-            tables.add(table, row | cells)
-        for k, estimate in snapshots(instance, run, compiled) if table == "traces" else ():
-            tables.estimates[instance.name, run.splitting.name, run.kind.name, k] = estimate
-        if timing["seconds_per_iteration"] is None:
-            first = first_seconds(instance, run) if first is None else first
-            timing |= {"seconds_per_iteration": seconds_per_iteration(run, compiled), "first_seconds": first}
+    """Add the traces and the pictures to the tables, and complete the rows of `timings`."""
+    one_off_seconds = None  # Both runs use the same terms, so this is measured once.
+    for table, kept in (("traces", featured), ("tuned_traces", fastest)):
+        if kept is None:
+            continue
+        run = kept.record.run
+        for cells in _trace_rows(kept.record):
+            tables.add(table, kept.row | cells)
+        if table == "traces":
+            for k, estimate in _snapshots(instance, run, compiled):
+                tables.estimates[instance.name, run.splitting.name, run.kind.name, k] = estimate
+
+        # The fastest run may be the featured one, which is timed already.
+        if kept.timing["seconds_per_iteration"] is None:
+            if one_off_seconds is None:
+                one_off_seconds = first_seconds(instance, run)
+            kept.timing["seconds_per_iteration"] = seconds_per_iteration(run, compiled)
+            kept.timing["first_seconds"] = one_off_seconds
 
 
-def trace_rows(record: Record) -> Iterator[Row]:
-    gauge, trace = record.run.error_measure, record.trace
+def _trace_rows(record: Record) -> Iterator[Row]:
+    """Yield the finite cells of each stored iteration."""
+    trace = record.trace
     if record.bound is not None:
-        trace[f"{gauge.quantity}_bound"] = gauge.initial * record.bound ** trace["k"]
-    keep = is_kept(trace["k"], STORED_PER_OCTAVE)
-    keep[-1] = True
-    for values in zip(*(column[keep].tolist() for column in trace.values()), strict=True):
+        measure = record.run.error_measure
+        trace[f"{measure.quantity}_bound"] = measure.initial * record.bound ** trace["k"]
+    stored = is_kept(trace["k"], STORED_PER_OCTAVE)
+    stored[-1] = True
+    columns = [column[stored].tolist() for column in trace.values()]
+    for values in zip(*columns, strict=True):
         cells = {name: value for name, value in zip(trace, values, strict=True) if math.isfinite(value)}
         yield cells | {"calls": int(cells["calls"])}
 
 
-def snapshots(instance: Instance, run: Run, compiled: bool) -> Iterator[tuple[int, Array]]:
-    """The estimate after each iteration that the family asks for, in the shape of its pictures."""
-    shown = instance.family.pictures(instance.data) if instance.family.snapshots else {}
-    shape = next((x.shape for x in shown.values() if x.size <= LARGEST_PICTURE), None)
-    for k in instance.family.snapshots if shape else ():
-        if k <= run.iterations or run.status == "converged":  # a converged run would not move again
-            then = _replay(run, k, compiled) if k < run.iterations else run
-            yield k, run.splitting.recover(then.x).reshape(shape)
-
-
-def seconds_per_iteration(run: Run, compiled: bool) -> float:
-    """Of the run alone, and unobserved."""
-    iterations = min(max(run.iterations, TIMED_ENTRIES // run.x.size), TIMED_ITERATIONS)
-    replays = _repeated(lambda: _replay(run, iterations, compiled), PACE_BUDGET)
-    return min(one.seconds / (one.iterations + 1) for one in replays)
-
-
-def first_seconds(instance: Instance, run: Run) -> float | None:
-    """What the first iteration takes beyond the second, on terms that have factorised nothing yet.
-
-    The constants are taken as known. None if the family hands out the same terms each time.
-    """
-    times = _repeated(lambda: _first_seconds(instance, run), FIRST_BUDGET)
-    return min((one for one in times if one is not None), default=None)
-
-
-def _repeated(measure: Callable[[], T], budget: float) -> Iterator[T]:
-    began = thread_time()
-    for _ in range(REPEATS):
-        yield measure()
-        if thread_time() - began > budget:
-            return
-
-
-def _first_seconds(instance: Instance, run: Run) -> float | None:
-    fresh = next(one for one in instance.family.splittings(instance.data) if one.name == run.splitting.name)
-    if any(new is old for new, old in zip(fresh.terms, run.splitting.terms, strict=True)):
-        return None
-    method = copy.copy(run.method())
-    vars(method).update(zip("fgh", fresh.terms, strict=False), splitting=fresh)
-    _two_iterations(run.method(), run)  # warms the code up, on the old terms
-    first, second = _two_iterations(method, run)
-    return first - second if first > COLD * second else 0.0
-
-
-def _two_iterations(method: Method, run: Run) -> tuple[float, float]:
-    method.start(method.splitting.start.copy())
-    times = [thread_time()]
-    for _ in range(2):
-        method.step(*copy_state(run.start))
-        times.append(thread_time())
-    return times[1] - times[0], times[2] - times[1]
-
-
-def _replay(run: Run, iterations: int, compiled: bool) -> Run:
-    (again,) = Driver([replace(run, limit=iterations, tolerance=0.0)], compiled=compiled)
-    return again
+def _snapshots(instance: Instance, run: Run, compiled: bool) -> Iterator[tuple[int, Array]]:
+    """Yield each iteration that the family asks for, with the estimate in the shape of its pictures."""
+    family = instance.family
+    if not family.snapshots:
+        return
+    pictures = family.pictures(instance.data).values()
+    shape = next((picture.shape for picture in pictures if picture.size <= LARGEST_PICTURE), None)
+    if not shape:
+        return
+    for k in family.snapshots:
+        if k < run.iterations:
+            x = replay(run, k, compiled).x
+        elif k == run.iterations or run.status == "converged":  # A converged run would not move again.
+            x = run.x
+        else:
+            continue
+        yield k, run.splitting.recover(x).reshape(shape)

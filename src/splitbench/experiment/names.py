@@ -1,4 +1,7 @@
-"""The rows of the table `names`: what users' files say that figures and papers should print."""
+"""The rows of the table `names`: how figures and papers should print what users' files define.
+
+The names are stored with the results, so that a study can be drawn without those files.
+"""
 
 import sys
 from collections.abc import Iterator, Mapping
@@ -12,10 +15,11 @@ from splitbench.registry import BUNDLE
 
 
 def method_names(kind: type[Method]) -> Iterator[Row]:
-    """A method from outside the package always has a row, as it may bear the name of a later built-in one."""
-    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
-    own = not file or Path(file).parent != BUNDLE / "solvers"
-    if own or kind.printed_name:
+    """Yield the printed names of a method and of its parameters.
+
+    A user's method always has a row, since a later release may have a built-in method of the same name.
+    """
+    if kind.printed_name or not _is_built_in(kind):
         yield _row("method", kind.name, kind.printed_name or kind.name)
     if not isinstance(kind.printed_parameters, Mapping):
         raise InputError(f'printed_parameters of {kind.name} must be a dict, such as {{"momentum": "θ"}}')
@@ -24,14 +28,25 @@ def method_names(kind: type[Method]) -> Iterator[Row]:
 
 
 def problem_names(instance: Instance) -> list[Row]:
+    """Return the printed names that the instance's family gives to itself, its keys and its splittings."""
     family = type(instance.family)
-    named = [("family", family.name, family.printed_name)]
-    named += [
-        ("key", f"{family.name}.{key}", field.title or "") for key, field in family.model_fields.items()
-    ]
-    named += [("splitting", one.name, one.printed_name) for one in instance.splittings]
-    return [_row(*cells) | {"instance": instance.name} for cells in named if cells[2]]
+    rows = []
+    if family.printed_name:
+        rows.append(_row("family", family.name, family.printed_name))
+    for key, field in family.model_fields.items():
+        if field.title:
+            rows.append(_row("key", f"{family.name}.{key}", field.title))
+    for splitting in instance.splittings:
+        if splitting.printed_name:
+            rows.append(_row("splitting", splitting.name, splitting.printed_name))
+    return [row | {"instance": instance.name} for row in rows]
+
+
+def _is_built_in(kind: type[Method]) -> bool:
+    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+    return file is not None and Path(file).parent == BUNDLE / "solvers"
 
 
 def _row(kind: str, name: str, printed: object) -> Row:
-    return {"kind": kind, "name": name, "printed": " ".join(str(printed).split())}
+    on_one_line = " ".join(str(printed).split())
+    return {"kind": kind, "name": name, "printed": on_one_line}

@@ -1,56 +1,83 @@
-"""Each method's showing on each instance, at its default step and tuned: what every comparison reads."""
+"""Compare the methods across instances. Every ranking in the figures and findings is made here.
+
+Each method has two entries on an instance: its run at the default step, and its fastest run in range. A cost
+is divided by the least that any method needed on that instance, as in a performance profile. The method with
+the lowest median of these ratios wins.
+"""
 
 import numpy as np
 import pandas as pd
 
 from splitbench.experiment.tables import SWEEP
 
-DEFAULT, TUNED = "default", "tuned"
-COSTS = ("iterations", "calls", "seconds")  # to the target
+# These are the values of the column `steps`.
+DEFAULT = "default"
+TUNED = "tuned"
+
+COSTS = ("iterations", "calls", "seconds")  # Each is counted up to the target.
 RATES = ("bound", "tight", "certified", "local", "measured")
+
+# These columns identify a run.
 RUN = [*SWEEP, "step"]
 
 
 def ranking(runs: pd.DataFrame, timings: pd.DataFrame) -> pd.DataFrame:
-    """A method takes its splitting with the fewest iterations. Ties go as they do for the stored traces."""
-    runs = runs[runs["in_range"] & ~_is_trivial(runs)]
-    paces = timings.loc[
-        timings["seconds_per_iteration"].notna(), [*RUN, "seconds_per_iteration", "first_seconds"]
-    ]
-    ordered = runs.sort_values(["iterations_to_target", "featured", "step"], ascending=[True, False, True])
-    chosen = {DEFAULT: ordered[ordered["featured"]], TUNED: ordered}
-    rows = pd.concat(
-        own.drop_duplicates(["instance", "method"]).sort_index().assign(steps=name)
-        for name, own in chosen.items()
-    ).merge(paces.drop_duplicates(RUN), how="left", on=RUN)
-    iterations = rows["iterations_to_target"]
-    rows = rows.assign(
-        iterations=iterations,
-        calls=rows["calls_to_target"],
-        seconds=rows["first_seconds"].fillna(0) + iterations.clip(lower=1) * rows["seconds_per_iteration"],
+    """Return the default and the tuned entry of each method on each instance, with their costs and rates.
+
+    A method takes the splitting on which it needs the fewest iterations. The featured run wins a tie, and
+    then the smaller step, so that the entry is the run whose trace is stored.
+    """
+    runs = runs[runs["in_range"] & ~_has_trivial_splitting(runs)]
+    fastest_first = runs.sort_values(
+        ["iterations_to_target", "featured", "step"], ascending=[True, False, True]
     )
-    return rows[
-        ["instance", "method", "steps", "splitting", "step", "relaxation", "parameters", *COSTS, *RATES]
-    ]
+    at_default = _first_of_each_method(fastest_first[fastest_first["featured"]])
+    tuned = _first_of_each_method(fastest_first)
+    entries = pd.concat([at_default.assign(steps=DEFAULT), tuned.assign(steps=TUNED)])
+
+    timed = timings[timings["seconds_per_iteration"].notna()]
+    timed = timed[[*RUN, "seconds_per_iteration", "first_seconds"]].drop_duplicates(RUN)
+    entries = entries.merge(timed, how="left", on=RUN)
+    iterations = entries["iterations_to_target"]
+    seconds = entries["first_seconds"].fillna(0) + iterations.clip(lower=1) * entries["seconds_per_iteration"]
+    entries = entries.assign(iterations=iterations, calls=entries["calls_to_target"], seconds=seconds)
+    keys = ["instance", "method", "steps", "splitting", "step", "relaxation", "parameters"]
+    return entries[[*keys, *COSTS, *RATES]]
 
 
 def ratios(rows: pd.DataFrame, cost: str) -> pd.Series:
-    """Each cost over the least of these rows on its instance. Infinite where the target was not reached."""
-    own = rows[cost] if cost == "seconds" else rows[cost].clip(lower=1)
-    return (own / own.groupby(rows["instance"]).transform("min")).mask(rows["iterations"].isna(), np.inf)
+    """Divide each cost by the least of these rows on its instance. A missed target gives infinity."""
+    costs = rows[cost]
+    if cost != "seconds":
+        costs = costs.clip(lower=1)  # A run may start at the target.
+    least = costs.groupby(rows["instance"]).transform("min")
+    return (costs / least).mask(rows["iterations"].isna(), np.inf)
 
 
 def standings(rows: pd.DataFrame, cost: str) -> pd.DataFrame:
-    """By method, the best first: its median ratio, the instances that it wins, and those on which it ran."""
+    """Return each method's `median` ratio, its `wins`, and on how many instances it `ran`, the best first.
+
+    The geometric mean of the ratios breaks a tie.
+    """
     rows = rows.assign(ratio=ratios(rows, cost)).dropna(subset="ratio")
-    by = rows.assign(wins=rows["ratio"] == 1, log=np.log(rows["ratio"])).groupby("method")
-    found = by.agg(
-        median=("ratio", "median"), mean=("log", "mean"), wins=("wins", "sum"), ran=("wins", "size")
+    rows = rows.assign(wins=rows["ratio"] == 1, log_ratio=np.log(rows["ratio"]))
+    methods = rows.groupby("method").agg(
+        median=("ratio", "median"),
+        mean_log=("log_ratio", "mean"),
+        wins=("wins", "sum"),
+        ran=("wins", "size"),
     )
-    return found.sort_values(["median", "mean"], kind="stable").drop(columns="mean")
+    return methods.sort_values(["median", "mean_log"], kind="stable").drop(columns="mean_log")
 
 
-def _is_trivial(runs: pd.DataFrame) -> pd.Series:
-    """Where g is affine, the prox of f is the whole problem. Such a splitting counts only if it is alone."""
-    affine = (runs["beta"] == np.inf).groupby([runs["instance"], runs["splitting"]]).transform("any")
-    return affine & ~affine.groupby(runs["instance"]).transform("all")
+def _first_of_each_method(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs.drop_duplicates(["instance", "method"]).sort_index()
+
+
+def _has_trivial_splitting(runs: pd.DataFrame) -> pd.Series:
+    """Return the runs on a splitting whose g is affine, unless the instance has no other splitting.
+
+    There the prox of f solves the whole problem, so its iteration count says nothing about the method.
+    """
+    is_affine = (runs["beta"] == np.inf).groupby([runs["instance"], runs["splitting"]]).transform("any")
+    return is_affine & ~is_affine.groupby(runs["instance"]).transform("all")

@@ -1,10 +1,18 @@
-"""One method on one splitting, at one value of its parameters: from the engine's runs to rows."""
+"""Run one method on one splitting, at one value of its parameters, and turn the runs into rows.
+
+A series has a sweep for each relaxation, and their runs share the engine's batches. It goes in stages:
+
+1. Run every step of each grid, and judge the runs as they end.
+2. If the steps are to be searched, find the best ones by trials, and run those in full too.
+3. Try the rules that predict a step, and sum up each sweep in a row of `best_steps`.
+
+An exception costs only the runs that raise it.
+"""
 
 import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,6 +21,7 @@ from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
 from splitbench.experiment.best_steps import best_steps
 from splitbench.experiment.certified_rates import Sweep
+from splitbench.experiment.featured import KeptRun, faster
 from splitbench.experiment.step_rules import rule_rows
 from splitbench.experiment.tables import Row, Tables
 from splitbench.measurement.fit import Fit
@@ -34,47 +43,58 @@ from splitbench.tuning.trials import Trials
 
 log = logging.getLogger("splitbench")
 
-BEYOND_SHARE = 10  # a step outside the range first gets a tenth of the iterations: it often just cycles
-BEYOND_LEAST = 1000  # but no fewer than this
-ENDLESS = 2000  # iterations for a method that does not converge
+# A step outside the range often just cycles. To save time it first gets only a tenth of the iterations, but
+# at least 1000, and is run in full only if its error still falls.
+OUT_OF_RANGE_DIVISOR = 10
+OUT_OF_RANGE_LEAST = 1000
 
-Setting = tuple[float, float | None]  # a step and a relaxation
+# A method that reaches only a neighbourhood of the solution never stops, so it gets this limit.
+NONCONVERGENT_ITERATIONS = 2000
+
+_ALWAYS_WATCHED = frozenset({"error", "residual", "distance", "calls", "active_set", "scalars"})
 
 
-class Kept(NamedTuple):
-    """A run of which more is stored than its rows of `runs` and `timings`."""
+class Setting(NamedTuple):
+    """What tells the runs of a series apart."""
 
-    record: Record
-    row: Row
-    timing: Row
+    step: float
+    relaxation: float | None
+
+
+class _Compiled(NamedTuple):
+    """What was compiled for some runs. Later runs can reuse it, if they need no more columns watched."""
+
+    watched: frozenset[str]
+    driver: Driver
+    derivative: Derivative | None
 
 
 def key_of(instance: Instance, splitting: Splitting, kind: type[Method]) -> Row:
-    names = {"instance": instance.name, "splitting": splitting.name, "method": kind.name}
-    return names | {"parameters": format_parameters(kind)}
+    """Return the cells that every row of a series shares."""
+    return {
+        "instance": instance.name,
+        "splitting": splitting.name,
+        "method": kind.name,
+        "parameters": format_parameters(kind),
+    }
 
 
-def fail(tables: Tables, key: Row, error: Exception, place: str = "") -> None:
+def add_failure(tables: Tables, key: Row, error: Exception, step: float | None = None) -> None:
+    """Add a row to `failures`, and log the traceback."""
     log.debug("%s failed on %s", key["method"], key["instance"], exc_info=error)
-    values = f"with {key['parameters']}: " if key["parameters"] else ""
-    tables.add("failures", key | {"error": values + place + describe_error(error)})
-
-
-@dataclass
-class _Ended:
-    """Runs that have ended and are judged together, with what the driver that ran them knows."""
-
-    records: list[Record]
-    derivative: Derivative | None
-    driver: Driver
+    context = ""
+    if key["parameters"]:
+        context += f"with {key['parameters']}: "
+    if step is not None:
+        context += f"at step {step:.6g}: "
+    tables.add("failures", key | {"error": context + describe_error(error)})
 
 
 class Series:
-    """A sweep for each of the relaxations `gammas`, which share a batch.
+    """The sweeps of one method at each of the relaxations `gammas`.
 
-    `_plan` sets each run up, `_run` iterates and `_tabulate` judges.
-    features: the run at the default step and the first relaxation is the featured one.
-    found: the step at which a search found these values of the parameters.
+    With `has_featured_run`, the run at the default step and the first relaxation is the featured one.
+    `found_step` is given if a search has found these values of the parameters, at that step.
     """
 
     def __init__(
@@ -85,122 +105,127 @@ class Series:
         gammas: Sequence[float | None],
         options: SweepOptions,
         *,
-        features: bool = False,
-        found: float | None = None,
+        has_featured_run: bool = False,
+        found_step: float | None = None,
     ) -> None:
-        self.instance, self.splitting, self.kind, self.options = instance, splitting, kind, options
-        self.tables, self.key, self._found = Tables(), key_of(instance, splitting, kind), found
-        self.grids = {
-            gamma: StepGrid(kind(splitting, math.nan, gamma), options.steps, found)
-            for gamma in sorted(gammas, key=lambda gamma: gamma or 0.0)
-        }
-        self._featured = (self.grids[gammas[0]].featured, gammas[0]) if features else None
-        self.limit = options.max_iterations if kind.converges else min(options.max_iterations, ENDLESS)
+        self.instance = instance
+        self.splitting = splitting
+        self.kind = kind
+        self.options = options
+        self.key = key_of(instance, splitting, kind)
+        self.grids = {}
+        for gamma in sorted(gammas, key=lambda gamma: gamma or 0.0):
+            self.grids[gamma] = StepGrid(kind(splitting, math.nan, gamma), options.steps, found_step)
+        self.limit = options.max_iterations
+        if not kind.converges:
+            self.limit = min(self.limit, NONCONVERGENT_ITERATIONS)
         self.optimum = Optimum.of(splitting)
-        self.rows: dict[Setting, Row] = {}
-        self.scores: dict[float | None, Scores] = defaultdict(dict)  # of the runs in range, by relaxation
-        self.featured: Kept | None = None
-        self.fastest: Kept | None = None
-        self._searched = found is not None
-        self._ready: tuple[set[str], Driver, Derivative | None] | None = None  # for runs that watch no more
+
+        # These are the results.
+        self.tables = Tables()
+        self.scores: dict[float | None, Scores] = defaultdict(dict)  # of the steps in range, by relaxation
+        self.featured: KeptRun | None = None
+        self.fastest: KeptRun | None = None
+
+        self._rows: dict[Setting, Row] = {}
+        self._featured_setting = None
+        if has_featured_run:
+            self._featured_setting = Setting(self.grids[gammas[0]].featured, gammas[0])
+        self._is_searching = found_step is not None  # The present runs come from a search.
+        self._compiled: _Compiled | None = None
 
     def execute(self) -> list[Sweep]:
-        self._attempt([(tau, gamma) for gamma, one in self.grids.items() for tau in one.steps])
-        trials = self._search() if self.options.searches and self.kind.converges else {}
-        sweeps, self._ready = [], None
-        for gamma, one in self.grids.items():
+        """Make all runs and fill `tables`. Return the sweeps, which may yet get certified rates."""
+        self._run_isolating_failures(
+            [Setting(step, gamma) for gamma, grid in self.grids.items() for step in grid.steps]
+        )
+        trial_counts = {}
+        if self.options.searches and self.kind.converges:
+            trial_counts = self._search()
+        self._compiled = None
+
+        sweeps = []
+        for gamma, grid in self.grids.items():
             rows = self._rows_at(gamma)
             if not self.options.only_runs:
-                cells = {"relaxation": gamma, "trials": trials.get(gamma)}
-                self.tables.add("best_steps", self.key | cells | best_steps(rows, one))
-            sweeps.append(Sweep(self.kind, rows, one.featured, self._exceeds))
+                cells = {"relaxation": gamma, "trials": trial_counts.get(gamma)}
+                self.tables.add("best_steps", self.key | cells | best_steps(rows, grid))
+            sweeps.append(Sweep(self.kind, rows, grid.featured, self._local_rate_exceeds))
         return sweeps
 
     def _rows_at(self, gamma: float | None) -> list[Row]:
-        return [self.rows[tau, gamma] for tau in self.grids[gamma].steps if (tau, gamma) in self.rows]
+        settings = [Setting(step, gamma) for step in self.grids[gamma].steps]
+        return [self._rows[setting] for setting in settings if setting in self._rows]
 
     def _search(self) -> dict[float | None, int]:
-        """Widen each grid to the dips that trials find, and run the new steps. Returns the trials made."""
-        like = Run(self.kind, self.splitting, math.nan, None, self.limit, self.options.tolerance)
-        trials = Trials(like, self.options.compiled, self._ready[1] if self._ready else None)
-        settings, counts = list[Setting](), {}
+        """Widen each grid to the dips that trials find, and run the new steps. Return the trials of each."""
+        template = Run(self.kind, self.splitting, math.nan, None, self.limit, self.options.tolerance)
+        driver = self._compiled.driver if self._compiled else None
+        trials = Trials(template, self.options.compiled, driver)
+        new_settings: list[Setting] = []
+        trial_counts = {}
         for gamma, grid in self.grids.items():
-            trials.count = 0
+            before = trials.count
             dips = trials.search(dict(self.scores[gamma]), gamma)
-            settings += [(tau, gamma) for tau in grid.widen(dips)]
-            counts[gamma] = trials.count
-        self._searched = True
+            trial_counts[gamma] = trials.count - before
+            new_settings += [Setting(step, gamma) for step in grid.widen(dips)]
+
+        self._is_searching = True
         if trials.interrupted:
-            self._ready = None
-        if settings:
-            self._attempt(settings)
-        if self._featured and not self.options.only_runs:
-            gamma = self._featured[1]
+            self._compiled = None
+        if new_settings:
+            self._run_isolating_failures(new_settings)
+        if self._featured_setting and not self.options.only_runs:
+            gamma = self._featured_setting.relaxation
             for cells in rule_rows(self.grids[gamma], self._rows_at(gamma), trials, self.options.compiled):
                 self.tables.add("rules", self.key | cells)
         for table in ("runs", "guarantees", "timings"):
             self.tables.rows[table].sort(key=lambda row: (row["relaxation"] or 0.0, row["step"]))
-        return counts
+        return trial_counts
 
-    def _exceeds(self, row: Row, rate: float) -> bool:
-        """The Jacobian has moved on to other steps by now, so the run is made again. That is rare."""
-        (ended,) = self._run([(row["step"], row["relaxation"])], brief=False)
-        (record,), self._ready = ended.records, None
-        record.bound, record.tight, record.guarantees = rate, None, []  # judged as if it were the only claim
-        return bool(local_rates(ended.derivative, [record], [Fit()])[0].refuted)
-
-    def _attempt(self, settings: Sequence[Setting]) -> None:
-        """An exception costs only the runs that raise it. If all do, it is raised once."""
-        errors = []
+    def _run_isolating_failures(self, settings: Sequence[Setting]) -> None:
+        """Run the settings together, or one by one if that raises. If all fail, raise the first error."""
+        errors: list[tuple[float, Exception]] = []
         try:
-            self._complete(settings)
+            self._run_and_tabulate(settings)
         except Exception:
-            for setting in [setting for setting in settings if setting not in self.rows]:
+            missing = [setting for setting in settings if setting not in self._rows]
+            for setting in missing:
+                self._compiled = None  # An exception may have left the driver in the middle of a batch.
                 try:
-                    self._ready = None
-                    self._complete([setting])
+                    self._run_and_tabulate([setting])
                 except Exception as error:
-                    errors.append((setting[0], error))
-            self._ready = None
-        if not self.rows:
+                    errors.append((setting.step, error))
+            self._compiled = None
+        if not self._rows:
             raise errors[0][1]
-        for tau, failure in (
-            () if self._searched else dict(errors).items()
-        ):  # nobody asked for a searched step
-            fail(self.tables, self.key, failure, f"at step {tau:.6g}: ")
+        # Nobody asked for a searched step, so its exception is no failure.
+        if not self._is_searching:
+            for step, failure in dict(errors).items():
+                add_failure(self.tables, self.key, failure, step)
 
-    def _complete(self, settings: Sequence[Setting], *, brief: bool = True) -> None:
-        """A run that was cut short while its error still fell is made again, at full length."""
-        promising, timings = [], []
-        for ended in self._run(settings, brief):
-            complete = []
-            for record in ended.records:
+    def _run_and_tabulate(self, settings: Sequence[Setting], *, shorten: bool = True) -> None:
+        """Add the rows of these runs. One that was shortened while its error still fell is made again."""
+        unfinished = []
+        timings = []
+        for records, compiled in self._run(settings, shorten=shorten):
+            finished = []
+            for record in records:
                 run = record.run
                 if run.limit < self.limit and run.status == "max_iterations" and record.fit().rate:
-                    promising.append((run.tau, run.gamma))
+                    unfinished.append(Setting(run.tau, run.gamma))
                 else:
-                    complete.append(record)
-            for record, judged in zip(complete, judge(complete, ended.derivative), strict=True):
-                timings.append(self._tabulate(record, judged, ended.driver))
-        for timing in timings:  # the set-up is complete only once the last batch has run
-            timing["setup_seconds"] = ended.driver.setup_seconds
-        if promising:
-            self._complete(promising, brief=False)
+                    finished.append(record)
+            for record, cells in zip(finished, judge(finished, compiled.derivative), strict=True):
+                timings.append(self._tabulate(record, cells, compiled.driver).timing)
+        # The set-up is complete only once the last batch has run.
+        for timing in timings:
+            timing["setup_seconds"] = compiled.driver.setup_seconds
+        if unfinished:
+            self._run_and_tabulate(unfinished, shorten=False)
 
-    def _plan(self, setting: Setting, brief: bool) -> Run:
-        limit = self.limit
-        if brief and not in_range(self.kind(self.splitting, *setting)):
-            limit = max(limit // BEYOND_SHARE, min(limit, BEYOND_LEAST))
-        return Run(self.kind, self.splitting, *setting, limit, self.options.tolerance)
-
-    def _watch(self, settings: Sequence[Setting]) -> set[str]:
-        """The objective costs as much as a step, so it is computed only where a guarantee bounds it."""
-        methods = (self.kind(self.splitting, *setting) for setting in settings)
-        bounded = {one.quantity for method in methods if in_range(method) for one in method.guarantees()}
-        always = {"error", "residual", "distance", "calls", "active_set", "scalars"}
-        return always | {"objective"} if "gap" in bounded else always
-
-    def _run(self, settings: Sequence[Setting], brief: bool) -> Iterator[_Ended]:
+    def _run(self, settings: Sequence[Setting], *, shorten: bool) -> Iterator[tuple[list[Record], _Compiled]]:
+        """Yield the records of the runs as they end, as many at a time as can be linearised together."""
         records: dict[int, Record] = {}
 
         def observe(run: Run, first: int, piece: Mapping[str, Array]) -> None:
@@ -208,43 +233,78 @@ class Series:
                 records[id(run)] = Record(run, self.optimum)
             records[id(run)].add(first, piece)
 
-        runs, watch = (self._plan(setting, brief) for setting in settings), self._watch(settings)
-        if self._ready and watch <= self._ready[0]:
-            _, driver, shared = self._ready
-            ended = driver.again(runs, observe)
+        runs = (self._new_run(setting, shorten) for setting in settings)
+        watched = self._columns_to_watch(settings)
+        if self._compiled and watched <= self._compiled.watched:
+            ended = self._compiled.driver.again(runs, observe)
         else:
-            self._ready = None  # its memory is needed
-            driver = Driver(runs, watch, observe, compiled=self.options.compiled)
-            shared, ended = derivative(driver.waiting[0], compiled=not driver.batch.reason), iter(driver)
-            self._ready = watch, driver, shared
-        while some := [records.pop(id(run)) for run in islice(ended, shared.capacity if shared else 1)]:
-            yield _Ended(some, shared, driver)
+            self._compiled = None  # This frees the old driver's memory before the new one takes its own.
+            driver = Driver(runs, watched, observe, compiled=self.options.compiled)
+            is_traced = not driver.batch.reason
+            self._compiled = _Compiled(watched, driver, derivative(driver.waiting[0], compiled=is_traced))
+            ended = iter(driver)
 
-    def _tabulate(self, record: Record, judged: Row, driver: Driver) -> Row:
-        """Add the run's rows to every table. Returns that of its timing."""
-        run, tables = record.run, self.tables
-        cells = self.key | {"family": self.instance.family.name} | judged
-        cells |= {"featured": (run.tau, run.gamma) == self._featured, "searched": self._searched}
-        reason = driver.batch.reason
-        timing = {"seconds": run.seconds, "path": f"plain: {reason}" if reason else "compiled"}
-        kept = Kept(record, tables.add("runs", cells), tables.add("timings", cells | timing))
-        self.rows[run.tau, run.gamma] = kept.row
-        if cells["featured"]:
+        compiled = self._compiled
+        capacity = compiled.derivative.capacity if compiled.derivative else 1
+        while True:
+            group = [records.pop(id(run)) for run in islice(ended, capacity)]
+            if not group:
+                return
+            yield group, compiled
+
+    def _new_run(self, setting: Setting, shorten: bool) -> Run:
+        limit = self.limit
+        if shorten and not in_range(self.kind(self.splitting, *setting)):
+            limit = max(limit // OUT_OF_RANGE_DIVISOR, min(limit, OUT_OF_RANGE_LEAST))
+        return Run(self.kind, self.splitting, *setting, limit, self.options.tolerance)
+
+    def _columns_to_watch(self, settings: Sequence[Setting]) -> frozenset[str]:
+        """Add the objective only where a guarantee bounds it, since it costs as much as a step."""
+        for setting in settings:
+            method = self.kind(self.splitting, *setting)
+            if in_range(method) and any(guarantee.quantity == "gap" for guarantee in method.guarantees()):
+                return _ALWAYS_WATCHED | {"objective"}
+        return _ALWAYS_WATCHED
+
+    def _tabulate(self, record: Record, judged: Row, driver: Driver) -> KeptRun:
+        """Add the run's rows to every table, and keep it if it is the featured one or the fastest so far."""
+        run = record.run
+        setting = Setting(run.tau, run.gamma)
+        cells = self.key | judged
+        cells["family"] = self.instance.family.name
+        cells["featured"] = setting == self._featured_setting
+        cells["searched"] = self._is_searching
+        path = f"plain: {driver.batch.reason}" if driver.batch.reason else "compiled"
+        row = self.tables.add("runs", cells)
+        timing = self.tables.add("timings", cells | {"seconds": run.seconds, "path": path})
+        for name, check in record.checks.items():
+            outcome = {
+                "guarantee": name,
+                "worst_ratio": check.ratio,
+                "iteration": check.iteration,
+                "violated_at": check.violated_at,
+            }
+            self.tables.add("guarantees", cells | outcome)
+
+        self._rows[setting] = row
+        kept = KeptRun(record, row, timing)
+        if row["featured"]:
             self.featured = kept
-        if cells["in_range"]:
+        if row["in_range"]:
             self.scores[run.gamma][run.tau] = record.approach.score
             self.fastest = faster(self.fastest, kept)
-        for name, check in record.checks.items():
-            outcome = {"worst_ratio": check.ratio, "iteration": check.iteration, "guarantee": name}
-            tables.add("guarantees", cells | outcome | {"violated_at": check.violated_at})
-        return kept.timing
+        return kept
 
+    def _local_rate_exceeds(self, row: Row, rate: float) -> bool:
+        """Return whether the local rate of a row refutes this rate.
 
-def faster(first: Kept | None, second: Kept | None) -> Kept | None:
-    """Of those that reach the target. The featured run wins a tie, and then the smaller step."""
-    arrived = [one for one in (first, second) if one and one.row["iterations_to_target"] is not None]
-    return min(
-        arrived,
-        key=lambda one: (one.row["iterations_to_target"], not one.row["featured"], one.row["step"]),
-        default=None,
-    )
+        The run's Jacobian is gone by now, so the run is made again. That is rarely needed.
+        """
+        (([record], compiled),) = self._run([Setting(row["step"], row["relaxation"])], shorten=False)
+        self._compiled = None
+        # Judge the run as if this rate were the method's only claim.
+        record.bound = rate
+        record.tight = None
+        record.guarantees = []
+        (local,) = local_rates(compiled.derivative, [record], [Fit()])
+        return bool(local.refuted)

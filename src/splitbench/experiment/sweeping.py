@@ -1,15 +1,24 @@
-"""One method on one instance: the rows of every table, for all its splittings, steps and parameters."""
+"""Sweep one method on one instance, and return the rows of every table. This is one job of a study.
+
+On each splitting of the instance we go through four stages:
+
+1. Run a series at each declared value of the method's parameters.
+2. Search better values, and run one more series if there are any.
+3. Store the details of the featured and the fastest run.
+4. Add certified rates to a few runs.
+
+An exception becomes a row of `failures`, and costs only the runs that raise it.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from splitbench.arrays import Array
-from splitbench.experiment import featured
 from splitbench.experiment.certified_rates import Sweep, certify
+from splitbench.experiment.featured import LARGEST_PICTURE, KeptRun, faster, store_details
 from splitbench.experiment.names import method_names
-from splitbench.experiment.series import Kept, Series, fail, faster, key_of
+from splitbench.experiment.series import Series, add_failure, key_of
 from splitbench.experiment.tables import Row, Tables
 from splitbench.measurement.reasons import Reason, Remark, add_remarks
 from splitbench.measurement.verdict import IN_THE_LIMIT
@@ -19,53 +28,59 @@ from splitbench.model.method import Method
 from splitbench.model.parameters import format_parameters, variants
 from splitbench.model.splitting import Splitting
 from splitbench.tuning.options import SweepOptions
-from splitbench.tuning.parameter_search import Choice, Tuner
+from splitbench.tuning.parameter_search import Choice, ParameterSearch
 from splitbench.validation import require_sound
 
 
 def sweep_method(instance: Instance, kind: type[Method], options: SweepOptions) -> Tables:
-    """On every splitting, at all values of its parameters. An exception costs only the runs that raise it."""
+    """Sweep the method on every splitting of the instance, at all values of its parameters."""
     require_sound(instance, reference=True)
-    tables, names = Tables(), list(method_names(kind))
+    tables = Tables()
+    names = list(method_names(kind))
     for splitting in instance.solved:
-        with np.errstate(all="ignore"):
-            _Sweeps(instance, splitting, kind, options, tables).execute()
-    for row in names if tables.rows["runs"] else ():
-        tables.add("names", row | {"instance": instance.name})
+        with np.errstate(all="ignore"):  # Runs outside the range overflow, and are reported as diverged.
+            _MethodOnSplitting(instance, splitting, kind, options, tables).execute()
+    if tables.rows["runs"]:
+        for row in names:
+            tables.add("names", row | {"instance": instance.name})
     return tables
 
 
 def describe(instance: Instance) -> Row:
-    """The instance's row: what every family has, then its parameters."""
+    """Return the row of the table `instances`: the cells that every family has, and then its parameters."""
     require_sound(instance, reference=True)
-    reference, first = instance.reference, instance.splittings[0]
-    rho = first.constants.rho
+    reference = instance.reference
+    splitting = instance.splittings[0]
+    rho = splitting.constants.rho
+    x = reference.x if reference else splitting.recover(splitting.start)
     row = {
         "instance": instance.name,
         "family": instance.family.name,
-        "n": (reference.x if reference else first.recover(first.start)).size,
-        "objective": reference and reference.objective,
-        "certificate": reference and reference.certificate,
+        "n": x.size,
+        "objective": reference.objective if reference else None,
+        "certificate": reference.certificate if reference else None,
         "distance_bound": reference.certificate / rho if reference and rho else None,
-        "unique": reference and reference.unique,
+        "unique": reference.unique if reference else None,
         "seed": instance.seed,
-        "start": "given" if first.start.any() else "zero",
+        "start": "given" if splitting.start.any() else "zero",
         "source": instance.data.get("source"),
     }
-    return row | {key: value for key, value in instance.family.model_dump().items() if key not in row}
+    for key, value in instance.family.model_dump().items():
+        row.setdefault(key, value)
+    return row
 
 
 def pictures(instance: Instance) -> dict[tuple[str, str, str, int], Array]:
-    """The instance's signals or images, and its reference in their shape, keyed like `Tables.estimates`."""
+    """Return the instance's signals or images, and its reference in their shape, for `Tables.estimates`."""
     shown = dict(instance.family.pictures(instance.data))
     if shown and instance.reference:
-        shown["reference"] = instance.reference.x.reshape(next(iter(shown.values())).shape)
-    small = {name: x for name, x in shown.items() if x.size <= featured.LARGEST_PICTURE}
-    return {(instance.name, "", name, 0): x for name, x in small.items()}
+        first_picture = next(iter(shown.values()))
+        shown["reference"] = instance.reference.x.reshape(first_picture.shape)
+    return {(instance.name, "", name, 0): x for name, x in shown.items() if x.size <= LARGEST_PICTURE}
 
 
-class _Sweeps:
-    """Those of one method on one splitting."""
+class _MethodOnSplitting:
+    """All the series of one method on one splitting. They add their rows to `tables`."""
 
     def __init__(
         self,
@@ -75,63 +90,99 @@ class _Sweeps:
         options: SweepOptions,
         tables: Tables,
     ) -> None:
-        self.instance, self.splitting, self.kind, self.options = instance, splitting, kind, options
-        self.tables, self.key = tables, key_of(instance, splitting, kind)
+        self.instance = instance
+        self.splitting = splitting
+        self.kind = kind
+        self.options = options
+        self.tables = tables
+        self.key = key_of(instance, splitting, kind)
         self.sweeps: list[Sweep] = []
-        self.choices: list[Choice] = []
-        self.featured: Kept | None = None
-        self.fastest: Kept | None = None
+        self.choices: list[Choice] = []  # the best step of each sweep
+        self.featured: KeptRun | None = None
+        self.fastest: KeptRun | None = None
 
     def execute(self) -> None:
-        kinds, skipped = variants(self.kind, self.options.parameters), {}
-        for variant in kinds:
-            try:
-                if reason := obstacle(variant, self.splitting):
-                    skipped[format_parameters(variant)] = reason
-                else:  # the first values that run have the featured run
-                    self._series(variant, self.options.relaxations_of(variant), features=not self.sweeps)
-            except Exception as error:
-                fail(self.tables, key_of(self.instance, self.splitting, variant), error)
-        for reason in _reasons(skipped, len(kinds)):
-            self.tables.add("skipped", self.key | {"reason": reason})
+        self._run_declared_parameters()
         if not self.sweeps:
             return
         try:
             if self.options.searches and self.kind.converges and self.choices:
-                self._tune()
+                self._search_parameters()
             if not self.options.only_runs:
-                featured.store(self.instance, self.featured, self.fastest, self.tables, self.options.compiled)
+                store_details(self.instance, self.featured, self.fastest, self.tables, self.options.compiled)
         except Exception as error:
-            fail(self.tables, self.key, error)
-        for row in certify(self.splitting, self.sweeps, self.options.certify):
-            last, ratio = max(row["iterations"], 1), row["local"] / row["certified"]
-            outcome = {"guarantee": f"certified{IN_THE_LIMIT}", "iteration": last, "violated_at": last}
-            self.tables.add("guarantees", row | outcome | {"worst_ratio": ratio})
+            add_failure(self.tables, self.key, error)
+        self._certify()
 
-    def _series(self, kind: type[Method], gammas: Sequence[float | None], **how: Any) -> Tables:
-        series = Series(self.instance, self.splitting, kind, gammas, self.options, **how)
+    def _run_declared_parameters(self) -> None:
+        kinds = variants(self.kind, self.options.parameters)
+        obstacles = {}
+        for kind in kinds:
+            try:
+                reason = obstacle(kind, self.splitting)
+                if reason:
+                    obstacles[format_parameters(kind)] = reason
+                else:
+                    self._run_series(kind, self.options.relaxations_of(kind))
+            except Exception as error:
+                add_failure(self.tables, key_of(self.instance, self.splitting, kind), error)
+        for reason in _reasons_to_skip(obstacles, len(kinds)):
+            self.tables.add("skipped", self.key | {"reason": reason})
+
+    def _search_parameters(self) -> None:
+        search = ParameterSearch(self.kind, self.splitting, self.options, self.choices)
+        found = search.find_better()
+        if found and search.is_within_declared(found):
+            self._run_series(found.kind, [found.gamma], found.step)
+        elif found:
+            # A method's claims need not hold at values that its author never had in mind.
+            rows = self._run_series(without_claims(found.kind), [found.gamma], found.step)
+            for row in rows:
+                add_remarks(row, [Remark(Reason.UNDECLARED_PARAMETERS)], in_front=True)
+        if self.tables.rows["best_steps"]:
+            self.tables.rows["best_steps"][-1]["trials"] += search.trials
+
+    def _run_series(
+        self, kind: type[Method], gammas: Sequence[float | None], found_step: float | None = None
+    ) -> list[Row]:
+        """Run one series and take over its results. Return its rows of `runs`."""
+        is_first = not self.sweeps
+        series = Series(
+            self.instance,
+            self.splitting,
+            kind,
+            gammas,
+            self.options,
+            has_featured_run=is_first,
+            found_step=found_step,
+        )
         self.sweeps += series.execute()
         self.tables.extend(series.tables)
-        self.choices += [Choice.of(scores, kind, gamma) for gamma, scores in series.scores.items() if scores]
-        self.featured, self.fastest = self.featured or series.featured, faster(self.fastest, series.fastest)
-        series.fastest = None  # it holds a state, and there may be thousands
-        return series.tables
+        for gamma, scores in series.scores.items():
+            if scores:
+                self.choices.append(Choice.best_of(scores, kind, gamma))
+        self.featured = self.featured or series.featured
+        self.fastest = faster(self.fastest, series.fastest)
+        # The sweeps keep the series alive. Its fastest run holds a state, and there may be thousands.
+        series.fastest = None
+        return series.tables.rows["runs"]
 
-    def _tune(self) -> None:
-        tuner = Tuner(self.kind, self.splitting, self.options, self.choices)
-        if found := tuner.better():
-            declared = tuner.is_declared(found)
-            tables = self._series(
-                found.kind if declared else without_claims(found.kind), [found.gamma], found=found.step
-            )
-            for row in [] if declared else tables.rows["runs"]:
-                add_remarks(row, [Remark(Reason.UNDECLARED_PARAMETERS)], in_front=True)
-        for row in self.tables.rows["best_steps"][-1:]:
-            row["trials"] += tuner.trials
+    def _certify(self) -> None:
+        """Add certified rates, and a failed check for each run whose local rate lies above its own."""
+        for row in certify(self.splitting, self.sweeps, self.options.certify):
+            last = max(row["iterations"], 1)
+            check = {
+                "guarantee": f"certified{IN_THE_LIMIT}",
+                "worst_ratio": row["local"] / row["certified"],
+                "iteration": last,
+                "violated_at": last,
+            }
+            self.tables.add("guarantees", row | check)
 
 
-def _reasons(skipped: Mapping[str, str], variants: int) -> list[str]:
-    """From the reason for each value of the parameters. One that holds for them all is given once."""
-    if len(skipped) == variants and len(distinct := set(skipped.values())) == 1:
+def _reasons_to_skip(obstacles: Mapping[str, str], variant_count: int) -> list[str]:
+    """Word the obstacle at each value of the parameters. One that holds at all values is given once."""
+    distinct = set(obstacles.values())
+    if len(obstacles) == variant_count and len(distinct) == 1:
         return list(distinct)
-    return [f"{reason} with {values}" for values, reason in skipped.items()]
+    return [f"{reason} with {values}" for values, reason in obstacles.items()]

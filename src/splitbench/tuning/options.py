@@ -1,9 +1,13 @@
-"""How a sweep is to be run, and the checks on what a caller asks for."""
+"""The options of a sweep, and the checks that turn what a caller gives into them.
+
+Python, the command line and the config all use these checks, so a slip gets the same message everywhere.
+"""
 
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,47 +16,51 @@ from splitbench.errors import InputError
 from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION, given_for, swept_values
 
+# These limits lie far above any sensible study. They turn a slip into an error instead of an endless job.
 MOST_STEPS = 10_000
-MOST_VALUES = 100  # of the relaxation, or of a parameter
+MOST_VALUES = 100  # of the relaxation, or of one parameter
 MOST_ITERATIONS = 10**9
-DEFAULT_CERTIFIED_RUNS = 4  # runs, where certified rates are wanted and no count is given
+
+# So many runs get a certified rate, where those are wanted and no count is given.
+DEFAULT_CERTIFIED_RUNS = 4
+
 SEARCH = "search"
 
-Steps = int | Sequence[float] | str  # how many across each method's range, the steps themselves, or SEARCH
+# The steps of a sweep: how many to spread over each method's range, the steps themselves, or SEARCH.
+Steps = int | Sequence[float] | str
 
 
 @dataclass(frozen=True)
 class SweepOptions:
-    """How to sweep."""
+    """How to sweep. Where `relaxations` or `parameters` is None, each method takes the values it declares."""
 
     steps: Steps = SEARCH
     max_iterations: int = 100_000
     tolerance: float = 1e-12
-    relaxations: Sequence[float] | None = None  # for the methods that have one; by default their own
+    relaxations: Sequence[float] | None = None  # They apply to the methods that have a relaxation.
     compiled: bool = True
-    parameters: Mapping[str, Sequence[float]] | None = None  # by NAME or METHOD.NAME; by default their own
-    certify: int = 0  # the most runs of a method on a splitting that get a certified rate
-    only_runs: bool = False  # leaves out what takes further work: best steps, traces, estimates and paces
+    parameters: Mapping[str, Sequence[float]] | None = None  # The keys are NAME or METHOD.NAME.
+    certify: int = 0  # At most this many runs of a method on a splitting get a certified rate.
+    only_runs: bool = False  # This leaves out what takes further work: best steps, traces and timings.
 
     @property
     def searches(self) -> bool:
         return isinstance(self.steps, str)
 
     def settings(self) -> dict[str, Any]:
-        """Those that a user gives, by their keys in a config."""
+        """Return the options that a user can give, by their keys in a config."""
         return {key: value for key, value in asdict(self).items() if key not in ("compiled", "only_runs")}
 
     def relaxations_of(self, kind: type[Method]) -> Sequence[float | None]:
-        """With the default first. A method without a relaxation has the one value None."""
+        """Return the relaxations to sweep, the default first. A method without one has the one value None."""
         if not kind.relaxations:
             return [None]
         return given_for(kind, self.parameters).get(RELAXATION) or self.relaxations or kind.relaxations
 
     def sweeps_of(self, kind: type[Method]) -> int:
-        """How many combinations of relaxation and parameters the method is swept at."""
-        return len(self.relaxations_of(kind)) * math.prod(
-            map(len, swept_values(kind, self.parameters).values())
-        )
+        """Return at how many combinations of relaxation and parameters the method is swept."""
+        counts = [len(values) for values in swept_values(kind, self.parameters).values()]
+        return len(self.relaxations_of(kind)) * math.prod(counts)
 
 
 def checked_options(
@@ -63,62 +71,49 @@ def checked_options(
     parameters: Any = None,
     certify: Any = 0,
 ) -> SweepOptions:
-    if isinstance(steps, str):
-        if steps != SEARCH:
-            raise InputError(f"steps is {steps!r:.60}; give {SEARCH}, a count, or a list of numbers")
-    elif isinstance(steps, Iterable):
-        steps = [positive(step, "a step") for step in _listed(steps, "steps", MOST_STEPS)]
-    else:
-        steps = checked_count(steps, "the number of steps", MOST_STEPS)
+    """Return the options, or raise an `InputError` that names the first slip."""
+    steps = _checked_steps(steps)
     if relaxations is not None:
-        given = _listed(relaxations, "relaxations", MOST_VALUES)
-        relaxations = list(dict.fromkeys(map(checked_relaxation, given)))
+        listed = _checked_list(relaxations, "relaxations", MOST_VALUES)
+        relaxations = _distinct(checked_relaxation(value) for value in listed)
     if positive(tolerance, "the tolerance") >= 1:
         raise InputError(f"the tolerance is {tolerance}; it is relative, and must lie below 1")
     parameters = checked_parameters(parameters)
     if relaxations and parameters and RELAXATION in parameters:
         raise InputError("the relaxation is given twice, in the relaxations and as a parameter; keep one")
-    limit = checked_count(max_iterations, "max_iterations", MOST_ITERATIONS)
     return SweepOptions(
-        steps, limit, float(tolerance), relaxations, parameters=parameters, certify=_certified(certify)
+        steps=steps,
+        max_iterations=checked_count(max_iterations, "max_iterations", MOST_ITERATIONS),
+        tolerance=float(tolerance),
+        relaxations=relaxations,
+        parameters=parameters,
+        certify=_checked_certify(certify),
     )
 
 
-def _certified(given: Any) -> int:
-    if isinstance(given, bool):
-        return DEFAULT_CERTIFIED_RUNS * given
-    if isinstance(given, str) and given == "all":
-        return sys.maxsize
-    if not isinstance(given, Integral) or int(given) < 0:
-        raise InputError(f"certify is {given!r:.60}; give how many runs of each method to certify, or all")
-    return int(given)
-
-
 def checked_parameters(given: Any) -> dict[str, list[float]] | None:
-    """From a number, or a list of them, for each name. The names are checked once the methods are known."""
-    if not (given is None or isinstance(given, Mapping)):
+    """Return a list of values for each name, from a number or a list. None stands for no parameters.
+
+    The names are checked later, once the methods are known.
+    """
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
         raise InputError(f"parameters is {given!r}; give names and values, such as {{'momentum': [0, 0.5]}}")
-    found = {}
-    for name, values in (given or {}).items():
-        several = isinstance(values, Iterable) and not isinstance(values, str)
-        listed = _listed(values, f"values of {name}", MOST_VALUES) if several else [values]
-        for value in listed:
-            if not _is_finite(value):
-                raise InputError(f"the parameter {name} is {value!r:.60}; a finite number is needed")
-        checked = checked_relaxation if str(name).rpartition(".")[2] == RELAXATION else float
-        found[str(name)] = list(dict.fromkeys(map(checked, listed)))
-    return dict(sorted(found.items())) or None
+    checked = {str(name): _checked_values(str(name), values) for name, values in given.items()}
+    return dict(sorted(checked.items())) or None
 
 
 def single_values(given: Any) -> dict[str, float]:
-    """The same, where each parameter takes one value."""
-    found = checked_parameters(given) or {}
-    for name, values in found.items():
+    """Check like `checked_parameters`, where each parameter may have only one value."""
+    single = {}
+    for name, values in (checked_parameters(given) or {}).items():
         if len(values) > 1:
             raise InputError(
                 f"the parameter {name} is given {len(values)} values; only a sweep takes several"
             )
-    return {name: value for name, (value,) in found.items()}
+        single[name] = values[0]
+    return single
 
 
 def checked_relaxation(value: float) -> float:
@@ -128,20 +123,64 @@ def checked_relaxation(value: float) -> float:
 
 
 def checked_count(value: Any, name: str, most: int) -> int:
+    """Return a whole number from 1 to `most`. `name` is what the error calls it."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise InputError(f"{name} is {value!r}; a whole number from 1 to {most:,} is needed")
     return int(value)
 
 
-def _is_finite(value: Any) -> bool:
-    number = isinstance(value, Real) and not isinstance(value, bool)
-    return number and bool(abs(value) <= sys.float_info.max)
+def _checked_steps(steps: Any) -> Steps:
+    if isinstance(steps, str):
+        if steps != SEARCH:
+            raise InputError(f"steps is {steps!r:.60}; give {SEARCH}, a count, or a list of numbers")
+        return steps
+    if isinstance(steps, Iterable):
+        return [positive(step, "a step") for step in _checked_list(steps, "steps", MOST_STEPS)]
+    return checked_count(steps, "the number of steps", MOST_STEPS)
 
 
-def _listed(values: Any, name: str, most: int) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
+def _checked_certify(given: Any) -> int:
+    if isinstance(given, bool):
+        return DEFAULT_CERTIFIED_RUNS if given else 0
+    if isinstance(given, str) and given == "all":
+        return sys.maxsize
+    if not isinstance(given, Integral) or int(given) < 0:
+        raise InputError(f"certify is {given!r:.60}; give how many runs of each method to certify, or all")
+    return int(given)
+
+
+def _checked_values(name: str, given: Any) -> list[float]:
+    """Return the distinct values of one parameter."""
+    values = [given]
+    if _is_list(given):
+        values = _checked_list(given, f"values of {name}", MOST_VALUES)
+    for value in values:
+        if not _is_finite_number(value):
+            raise InputError(f"the parameter {name} is {value!r:.60}; a finite number is needed")
+    if name.rpartition(".")[2] == RELAXATION:
+        return _distinct(checked_relaxation(value) for value in values)
+    return _distinct(float(value) for value in values)
+
+
+def _checked_list(values: Any, name: str, most: int) -> list[Any]:
+    if not _is_list(values):
         raise InputError(f"{name} is {values!r}; a list of numbers is needed")
-    found = [value for _, value in zip(range(most + 1), values, strict=False)]
-    if not 1 <= len(found) <= most:
+    listed = list(islice(values, most + 1))  # An iterator may be endless.
+    if not 1 <= len(listed) <= most:
         raise InputError(f"the list of {name} must have from 1 to {most:,} entries")
-    return found
+    return listed
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _is_finite_number(value: Any) -> bool:
+    """Test without converting, since `math.isfinite` raises on an integer that is too large for a float."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return bool(abs(value) <= sys.float_info.max)
+
+
+def _distinct(values: Iterable[float]) -> list[float]:
+    return list(dict.fromkeys(values))

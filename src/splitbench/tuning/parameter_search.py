@@ -1,4 +1,11 @@
-"""The search for better values of a method's parameters than those that it declares."""
+"""Search better values of a method's parameters than those that it declares.
+
+This is one pass of coordinate descent. We vary one parameter at a time, and hold the others at their best
+values so far. The best step moves with a parameter, so each value gets a short search for its own step.
+
+The constants are empirical, and trade trials against the count that is found. scripts/steps.py compares the
+search with a dense grid.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,100 +18,142 @@ from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION, given_for, swept_values
 from splitbench.model.splitting import Splitting
 from splitbench.tuning.options import SweepOptions
-from splitbench.tuning.search import Scale, Scores, close_in, minimise
-from splitbench.tuning.trials import GAIN, PATIENCE, Trials, step_scale
+from splitbench.tuning.scale import Scale
+from splitbench.tuning.search import Scores, close_in, minimise
+from splitbench.tuning.trials import LEAST_GAIN, PATIENCE, Trials, step_scale
 
-VALUES, CLOSER = 5, 6  # tried of each parameter: anywhere, and then beside the best, which may be a cusp
-STEPS = 4  # trials at each value, after three around the best step so far
-AROUND = 1.5  # the ratio of those three
-ROUGH = 0.04  # the least gain that is worth a trial
+# So many values of a parameter are tried anywhere, and then beside the best. The best may lie in a cusp, as
+# the critical damping of a momentum does.
+GLOBAL_VALUES = 5
+LOCAL_VALUES = 6
+
+# Each value is tried at the best step so far and at this multiple and fraction of it, and then at more steps.
+STEP_RATIO = 1.5
+MORE_STEPS = 4
+
+# A trial must promise to lower the count by this share.
+PARAMETER_GAIN = 0.04
 
 
 class Choice(NamedTuple):
-    """The best that is known of a method at one value of its parameters and its relaxation."""
+    """The best step that is known at one value of the parameters and the relaxation, after its count."""
 
     score: float
-    kind: type[Method]
+    kind: type[Method]  # It carries the values of the parameters.
     gamma: float | None
     step: float
 
-    def value(self, name: str) -> float:
-        return self.gamma or 0.0 if name == RELAXATION else getattr(self.kind, name)
-
     @staticmethod
-    def of(scores: Scores, kind: type[Method], gamma: float | None) -> "Choice":
+    def best_of(scores: Scores, kind: type[Method], gamma: float | None) -> "Choice":
+        """Choose the step with the least count. The smaller step wins a tie."""
         step = min(sorted(scores), key=scores.__getitem__)
         return Choice(scores[step], kind, gamma, step)
 
+    def value(self, name: str) -> float:
+        """Return the value of a parameter, or of the relaxation."""
+        if name == RELAXATION:
+            return self.gamma or 0.0
+        value: float = getattr(self.kind, name)
+        return value
+
 
 def searchable_parameters(kind: type[Method], options: SweepOptions) -> dict[str, Sequence[float]]:
-    """The declared values of what may be searched. A single value is final, as are a caller's."""
-    values: dict[str, Sequence[float]] = {**swept_values(kind, None)}
+    """Return the declared values of what may be searched. A single value is final, as are a caller's."""
+    declared: dict[str, Sequence[float]] = {**swept_values(kind, None)}
     if not options.relaxations:
-        values[RELAXATION] = [float(gamma) for gamma in kind.relaxations]
+        declared[RELAXATION] = [float(gamma) for gamma in kind.relaxations]
     given = given_for(kind, options.parameters)
-    return {
-        name: declared for name, declared in values.items() if len(set(declared)) > 1 and name not in given
-    }
+    return {name: values for name, values in declared.items() if len(set(values)) > 1 and name not in given}
 
 
-class Tuner:
-    """It takes one parameter after another, and searches the step anew at each value. `trials` counts."""
+class ParameterSearch:
+    """The search for one method on one splitting. It starts from the `known` choices of the sweeps."""
 
     def __init__(
         self, kind: type[Method], splitting: Splitting, options: SweepOptions, known: Sequence[Choice]
     ) -> None:
-        self.kind, self.splitting, self.options = kind, splitting, options
-        self.known, self.trials = list(known), 0
-        self.free = searchable_parameters(kind, options)
+        self.kind = kind
+        self.splitting = splitting
+        self.options = options
+        self.known = list(known)
+        self.trials = 0  # the trials made so far
+        self.searchable = searchable_parameters(kind, options)
 
     @property
     def best(self) -> Choice:
         return min(self.known, key=lambda choice: choice.score)
 
-    def better(self) -> Choice | None:
-        """A choice that beats the known ones by enough to be worth a sweep of its own."""
+    def find_better(self) -> Choice | None:
+        """Return a choice that beats the known ones by enough to be worth a sweep of its own."""
         before = self.best
         if before.score > self.options.max_iterations:
             return None
-        for name, declared in self.free.items():
-            others = [other for other in (*self.kind.declared_parameters(), RELAXATION) if other != name]
-            best = self.best
-            line = [one for one in self.known if all(one.value(n) == best.value(n) for n in others)]
-            scores = {one.value(name): one.score for one in line}
-            evaluate, scale = partial(self._scores, name), Scale.around(declared)
-            minimise(scores, evaluate, scale, VALUES, ROUGH, at_once=1)
-            close_in(scores, evaluate, scale, CLOSER, ROUGH)
-        return self.best if self.best.score < (1 - GAIN) * before.score else None
+        for name, declared in self.searchable.items():
+            scores = self._known_scores(name)
+            evaluate = partial(self._scores, name)
+            scale = Scale.around(declared)
+            minimise(scores, evaluate, scale, GLOBAL_VALUES, PARAMETER_GAIN, at_once=1)
+            close_in(scores, evaluate, scale, LOCAL_VALUES, PARAMETER_GAIN)
+        if self.best.score < (1 - LEAST_GAIN) * before.score:
+            return self.best
+        return None
 
-    def is_declared(self, choice: Choice) -> bool:
-        """Whether every value lies between declared ones."""
-        return all(min(taken) <= choice.value(name) <= max(taken) for name, taken in self.free.items())
+    def is_within_declared(self, choice: Choice) -> bool:
+        """Return whether every value lies between declared ones, where the method's claims apply."""
+        return all(
+            min(values) <= choice.value(name) <= max(values) for name, values in self.searchable.items()
+        )
+
+    def _known_scores(self, name: str) -> Scores:
+        """Return the counts of the known choices that differ from the best in this parameter alone."""
+        best = self.best
+        others = [other for other in (*self.kind.declared_parameters(), RELAXATION) if other != name]
+        scores = {}
+        for choice in self.known:
+            if all(choice.value(other) == best.value(other) for other in others):
+                scores[choice.value(name)] = choice.score
+        return scores
 
     def _scores(self, name: str, values: list[float]) -> list[float]:
         scores = []
         for value in values:
             try:
                 scores.append(self._score(name, value))
-            except Exception:  # the method was not written for this value
+            except Exception:  # The method was not written for this value.
                 scores.append(math.inf)
         return scores
 
     def _score(self, name: str, value: float) -> float:
-        best, options = self.best, self.options
-        kind = best.kind if name == RELAXATION else best.kind.with_parameters({name: value})
-        gamma = value if name == RELAXATION else best.gamma
+        """Search the step at one value of a parameter, and return the least count."""
+        best = self.best
+        if name == RELAXATION:
+            kind = best.kind
+            gamma: float | None = value
+        else:
+            kind = best.kind.with_parameters({name: value})
+            gamma = best.gamma
         if obstacle(kind, self.splitting):
             return math.inf
-        old, new = best.kind(self.splitting, math.nan, best.gamma), kind(self.splitting, math.nan, gamma)
-        bounded = max(old.max_step(), new.max_step()) < math.inf
-        middle, top = best.step * (new.max_step() / old.max_step() if bounded else 1), step_scale(new).high
-        steps = sorted({min(middle * AROUND**power, top) for power in (-1, 0, 1)})
-        like = Run(kind, self.splitting, math.nan, gamma, options.max_iterations, options.tolerance)
-        trials = Trials(like, options.compiled)
+
+        steps = self._first_steps(best, kind(self.splitting, math.nan, gamma))
+        template = Run(
+            kind, self.splitting, math.nan, gamma, self.options.max_iterations, self.options.tolerance
+        )
+        trials = Trials(template, self.options.compiled)
         scores = dict(zip(steps, trials.scores(steps, gamma, best.score), strict=True))
         if min(scores.values()) <= PATIENCE * best.score:
-            trials.refine(scores, gamma, STEPS, ROUGH, rival=best.score)
+            trials.refine(scores, gamma, MORE_STEPS, PARAMETER_GAIN, best_elsewhere=best.score)
         self.trials += trials.count
-        self.known.append(Choice.of(scores, kind, gamma))
-        return self.known[-1].score
+        choice = Choice.best_of(scores, kind, gamma)
+        self.known.append(choice)
+        return choice.score
+
+    def _first_steps(self, best: Choice, method: Method) -> list[float]:
+        """Return three steps around the best so far. In a bounded range it keeps its share of the range."""
+        middle = best.step
+        old_end = best.kind(self.splitting, math.nan, best.gamma).max_step()
+        new_end = method.max_step()
+        if max(old_end, new_end) < math.inf:
+            middle = best.step * (new_end / old_end)
+        highest = step_scale(method).high
+        return sorted({min(middle * STEP_RATIO**power, highest) for power in (-1, 0, 1)})

@@ -1,127 +1,140 @@
-"""The least of a count that has several dips, along one axis, from few evaluations.
+"""Minimise an iteration count along one axis from few evaluations, where it may have several dips.
 
-Counts are compared by their logarithms. An axis is chosen so that these change with a slope of about 1, as a
-method's iterations do with log τ on either side of its best step.
+The search is of the Piyavskii–Shubert kind. It assumes that log(count) changes with a bounded slope along the
+axis. That gives a lower bound on the count in each gap between two tried values, and beyond each end. Each
+round tries the values with the lowest bounds, and the search stops once no bound is clearly below the best
+count so far.
+
+The constants are empirical, and trade trials against the risk of missing a dip. scripts/steps.py compares
+the search with a dense grid.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
-Scores = dict[float, float]  # the count at each value that was tried; infinite where there is none
+from splitbench.tuning.scale import Scale
 
-STRIDE = 1.0  # along the axis, by which a search first widens
-NEAR = math.log(1.25)  # an end this close to the best is widened, even if it does not fall
-SLOPE = 1.5  # the steepest fall that is allowed for between two points, of which neither is a dip
-AT_ONCE = 4  # values in a round
-_MARGIN = 0.005  # keeps the ends of [0, 1] at a finite place
+# The count at each value that was tried. It is infinite where the run made no progress.
+Scores = dict[float, float]
+Evaluate = Callable[[list[float]], Sequence[float]]
 
+STEEPEST_SLOPE = 1.5  # This bounds the slope of log(count) along the axis.
+VALUES_PER_ROUND = 4  # They are run as one batch.
 
-@dataclass(frozen=True)
-class Scale:
-    """An axis: the values from `low` to `high`, and their places along it."""
+# The search steps past an end by a multiple of the last gap, within these limits.
+STRIDE_GROWTH = 1.5
+SHORTEST_STRIDE = 1.0
+LONGEST_STRIDE = 4.0
 
-    place: Callable[[float], float]
-    value: Callable[[float], float]
-    low: float
-    high: float
-
-    @staticmethod
-    def logarithmic(low: float, high: float) -> "Scale":
-        return Scale(math.log, math.exp, low, high)
-
-    @staticmethod
-    def around(declared: Sequence[float]) -> "Scale":
-        """For a parameter. A count stays whole, a share stays in [0, 1], and the sign is kept."""
-        least, most = min(declared), max(declared)
-        whole = all(isinstance(one, int) for one in declared)
-        if least >= 0 and most <= 1 and not whole:
-            return Scale(_logit, _share, min(least, 0.001), 1.0 if most == 1 else max(most, 0.999))
-        unit = min(abs(one) for one in declared if one) / 2
-        nearest = 1 if whole else unit / 1e3  # to 0
-
-        def value(place: float) -> float:
-            found = unit * math.sinh(place)
-            return round(found) if whole else float(f"{found:.3g}")
-
-        if whole and least >= 0 and most == 1:  # a switch
-            low, high = least, most
-        else:
-            low = 100 * least if least < 0 else min(least, nearest)
-            high = 100 * most if most > 0 else max(most, -nearest)
-        return Scale(lambda one: math.asinh(one / unit), value, low, high)
-
-    def at(self, place: float) -> float:
-        if place <= self.place(self.low):
-            return self.low
-        return self.high if place >= self.place(self.high) else self.value(place)
+LEVEL = 0.01  # Two log counts that differ by less than this are level.
+NEAR_BEST = math.log(1.25)  # An end this close to the best count is passed even if it does not fall.
 
 
-def _logit(share: float) -> float:
-    return math.log((share + _MARGIN) / (1 + _MARGIN - share))
+class _Candidate(NamedTuple):
+    """A value to try, after a lower bound on log(count) near it. So candidates sort by their bounds."""
 
-
-def _share(place: float) -> float:
-    return round((1 + 2 * _MARGIN) / (1 + math.exp(-place)) - _MARGIN, 3)
+    lower_bound: float
+    value: float
 
 
 def minimise(
     scores: Scores,
-    evaluate: Callable[[list[float]], Sequence[float]],
+    evaluate: Evaluate,
     scale: Scale,
     budget: int,
     gain: float,
-    at_once: int = AT_ONCE,
+    at_once: int = VALUES_PER_ROUND,
 ) -> None:
-    """Add to `scores` until no value promises a count that is less by the share `gain`, or `budget` is spent.
+    """Add to `scores` until no value may lower the count by the share `gain`, or `budget` values are tried.
 
-    It widens past an end that falls, and halves the gaps in which the count may dip below the best.
+    With a gain of −∞ every gap is worth a trial.
     """
-    while budget > 0 and (best := min(scores.values(), default=math.inf)) < math.inf:
-        wanted = math.log(best) - (max(gain, 0.5 / best) if gain > 0 else gain)  # counts are whole
-        promises = sorted(pair for pair in _promises(scores, scale) if pair[0] < wanted)
-        values = [*dict.fromkeys(value for _, value in promises if value not in scores)]
-        if best <= 1 or not (values := values[: min(at_once, budget)]):
+    while budget > 0:
+        best = min(scores.values(), default=math.inf)
+        if not 1 < best < math.inf:
+            return
+        least_gain = gain
+        if gain > 0:
+            least_gain = max(gain, 0.5 / best)  # Counts are whole, so half an iteration is no gain.
+        values = _promising_values(scores, scale, below=math.log(best) - least_gain)
+        values = values[: min(at_once, budget)]
+        if not values:
             return
         scores.update(zip(values, evaluate(values), strict=True))
         budget -= len(values)
 
 
-def close_in(
-    scores: Scores, evaluate: Callable[[list[float]], Sequence[float]], scale: Scale, budget: int, gain: float
-) -> None:
-    """The same, but only between the neighbours of the best value so far."""
+def close_in(scores: Scores, evaluate: Evaluate, scale: Scale, budget: int, gain: float) -> None:
+    """Search like `minimise`, one value at a time, and only between the neighbours of the best so far."""
     for _ in range(budget):
         values = sorted(scores)
-        place = values.index(min(values, key=scores.__getitem__))
-        low, high = [scale.low, *values][place], [*values, scale.high][place + 1]
-        near = {value: scores[value] for value in values if low <= value <= high}
-        minimise(near, evaluate, replace(scale, low=low, high=high), 1, gain)
-        scores |= near
+        best = min(values, key=scores.__getitem__)
+        low = max((value for value in values if value < best), default=scale.low)
+        high = min((value for value in values if value > best), default=scale.high)
+        nearby = {value: scores[value] for value in values if low <= value <= high}
+        minimise(nearby, evaluate, replace(scale, low=low, high=high), 1, gain)
+        scores |= nearby
 
 
 def dips(scores: Scores) -> list[float]:
-    """The values whose count is below that of their neighbours, the best first. Of a level run, the first."""
+    """Return the local minima, the best first. A level stretch counts once, by its first value."""
     values = sorted(scores)
     counts = [math.inf, *(scores[value] for value in values), math.inf]
-    found = [value for i, value in enumerate(values) if counts[i] > counts[i + 1] <= counts[i + 2]]
+    found = []
+    for index, value in enumerate(values):
+        before, here, after = counts[index : index + 3]
+        if here < before and here <= after:
+            found.append(value)
     return sorted(found, key=scores.__getitem__)
 
 
-def _promises(scores: Scores, scale: Scale) -> Iterator[tuple[float, float]]:
-    """Values to try, each after the logarithm of the least count that may lie near it."""
-    values, lowest = sorted(scores), set(dips(scores))
-    places, logs = [scale.place(value) for value in values], [math.log(scores[value]) for value in values]
-    for i in range(len(values) - 1):
-        width, pair = places[i + 1] - places[i], logs[i : i + 2]
-        promise = (sum(pair) - SLOPE * width) / 2
-        if lowest & {values[i], values[i + 1]}:  # the fall may go on nearly all the way, to a cliff
-            promise = min(promise, min(pair) - width)
-        yield round(promise, 9), scale.at(places[i] + width / 2)
-    for end, inner, sign in ((0, 1, -1), (-1, -2, 1)):
-        alone = len(values) == 1
-        falls = alone or logs[end] < logs[inner] - 0.01
-        level = not alone and logs[end] <= logs[inner] + 0.01 and abs(places[end] - places[inner]) >= STRIDE
-        if falls or (logs[end] < min(logs) + NEAR and not level):
-            stride = STRIDE if alone else min(max(STRIDE, 1.5 * abs(places[end] - places[inner])), 4 * STRIDE)
-            yield round(logs[end] - SLOPE * stride, 9), scale.at(places[end] + sign * stride)
+def _promising_values(scores: Scores, scale: Scale, below: float) -> list[float]:
+    """Return the untried values whose lower bound is below this, the most promising first."""
+    candidates = [*_candidates_in_gaps(scores, scale), *_candidates_past_ends(scores, scale)]
+    promising = sorted(candidate for candidate in candidates if candidate.lower_bound < below)
+    untried = [candidate.value for candidate in promising if candidate.value not in scores]
+    return list(dict.fromkeys(untried))
+
+
+def _candidates_in_gaps(scores: Scores, scale: Scale) -> Iterator[_Candidate]:
+    """Yield the middle of each gap between two tried values."""
+    values = sorted(scores)
+    minima = set(dips(scores))
+    for left, right in pairwise(values):
+        start = scale.position(left)
+        width = scale.position(right) - start
+        log_counts = (math.log(scores[left]), math.log(scores[right]))
+        # This is where two lines of the steepest slope meet, which fall from either side.
+        lower_bound = (sum(log_counts) - STEEPEST_SLOPE * width) / 2
+        if left in minima or right in minima:
+            # Beside a dip the count may fall nearly all the way, and then jump where the method diverges.
+            lower_bound = min(lower_bound, min(log_counts) - width)
+        yield _candidate(lower_bound, scale.at(start + width / 2))
+
+
+def _candidates_past_ends(scores: Scores, scale: Scale) -> Iterator[_Candidate]:
+    """Yield a value beyond each end at which the count falls, or is near the best without being level."""
+    values = sorted(scores)
+    log_best = math.log(min(scores.values()))
+    for direction, inwards in ((-1, values), (1, values[::-1])):
+        position = scale.position(inwards[0])
+        log_count = math.log(scores[inwards[0]])
+        stride = SHORTEST_STRIDE
+        if len(inwards) > 1:
+            gap = abs(position - scale.position(inwards[1]))
+            log_neighbour = math.log(scores[inwards[1]])
+            falls = log_count < log_neighbour - LEVEL
+            is_level = log_count <= log_neighbour + LEVEL and gap >= SHORTEST_STRIDE
+            is_near_best = log_count < log_best + NEAR_BEST
+            if not falls and (is_level or not is_near_best):
+                continue
+            stride = min(max(SHORTEST_STRIDE, STRIDE_GROWTH * gap), LONGEST_STRIDE)
+        yield _candidate(log_count - STEEPEST_SLOPE * stride, scale.at(position + direction * stride))
+
+
+def _candidate(lower_bound: float, value: float) -> _Candidate:
+    """Round the bound, so that bounds that are equal on paper tie on every machine."""
+    return _Candidate(round(lower_bound, 9), value)

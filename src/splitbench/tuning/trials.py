@@ -1,4 +1,12 @@
-"""The search for a method's best step, by trials: runs that are cut short, and leave only a count."""
+"""Search the best step of a method by trials: runs that are cut short, and leave only an iteration count.
+
+The search starts from the counts on a coarse grid. It first tries some steps far from the default one, since
+the published step can be off by orders of magnitude, and then refines by `search.minimise`. A trial ends soon
+after it has lost to the best count so far, and its count is then extrapolated.
+
+The constants are empirical, and trade trials against the risk of missing the best step. scripts/steps.py
+compares the search with a dense grid.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,97 +17,156 @@ from splitbench.engine.run import Run
 from splitbench.measurement.target import WATCHED, Approach
 from splitbench.model.claims import default_step
 from splitbench.model.method import Method
-from splitbench.tuning.search import AT_ONCE, Scale, Scores, dips, minimise
+from splitbench.tuning.scale import Scale
+from splitbench.tuning.search import VALUES_PER_ROUND, Scores, dips, minimise
 
-BUDGET = 30  # trials of one search
-GAIN = 0.03  # the least that is worth a trial
-PATIENCE, GRACE = 2, 10  # a trial ends after this multiple of the best count so far, and that many more
-HOPELESS = 4  # times the limit on iterations: a search that is this far from the target tries only wide gaps
-AFAR = (100.0, 600.0, 4000.0)  # multiples of the default step, and divisors, that are always tried
-LOST = (1e4, 1e7)
-FURTHEST = 1e12
-TOP = 0.995  # of a range whose end is excluded
-RIVAL = 1.5  # a dip within this multiple of the best count is reported too
-JAGGED = 3  # such dips, from which the count is taken to jump about, as an adaptive method's does
+BUDGET = 30  # One search makes at most this many trials.
+LEAST_GAIN = 0.03  # A trial must promise to lower the count by this share.
+
+# A trial ends after PATIENCE times the best count so far, plus EXTRA_ITERATIONS.
+PATIENCE = 2
+EXTRA_ITERATIONS = 10
+
+# If the best count is this many times the limit on iterations, only the widest gaps are tried.
+HOPELESS = 4
+
+# These are multiples and divisors of the default step.
+FAR_MULTIPLES = (100.0, 600.0, 4000.0)  # They are tried wherever the range has no end.
+RESCUE_DIVISORS = (1e4, 1e7)  # They are tried if no step of the grid makes progress.
+FURTHEST_MULTIPLE = 1e12
+
+# A range that excludes its end is searched up to this share of the end.
+NEAR_END = 0.995
+
+# A dip competes with the best one if its count is within this multiple. With JAGGED such dips the count is
+# taken to jump about, as that of an adaptive method does.
+COMPETING = 1.5
+JAGGED = 3
 
 
 def step_scale(method: Method) -> Scale:
-    end, default = method.max_step(), default_step(method)
-    top = end if method.max_step_included else TOP * end
-    return Scale.logarithmic(default / FURTHEST, min(max(top, default), default * FURTHEST))
+    """Return the axis of the steps that a search may try."""
+    default = default_step(method)
+    top = method.max_step()
+    if not method.max_step_included:
+        top = NEAR_END * top
+    high = min(max(top, default), default * FURTHEST_MULTIPLE)
+    return Scale.logarithmic(default / FURTHEST_MULTIPLE, high)
 
 
 class Trials:
-    """Of one method on one splitting, with the limit and the tolerance of `like`. `count` says how many."""
+    """The trials of one method on one splitting.
 
-    def __init__(self, like: Run, compiled: bool, driver: Driver | None = None) -> None:
-        self.like, self.count = like, 0
-        self.interrupted = False  # by an exception, after which the driver is not to be trusted
-        self._compiled, self._driver = compiled, driver
+    `template` gives the method, the splitting, the limit on iterations and the tolerance. A `driver` that has
+    run this method before saves compiling it again.
+    """
+
+    def __init__(self, template: Run, compiled: bool, driver: Driver | None = None) -> None:
+        self.template = template
+        self.count = 0  # the trials made so far
+        self.interrupted = False  # A trial has raised, so the given driver must not be used again.
+        self._compiled = compiled
+        self._driver = driver
+
+    def search(self, scores: Scores, gamma: float | None) -> list[float]:
+        """Add trials to the scores of a coarse grid. Return the steps of the best dips, the best first."""
+        last_trial = self.count + BUDGET
+        self._explore(scores, gamma)
+        if self._is_hopeless(scores):
+            self.refine(scores, gamma, VALUES_PER_ROUND, gain=1.0)
+        if not self._is_hopeless(scores):
+            self.refine(scores, gamma, last_trial - self.count)
+            if len(self._competing_dips(scores)) >= JAGGED:
+                # Any gap may hide a dip, so we spend the rest of the budget too.
+                self.refine(scores, gamma, last_trial - self.count, gain=-math.inf)
+        return self._competing_dips(scores)[:JAGGED]
+
+    def refine(
+        self,
+        scores: Scores,
+        gamma: float | None,
+        budget: int,
+        gain: float = LEAST_GAIN,
+        best_elsewhere: float = math.inf,
+    ) -> None:
+        """Add up to `budget` trials to the scores. A count from other parameters may cut them shorter."""
+
+        def evaluate(steps: list[float]) -> list[float]:
+            return self.scores(steps, gamma, min(best_elsewhere, *scores.values()))
+
+        minimise(scores, evaluate, step_scale(self._method(gamma)), budget, gain)
+
+    def scores(self, steps: Sequence[float], gamma: float | None, best: float) -> list[float]:
+        """Return the count at each step, from trials that end soon after they have lost to `best`."""
+        return [approach.score if approach else math.inf for approach in self._try(steps, gamma, best)]
+
+    def reached(self, step: float, gamma: float | None, most: int) -> int | None:
+        """Return the iterations to the target, or None if they exceed `most` or the limit."""
+        (approach,) = self._try([step], gamma, most)
+        if approach is None or approach.reached is None or approach.reached > most:
+            return None
+        return approach.reached
 
     def approaches(self, steps: Iterable[float], gamma: float | None, limit: int) -> list[Approach]:
-        like, found = self.like, dict[int, Approach]()
-        runs = [Run(like.kind, like.splitting, tau, gamma, limit, like.tolerance) for tau in steps]
+        """Run a trial of at most `limit` iterations at each step."""
+        template = self.template
+        runs = [
+            Run(template.kind, template.splitting, tau, gamma, limit, template.tolerance) for tau in steps
+        ]
+        approaches: dict[int, Approach] = {}
 
         def observe(run: Run, first: int, piece: Mapping[str, Array]) -> None:
             if first == 0:
-                found[id(run)] = Approach(run)
-            found[id(run)].add(first, piece)
+                approaches[id(run)] = Approach(run)
+            approaches[id(run)].add(first, piece)
 
         if self._driver is None:
             self._driver = Driver(runs, WATCHED, compiled=self._compiled)
         self.count += len(runs)
-        return [found.pop(id(run)) for run in self._driver.again(runs, observe)]
+        return [approaches.pop(id(run)) for run in self._driver.again(runs, observe)]
 
-    def reached(self, step: float, gamma: float | None, most: int) -> int | None:
-        """The iterations to the target, if they are within `most` and the limit."""
-        (found,) = self._tried([step], gamma, most)
-        return found.reached if found and found.reached is not None and found.reached <= most else None
+    def _explore(self, scores: Scores, gamma: float | None) -> None:
+        """Try the steps that the grid leaves out: far ones, or the very end of a bounded range."""
+        best = min(scores.values(), default=math.inf)
+        if best <= 1:
+            return
+        method = self._method(gamma)
+        default = default_step(method)
+        if method.max_step() == math.inf:
+            steps = [default * multiple**sign for sign in (-1, 1) for multiple in FAR_MULTIPLES]
+        else:
+            steps = [step_scale(method).high]
+        if best > self.template.limit:
+            # Each trial will run to the limit, so we keep only the middle multiple on either side.
+            steps = steps[1 :: len(FAR_MULTIPLES)]
+        if best == math.inf:
+            # Nothing shows the way, and most methods converge at a short enough step.
+            steps += [default / divisor for divisor in RESCUE_DIVISORS]
+        untried = [step for step in steps if not any(math.isclose(step, tried) for tried in scores)]
+        if untried:
+            scores.update(zip(untried, self.scores(untried, gamma, best), strict=True))
 
-    def scores(self, steps: Sequence[float], gamma: float | None, best: float) -> list[float]:
-        return [found.score if found else math.inf for found in self._tried(steps, gamma, best)]
+    def _is_hopeless(self, scores: Scores) -> bool:
+        return min(scores.values(), default=math.inf) >= HOPELESS * self.template.limit
 
-    def refine(
-        self, scores: Scores, gamma: float | None, budget: int, gain: float = GAIN, rival: float = math.inf
-    ) -> None:
-        """Add trials to the scores of some steps in range. `rival` is a count that was reached elsewhere."""
+    def _competing_dips(self, scores: Scores) -> list[float]:
+        steps = dips(scores)
+        if not steps:
+            return []
+        highest = min(COMPETING * scores[steps[0]], self.template.limit)
+        return [step for step in steps if scores[step] <= highest]
 
-        def evaluate(steps: list[float]) -> list[float]:
-            return self.scores(steps, gamma, min(rival, *scores.values()))
-
-        minimise(scores, evaluate, step_scale(self._method(gamma)), budget, gain)
-
-    def search(self, scores: Scores, gamma: float | None) -> list[float]:
-        """From the scores of a coarse grid, the steps at which the count dips, the best first."""
-        method, limit, before = self._method(gamma), self.like.limit, self.count
-        scale, default = step_scale(method), default_step(method)
-        afar = [default * multiple**sign for sign in (-1, 1) for multiple in AFAR]
-        steps = afar if method.max_step() == math.inf else [scale.high]
-        if (best := min(scores.values(), default=math.inf)) > limit:
-            steps = steps[1::3]
-        if best == math.inf:  # nothing shows the way, and most methods converge at a short enough step
-            steps += [default / multiple for multiple in LOST]
-        if best > 1 and (steps := [tau for tau in steps if not any(math.isclose(tau, t) for t in scores)]):
-            scores.update(zip(steps, self.scores(steps, gamma, best), strict=True))
-        if min(scores.values(), default=math.inf) >= HOPELESS * limit:
-            self.refine(scores, gamma, AT_ONCE, gain=1.0)
-        if min(scores.values(), default=math.inf) < HOPELESS * limit:
-            self.refine(scores, gamma, BUDGET - (self.count - before))
-            if len(self._rivals(scores)) >= JAGGED:  # any gap may hide a dip, so the rest is spent too
-                self.refine(scores, gamma, BUDGET - (self.count - before), gain=-math.inf)
-        return self._rivals(scores)[:JAGGED]
-
-    def _rivals(self, scores: Scores) -> list[float]:
-        found = dips(scores)
-        return [tau for tau in found if scores[tau] <= min(RIVAL * scores[found[0]], self.like.limit)]
-
-    def _tried(self, steps: Sequence[float], gamma: float | None, best: float) -> Sequence[Approach | None]:
-        """An exception is the end of that trial alone: nobody asked for its step."""
+    def _try(self, steps: Sequence[float], gamma: float | None, best: float) -> Sequence[Approach | None]:
+        """Return None for a trial that raises. That is no failure, since nobody asked for its step."""
         try:
-            return self.approaches(steps, gamma, int(min(self.like.limit, PATIENCE * best + GRACE)))
+            limit = int(min(self.template.limit, PATIENCE * best + EXTRA_ITERATIONS))
+            return self.approaches(steps, gamma, limit)
         except Exception:
-            self._driver, self.interrupted = None, True
-            return [self._tried([tau], gamma, best)[0] for tau in steps] if len(steps) > 1 else [None]
+            self._driver = None
+            self.interrupted = True
+            if len(steps) == 1:
+                return [None]
+            return [self._try([step], gamma, best)[0] for step in steps]
 
     def _method(self, gamma: float | None) -> Method:
-        return self.like.kind(self.like.splitting, math.nan, gamma)
+        return self.template.kind(self.template.splitting, math.nan, gamma)
