@@ -1,1 +1,6 @@
-"""What `splitbench.solve` does when it chooses the method and the step."""
+"""What `splitbench.solve` does when it chooses the method and the step.
+
+`selection` picks a few runs, and `race` advances them in rounds. Each run is a `candidate`, which tests its
+own point for optimality. A slow one is handed to `polish`, which takes the steps of `interior`. `objective`
+keeps the rounding of x out of the value that is reported.
+"""

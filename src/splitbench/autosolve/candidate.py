@@ -1,8 +1,15 @@
-"""One run in the race to solve a problem, and the test of whether it has."""
+"""One run in the race to solve a problem, and the test of whether it has solved it.
+
+The race advances a candidate in rounds. After each round, the candidate tests its point with
+`model.optimality`, on the terms as the user gave them, however the run has grouped them. A run that still
+makes progress must reach `TARGET_RESIDUAL`. One that has stalled can do no better, so a little less is
+accepted of it. A point that passes must also satisfy its family's own test, and have an accurate objective.
+"""
 
 import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,129 +20,220 @@ from splitbench.engine.oracle_calls import record_oracle_calls
 from splitbench.engine.run import Run
 from splitbench.model.claims import in_range
 from splitbench.model.family import Instance
-from splitbench.model.optimality import Optimality, Suggestions, assess
-from splitbench.model.regrouping import by_origin, origin_of
+from splitbench.model.optimality import ACCEPTED_ERROR, Optimality
+from splitbench.model.regrouping import origin_of, samples_of_origin
 from splitbench.model.solution import Result
+from splitbench.model.subgradients import Suggestions, assess
 from splitbench.model.summands import Sample
 
-AIM = 1e-12  # the relative optimality residual at which solving stops
-ENOUGH = 1e-11  # that of a run which gets no further
-STUCK = 0.9  # a round that leaves this share of the residual has got no further
-PATIENCE = 2  # rounds in which a run is still and stuck, before it is given up
-CLOSE = 1e-3  # a residual from which the next round may well end in rounding
-STRIDE, LEAST_STRIDE = 1 / 8, 25  # iterations between two tests of such a run: a share of all so far, or more
-NEVER = float(np.finfo(np.float64).tiny)  # a tolerance that leaves only stillness to stop a run
+# The relative optimality residual at which a problem is solved. It is a few times the rounding of an oracle.
+TARGET_RESIDUAL = 1e-12
+# The residual that we accept of a run that has stalled.
+STALLED_RESIDUAL = 1e-11
+
+# The next five are empirical. They trade iterations spent in vain against the cost of testing, and against
+# giving up a run that is merely slow.
+# A run has stalled if a round leaves this share of its residual.
+STALL_RATIO = 0.9
+# A run is given up after this many rounds in a row in which it is at rest and has stalled.
+MOST_IDLE_ROUNDS = 2
+# Below this residual, a run may finish within the next round, so it is also tested during the round.
+CLOSE_RESIDUAL = 1e-3
+# The iterations between two such tests are this share of all so far, and at least this many.
+TEST_INTERVAL_SHARE = 1 / 8
+LEAST_TEST_INTERVAL = 25
+
+# With this tolerance the engine stops a run only when it stands still. With 0 it would never stop it.
+ONLY_AT_REST = float(np.finfo(np.float64).tiny)
+
+
+class Standing(NamedTuple):
+    """The key by which candidates are ranked, best first.
+
+    Residuals of one order of magnitude say little about which is better, so there the objective decides.
+    """
+
+    diverged: bool
+    residual_magnitude: float
+    objective: float
 
 
 class Candidate:
-    """`point` is its best guess in the splitting's variables, and `residual` says how good that is.
+    """A run that can be advanced in rounds, and knows how near it is to a solution.
 
-    It is judged on the terms as they were given, however the run groups them.
+    Attributes:
+        splitting: the problem with its terms as they were given.
+        point: the latest estimate, in the variables of the splitting.
+        residual: the relative optimality residual of that point.
+        solved: whether the point is accepted as a solution.
+        ended: whether the run has been given up.
     """
 
     def __init__(self, instance: Instance, run: Run) -> None:
-        self.instance, self.run = instance, replace(run, tolerance=NEVER)
+        self.instance = instance
+        self.run = replace(run, tolerance=ONLY_AT_REST)
         self.splitting = origin_of(run.splitting)
-        self.point, self.residual = run.splitting.start, math.inf
-        self.solved = self.ended = False
-        self._stepper: Stepper | None = None
-        self._idle_rounds, self._cause = 0, ""
+        self.point = run.splitting.start
+        self.residual = math.inf
+        self.solved = False
+        self.ended = False
+        self._stepper: Stepper | None = None  # It is made on first use, since that compiles the method.
+        self._idle_rounds = 0
+        self._objection = ""  # Why the point was refused, if the reason is not its residual.
 
-    def advance(self, reach: int, last: bool) -> bool:
-        """Continue to `reach` iterations in all, and say whether the problem is solved."""
-        run, before = self.run, self.residual
-        self._stepper = self._stepper or Stepper(run)
-        if self._solves_on_the_way(self._stepper, reach, stop_at_rest=True):
+    def advance(self, until: int, last: bool) -> bool:
+        """Run one round, to `until` iterations in all, and return whether the problem is solved.
+
+        In the `last` round the run counts as stalled, since it will get no further.
+        """
+        run = self.run
+        residual_before = self.residual
+        if self._iterate(until, stop_at_rest=True):
             return True
-        if run.status == "converged" and run.iterations < reach:
-            if self._judge(run.x, self._heard, stuck_at=math.inf):
+
+        if self._is_at_rest and run.iterations < until:
+            if self._test_run(stalled_from=math.inf):
                 return True
-            before = min(before, self.residual)
-            if self._solves_on_the_way(self._stepper, reach, stop_at_rest=False):
+            # The run may only have paused, so it must use the rest of its round.
+            residual_before = min(residual_before, self.residual)
+            if self._iterate(until, stop_at_rest=False):
                 return True
+
         if run.status == "diverged" or not math.isfinite(run.error_measure.initial):
-            run.status, self.point, self.ended = "diverged", run.x, True
+            run.status = "diverged"
+            self.point = run.x
+            self.ended = True
             return False
-        self._judge(run.x, self._heard, stuck_at=0.0 if last else STUCK * before)
-        idle = run.status == "converged" and not self.residual < STUCK * before
-        self._idle_rounds = self._idle_rounds + 1 if idle else 0
-        self.ended = last or self._idle_rounds == PATIENCE
+
+        self._test_run(stalled_from=0.0 if last else STALL_RATIO * residual_before)
+        has_progressed = self.residual < STALL_RATIO * residual_before
+        if self._is_at_rest and not has_progressed:
+            self._idle_rounds += 1
+        else:
+            self._idle_rounds = 0
+        self.ended = last or self._idle_rounds == MOST_IDLE_ROUNDS
         return self.solved
 
-    def standing(self) -> tuple[bool, float, float]:
-        """Less is better. Residuals of one order of magnitude say little, so there the objective decides."""
-        objective = np.nan_to_num(self._answer()[1], nan=math.inf)
-        return self.run.status == "diverged", np.floor(np.log10(self.residual)), objective
+    def standing(self) -> Standing:
+        _, objective = self._answer()
+        magnitude = np.floor(np.log10(self.residual))
+        return Standing(self.run.status == "diverged", magnitude, np.nan_to_num(objective, nan=math.inf))
 
     def result(self) -> Result:
-        run, (x, objective) = self.run, self._answer()
-        status, message = ("converged", "") if self.solved else self._shortfall()
-        value = None if math.isnan(objective) else objective
-        return Result(status, value, x, run.iterations, run.kind.name, float(run.tau), message)
-
-    def _solves_on_the_way(self, stepper: Stepper, reach: int, *, stop_at_rest: bool) -> bool:
-        """Advance, and test a close run now and then, so that it does not spend a round at its rounding."""
         run = self.run
-        while (before := self.residual) < CLOSE:
-            if (stop := run.iterations + max(int(STRIDE * run.iterations), LEAST_STRIDE)) >= reach:
+        x, objective = self._answer()
+        status, message = self._status()
+        return Result(
+            status,
+            None if math.isnan(objective) else objective,
+            x,
+            run.iterations,
+            run.kind.name,
+            float(run.tau),
+            message,
+            implementation=f"the method's own step, on the splitting {run.splitting.name}",
+        )
+
+    @property
+    def _is_at_rest(self) -> bool:
+        """Whether the iterates stand still. The stepper calls that converged, without testing optimality."""
+        return self.run.status == "converged"
+
+    def _iterate(self, until: int, *, stop_at_rest: bool) -> bool:
+        """Iterate to `until`, and return whether the problem was solved on the way.
+
+        A run that is close is tested at intervals, so that it does not spend the round in its rounding noise.
+        """
+        run = self.run
+        if self._stepper is None:
+            self._stepper = Stepper(run)
+        while self.residual < CLOSE_RESIDUAL:
+            interval = max(int(TEST_INTERVAL_SHARE * run.iterations), LEAST_TEST_INTERVAL)
+            next_test = run.iterations + interval
+            if next_test >= until:
                 break
-            stepper.advance(stop, stop_at_rest=stop_at_rest)
-            if run.iterations < stop or run.status == "diverged":
+            self._stepper.advance(next_test, stop_at_rest=stop_at_rest)
+            if run.iterations < next_test or run.status == "diverged":
                 return False
-            if self._judge(run.x, self._heard, stuck_at=STUCK * before if before <= ENOUGH else math.inf):
+            # So short an interval shows a stall only if the residual is already at the level of rounding.
+            stalled_from = STALL_RATIO * self.residual if self.residual <= STALLED_RESIDUAL else math.inf
+            if self._test_run(stalled_from):
                 return True
-        stepper.advance(reach, stop_at_rest=stop_at_rest)
+        self._stepper.advance(until, stop_at_rest=stop_at_rest)
         return False
 
-    def _heard(self) -> list[list[Sample]]:
-        return by_origin(self.run.splitting, record_oracle_calls(self.run, self.run.final))
+    def _test_run(self, stalled_from: float) -> bool:
+        """Test the point at which the run stands."""
+        return self._test(self.run.x, self._samples_of_next_step, stalled_from)
 
-    def _judge(self, x: Array, suggestions: Suggestions, stuck_at: float) -> bool:
-        """A run whose residual is still `stuck_at` or more has got no further, so a little less will do."""
-        run = self.run
-        found = assess(self.splitting, x, suggestions)
-        if found is None:
-            self.point, self._cause = x, "the terms offer no way to test optimality"
+    def _samples_of_next_step(self) -> list[list[Sample]]:
+        return samples_of_origin(self.run.splitting, record_oracle_calls(self.run, self.run.final))
+
+    def _test(self, x: Array, suggestions: Suggestions, stalled_from: float) -> bool:
+        """Make x the candidate's point, and return whether it solves the problem.
+
+        The run counts as stalled if its residual is `stalled_from` or more.
+        """
+        optimality = assess(self.splitting, x, suggestions)
+        if optimality is None:
+            self.point = x
+            self._objection = "the terms offer no way to test optimality"
             return False
-        base = nearer_base(found.point, run.splitting.start)
-        self.point, self.residual = found.tidied, found.residual(base)
-        stuck = self.residual >= stuck_at
-        small = self.residual <= (ENOUGH if stuck else AIM)
-        rounded = stuck and run.status == "converged" and found.is_rounding
-        optimal = ((small or rounded) and found.heeds_every_term()) or (stuck and found.bounds_error(base))
-        self._cause = self._objection(found) if optimal else ""
-        self.solved = optimal and not self._cause
+
+        base = nearer_base(optimality.point, self.splitting.start)
+        self.point = optimality.cleaned_point()
+        self.residual = optimality.relative_residual(base).worst
+        if self.residual >= stalled_from:
+            optimal = optimality.is_optimal(
+                base, STALLED_RESIDUAL, accept_rounding=self._is_at_rest, error=ACCEPTED_ERROR
+            )
+        else:
+            optimal = optimality.is_optimal(base, TARGET_RESIDUAL, accept_rounding=False, error=None)
+        self._objection = self._find_objection(optimality) if optimal else ""
+        self.solved = optimal and not self._objection
         return self.solved
 
-    def _objection(self, found: Optimality) -> str:
-        """To a point that has passed the test of its residuals."""
-        family, data = self.instance.family, self.instance.data
-        if not family.confirms(data, self._answer()[0]):
+    def _find_objection(self, optimality: Optimality) -> str:
+        """Return why a point with a small residual is still no solution, or an empty string if it is one."""
+        x, _ = self._answer()
+        if not self.instance.family.confirms(self.instance.data, x):
             return "the point fails its family's own test of optimality, as on badly conditioned data"
         if self.splitting.has_objective:
-            objective, least = Objective(self.splitting.objective, self.splitting.start), found.objective
-            if (excess := objective(objective.snapped(self.point)) - least) > objective.allowance(least):
+            objective = Objective(self.splitting.objective, self.splitting.start)
+            least = optimality.objective()
+            excess = objective(objective.rounded(self.point)) - least
+            if excess > objective.allowed_error(least):
                 return f"a large weight magnifies the rounding in x, which adds {excess:.1e} to the objective"
         return ""
 
     def _answer(self) -> tuple[Array, float]:
-        """x, and the family's objective there or else the splitting's. NaN where there is none."""
+        """Return x in the family's variables, and the objective there.
+
+        That is the family's objective if it has one, else the splitting's, and else NaN.
+        """
         splitting = self.splitting
-        x, start = splitting.recover(self.point), splitting.recover(splitting.start)
+        x = splitting.recover(self.point)
         if self.run.status == "diverged":
             return x, math.nan
-        own = Objective(partial(self.instance.family.objective, self.instance.data), start)
-        if not math.isnan(own(x)) or not splitting.has_objective:
-            return (x := own.snapped(x)), own(x)
-        objective = Objective(splitting.objective, splitting.start)
-        return splitting.recover(point := objective.snapped(self.point)), objective(point)
 
-    def _shortfall(self) -> tuple[str, str]:
-        run, method = self.run, self.run.method()
-        if run.status == "diverged":
+        family_objective = partial(self.instance.family.objective, self.instance.data)
+        objective = Objective(family_objective, splitting.recover(splitting.start))
+        if math.isnan(objective(x)) and splitting.has_objective:
+            objective = Objective(splitting.objective, splitting.start)
+            point = objective.rounded(self.point)
+            return splitting.recover(point), objective(point)
+        x = objective.rounded(x)
+        return x, objective(x)
+
+    def _status(self) -> tuple[str, str]:
+        """Return the status and the message of the result."""
+        if self.solved:
+            return "converged", ""
+        if self.run.status == "diverged":
+            method = self.run.method()
             if in_range(method):
-                return "diverged", f"the iterates blow up at the step {run.tau:.6g}"
+                return "diverged", f"the iterates blow up at the step {self.run.tau:.6g}"
             return "diverged", f"the step range of this method ends at {method.max_step():.6g}"
-        state = "the iterates stopped moving" if run.status == "converged" else "not converged"
-        cause = self._cause or f"the relative optimality residual is {self.residual:.1e}"
+        state = "the iterates stopped moving" if self._is_at_rest else "not converged"
+        cause = self._objection or f"the relative optimality residual is {self.residual:.1e}"
         return "max_iterations", f"{state}; {cause}"

@@ -1,5 +1,9 @@
-"""The objective that `solve` reports. A large weight on differences multiplies the rounding in x, and then
-the value at a point that is right to its last digit can be far from the least."""
+"""The objective that `solve` reports.
+
+A large weight on differences multiplies the rounding in x. The value at a point that is right to its last
+digit can then be far above the minimum. Rounding x to fewer bits cures this, because entries that differ only
+by rounding become equal.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,37 +13,57 @@ import numpy as np
 
 from splitbench.arrays import Array, norm
 
-ACCURACY = 1e-8  # relative, of a reported objective
-SNAPS = (44, 40, 36, 32)  # the bits of x that are kept, to make entries equal that differ by rounding alone
+# The relative accuracy to which we hold a reported objective.
+OBJECTIVE_ACCURACY = 1e-8
+# The numbers of bits to which we try to round x, out of 53. Even the coarsest keeps more than nine digits.
+BITS_KEPT = (44, 40, 36, 32)
 
 
 def nearer_base(point: Array, start: Array) -> Array:
-    """The start or the origin. The nearer sets the scale, so that neither can excuse a poor point."""
-    bases = [base for base in (start, 0 * start) if (point != base).any()] or [start]
-    return min(bases, key=lambda base: norm(point - base))
+    """Return the start or the origin, whichever is nearer to the point without being equal to it.
+
+    Errors are measured against the distance from this base. A distant base would excuse a poor point.
+    """
+    bases = [base for base in (start, 0 * start) if (point != base).any()]
+    return min(bases, key=lambda base: norm(point - base), default=start)
 
 
 @dataclass(frozen=True)
 class Objective:
+    """An objective function, with the start of the runs, which gives it a scale."""
+
     function: Callable[[Array], float | None]
     start: Array
 
     def __call__(self, x: Array) -> float:
-        """NaN where there is none."""
+        """Return the value at x, or NaN if the function gives none."""
         value = self.function(x.copy())
-        return math.nan if value is None else float(value)
+        if value is None:
+            return math.nan
+        return float(value)
 
-    def allowance(self, value: float) -> float:
-        """On a value near the least, which may itself be 0."""
-        others = (abs(self(base)) for base in (self.start, 0 * self.start))
-        return ACCURACY * max(abs(value), min((one for one in others if 0 < one < math.inf), default=0.0))
+    def allowed_error(self, value: float) -> float:
+        """Return the error that we allow in a value near the minimum.
 
-    def snapped(self, x: Array) -> Array:
-        """x without its last bits, if they cost more than the allowance."""
-        best, least = x, self(x)
-        allowance, reach = self.allowance(least), np.abs(x - nearer_base(x, self.start)).max()
-        for bits in SNAPS if math.isfinite(least) else ():
-            unit = np.ldexp(1.0, np.frexp(reach)[1] - bits)
-            if (value := self(candidate := np.round(x / unit) * unit)) < least - allowance:
-                best, least = candidate, value
+        The minimum may be 0, so the smaller of the values at the start and at the origin also sets a scale.
+        """
+        at_bases = [abs(self(base)) for base in (self.start, 0 * self.start)]
+        scale = min((size for size in at_bases if 0 < size < math.inf), default=0.0)
+        return OBJECTIVE_ACCURACY * max(abs(value), scale)
+
+    def rounded(self, x: Array) -> Array:
+        """Return x, rounded to fewer bits if that lowers the objective by more than the allowed error."""
+        least = self(x)
+        if not math.isfinite(least):
+            return x
+        allowed = self.allowed_error(least)
+        _, exponent = np.frexp(np.abs(x - nearer_base(x, self.start)).max())
+        best = x
+        for bits in BITS_KEPT:
+            spacing = np.ldexp(1.0, exponent - bits)
+            on_grid = np.round(x / spacing) * spacing
+            value = self(on_grid)
+            if value < least - allowed:
+                best = on_grid
+                least = value
         return best

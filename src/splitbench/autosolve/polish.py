@@ -1,57 +1,84 @@
-"""The entrant that takes over from a slow run in the race, with interior-point steps."""
+"""Finish a slow run with interior-point steps.
+
+A splitting method needs more iterations the worse K is conditioned, while an interior-point method takes a
+few dozen steps whatever K is. Its points are tested like those of any run, by the terms' own oracles.
+"""
 
 import math
 from dataclasses import replace
 from functools import partial
 
 from splitbench.arrays import norm
-from splitbench.autosolve.candidate import STUCK, Candidate
-from splitbench.autosolve.interior import Refinement, refinements
+from splitbench.autosolve.candidate import STALL_RATIO, Candidate
+from splitbench.autosolve.interior import Iterate, iterates
 from splitbench.model.solution import Result
 from splitbench.model.summands import Sample, Summand
 
-NEAR = 1e-6  # the residual from which steps that gain nothing show that the end is reached
-IDLE = 4  # such steps
+# We stop after this many steps in a row without progress, once the residual has been below NEAR_RESIDUAL.
+# Above that, the residual may rise for a while before it falls. Both values are empirical.
+MOST_IDLE_STEPS = 4
+NEAR_RESIDUAL = 1e-6
 
 
 class Polish(Candidate):
-    """It is judged like any run, by the terms' own oracles. It reports the method that it took over from."""
+    """The candidate that takes over from a slow one. It reports that one's method, step and iterations."""
 
-    def __init__(self, runner: Candidate) -> None:
-        super().__init__(runner.instance, runner.run)
-        self.run.iterations, self.point, self.steps = runner.run.iterations, runner.point, 0
+    def __init__(self, slow: Candidate) -> None:
+        super().__init__(slow.instance, slow.run)
+        self.run.iterations = slow.run.iterations
+        self.point = slow.point
+        self.steps = 0
 
-    def advance(self, reach: int, last: bool) -> bool:
-        """All the way, at once."""
-        best, least, idle, self.ended = None, math.inf, 0, True
-        for found in refinements(self.splitting.terms, self.point):
+    def finish(self) -> bool:
+        """Take all the steps at once, and return whether the problem is solved."""
+        self.ended = True
+        best = None
+        least_residual = math.inf
+        idle_steps = 0
+        for iterate in iterates(self.splitting.terms, self.point):
             self.steps += 1
-            if self._judge(found.x, partial(self._samples, found), stuck_at=math.inf):
+            if self._test_iterate(iterate, stalled_from=math.inf):
                 return True
-            idle = 0 if self.residual < STUCK * least or least > NEAR else idle + 1
-            if self.residual < least:
-                best, least = found, self.residual
-            if idle == IDLE:
+            if self.residual < STALL_RATIO * least_residual or least_residual > NEAR_RESIDUAL:
+                idle_steps = 0
+            else:
+                idle_steps += 1
+            if self.residual < least_residual:
+                best = iterate
+                least_residual = self.residual
+            if idle_steps == MOST_IDLE_STEPS:
                 break
-        return best is not None and self._judge(best.x, partial(self._samples, best), stuck_at=0.0)
+        return best is not None and self._test_iterate(best, stalled_from=0.0)
 
     def result(self) -> Result:
         result = super().result()
-        remark = f"{self.steps} interior-point steps followed the iterations of {result.method}"
-        return replace(result, message="; ".join(filter(None, [result.message, remark])))
+        message = f"{self.steps} interior-point steps followed the iterations of {result.method}"
+        if result.message:
+            message = f"{result.message}; {message}"
+        implementation = f"{result.implementation}, and then an interior-point method"
+        return replace(result, message=message, implementation=implementation)
 
-    def _samples(self, found: Refinement) -> list[list[Sample]]:
-        """Each prox is asked at Kx + τy, with a τ at which neither part rounds the other away."""
-        parts = [Summand.of(term) for term in self.splitting.terms]
-        force = max(norm(part.pull_back(y)) for part, y in zip(parts, found.multipliers, strict=True))
+    def _test_iterate(self, iterate: Iterate, stalled_from: float) -> bool:
+        return self._test(iterate.x, partial(self._samples, iterate), stalled_from)
+
+    def _samples(self, iterate: Iterate) -> list[list[Sample]]:
+        """Turn each multiplier y, which is only nearly a subgradient, into a true one by the prox at Kx + τy.
+
+        We choose τ so that Kx and τy have about the same size, and neither is lost in the other's rounding.
+        """
+        terms = self.splitting.terms
+        summands = [Summand.of(term) for term in terms]
+        pairs = list(zip(summands, iterate.multipliers, strict=True))
+        largest_subgradient = max(norm(summand.pull_back(y)) for summand, y in pairs)
+
         samples: list[list[Sample]] = []
-        for term, part, y in zip(self.splitting.terms, parts, found.multipliers, strict=True):
-            if term.offers("gradient"):
+        for term, (summand, y) in zip(terms, pairs, strict=True):
+            if term.offers("gradient") or not summand.outer.offers("prox"):
                 samples.append([])
                 continue
-            gain = part.norm or 1.0
-            tau = gain * norm(found.x) / (max(norm(y), force / gain) or 1.0) or self.splitting.scale
-            samples.append(
-                [part.sample(part.image(found.x) + tau * y, tau)] if part.outer.offers("prox") else []
-            )
+            operator_norm = summand.norm or 1.0
+            image_size = operator_norm * norm(iterate.x)
+            multiplier_size = max(norm(y), largest_subgradient / operator_norm) or 1.0
+            tau = image_size / multiplier_size or self.splitting.scale
+            samples.append([summand.sample(summand.image(iterate.x) + tau * y, tau)])
         return samples

@@ -1,35 +1,49 @@
-"""Solves one instance to high accuracy, choosing the method and the step where the caller does not."""
+"""Solve one instance to high accuracy, choosing the method and the step where the caller does not.
+
+Nobody can tell beforehand which method is fastest, so a few race. They take turns, in rounds that grow
+geometrically, until one has solved the problem or all have given up. Two kinds of help join a slow race:
+
+- If the step is ours to choose, a pilot estimates a better step for the leader, and a run at that step joins.
+- If the method is ours to choose too, interior-point steps try to finish a run, once for each splitting.
+"""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from splitbench.arrays import positive
-from splitbench.autosolve.candidate import AIM, Candidate
+from splitbench.autosolve.candidate import TARGET_RESIDUAL, Candidate
 from splitbench.autosolve.polish import Polish
-from splitbench.engine.run import Run
+from splitbench.autosolve.selection import choose_runs, describe_oracles, run_of
 from splitbench.errors import InputError
-from splitbench.functions import Term
-from splitbench.model.claims import default_step, factors, in_range, obstacle
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
-from splitbench.model.regrouping import regrouped
 from splitbench.model.solution import Result
 from splitbench.model.splitting import Splitting
-from splitbench.model.summands import Summand
 from splitbench.tuning.pilot import Pilot
 from splitbench.validation import require_sound
 
-FIRST_ROUND, GROWTH = 250, 3
-SLOW = FIRST_ROUND * GROWTH**3  # a race that is undecided by then is offered to interior-point steps
-PILOT_WORTH = 1000  # a pilot costs about this many iterations, so it is for a run that needs more
-ALIKE = 1.3  # steps within this factor are not both raced
-WORK = 2e9  # iterations times unknowns, by default
-LEAST_ITERATIONS, MOST_ITERATIONS = 5000, 1_000_000
-UNMATCHED = 1e-8  # a race goes on only to SLOW once interior-point steps have ended below this residual
+# These are all empirical. They decide how long solving takes, but not which points count as solutions.
+# The first round ends after this many iterations, and each later one after ROUND_GROWTH times as many.
+FIRST_ROUND = 250
+ROUND_GROWTH = 3
+# A race that is undecided after its fourth round is slow.
+SLOW_ITERATIONS = FIRST_ROUND * ROUND_GROWTH**3
+# A pilot costs about this many iterations, so it pays only for a run that needs more.
+PILOT_COST = 1000
+# Two steps of one method that lie within this factor are too alike to race both.
+SIMILAR_STEPS = 1.3
+# If interior-point steps stall below this residual, a splitting method is unlikely to do better.
+UNBEATABLE_RESIDUAL = 1e-8
+# By default, iterations times unknowns is limited to DEFAULT_WORK, within these bounds on the iterations.
+DEFAULT_WORK = 2e9
+LEAST_ITERATIONS = 5000
+MOST_ITERATIONS = 1_000_000
+
+# It is told the iterations done, and the iterations allowed.
+Progress = Callable[[int, int], None]
 
 
 def solve(
@@ -38,134 +52,139 @@ def solve(
     method: str | None = None,
     step: float | None = None,
     max_iterations: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Result:
-    """Without a method, the one with the best factor races the dependable ones.
+    """Solve the instance with the named method, or else with the winner of a race among `methods`.
 
-    `progress` is told the iterations done and allowed.
+    A family that has a solver of its own for these choices is asked first.
     """
     require_sound(instance, reference=False)
-    step = None if step is None else positive(step, "the step")
+    if step is not None:
+        step = positive(step, "the step")
     if max_iterations is not None and max_iterations < 1:
         raise InputError(f"max_iterations is {max_iterations}; a positive number is needed")
     named = methods[method] if method else None
-    own = instance.family.solve(instance.data, named.name if named else None, step, max_iterations)
-    if own is not None:
-        return own
-    runs = [_named(instance, named, step)] if named else _chosen(instance, [*methods.values()], step)
-    size = instance.splittings[0].start.size
-    limit = max_iterations or int(np.clip(WORK / size, LEAST_ITERATIONS, MOST_ITERATIONS))
-    unfit = not (named or runs[0].kind.converges)
+    family_result = instance.family.solve(instance.data, named.name if named else None, step, max_iterations)
+    if family_result is not None:
+        return family_result
+
+    runs = [run_of(instance, named, step)] if named else choose_runs(instance, list(methods.values()), step)
+    limit = max_iterations or _default_limit(instance.splittings[0])
+    cannot_converge = not named and not runs[0].kind.converges
+    if cannot_converge:
+        limit = min(limit, FIRST_ROUND)
+
     with np.errstate(all="ignore"):
         candidates = [Candidate(instance, run) for run in runs]
-        limit = min(limit, FIRST_ROUND) if unfit else limit
-        result = _race(candidates, limit, progress, free_step=not step, free_method=not named)
-    if unfit and not result.converged:
-        return replace(result, message=_no_fit_method(instance.splittings[0], result.method))
+        race = _Race(candidates, limit, may_pilot=not step, may_polish=not step and not named)
+        result = race.run(progress).result()
+    if cannot_converge and not result.converged:
+        return replace(result, message=_no_convergent_method(instance.splittings[0], result.method))
     return result
 
 
-def _race(
-    candidates: list[Candidate],
-    limit: int,
-    progress: Callable[[int, int], None] | None,
-    *,
-    free_step: bool,
-    free_method: bool,
-) -> Result:
-    """In ever longer rounds, until one has solved the problem or all have ended.
-
-    Where the step is free, a slow round is followed by a pilot, and a run at the pilot's step joins in.
-    Where the method is free too, a slow run is handed to a `Polish`, once for each splitting. With a term
-    h(Kx) that is after the first round, as the conditioning of K then tends to set the pace.
-    """
-    racing, reach = candidates, min(FIRST_ROUND, limit)
-    finishers: dict[Splitting, Polish] = {}
-    piloted: list[Candidate] = []
-    while racing:
-        for candidate in racing:
-            if candidate.advance(reach, last=reach == limit):
-                return candidate.result()
-            slow = candidate.splitting.has_composed or reach >= SLOW
-            if free_step and free_method and slow and reach < limit and candidate.splitting not in finishers:
-                finisher = finishers[candidate.splitting] = Polish(candidate)
-                if finisher.advance(reach, last=True):
-                    return finisher.result()
-                if finisher.residual < min(UNMATCHED, candidate.residual):
-                    limit = min(limit, max(reach * GROWTH, SLOW))
-        if free_step and reach + PILOT_WORTH <= limit and (joining := _piloted(piloted + candidates, reach)):
-            if joining.advance(reach, last=False):
-                return joining.result()
-            piloted = [joining, *sorted(piloted, key=Candidate.standing)[:1]]
-        if progress:
-            progress(reach, limit)
-        racing = [candidate for candidate in piloted + candidates if not candidate.ended]
-        reach = min(reach * GROWTH, limit)
-    finished = (one for one in finishers.values() if one.steps)
-    return min([*candidates, *piloted, *finished], key=Candidate.standing).result()
+def _default_limit(splitting: Splitting) -> int:
+    return int(np.clip(DEFAULT_WORK / splitting.start.size, LEAST_ITERATIONS, MOST_ITERATIONS))
 
 
-def _applicable(
-    kinds: Sequence[type[Method]], splittings: Sequence[Splitting], step: float | None
-) -> list[Run]:
-    """Those within their step range first, and then by their factor."""
-    probes = [kind(one) for kind in kinds for one in splittings if not obstacle(kind, one)]
-    runs = [Run(type(probe), probe.splitting, step or default_step(probe), probe.gamma) for probe in probes]
-    return sorted(runs, key=lambda run: (not in_range(run.method()), factors(run.method())[0] or 1.0))
-
-
-def _named(instance: Instance, kind: type[Method], step: float | None) -> Run:
-    for run in _applicable([kind], instance.splittings, step):
-        return run
-    reasons = "; it ".join(f"{obstacle(kind, one)} ({one.name})" for one in instance.splittings)
-    raise InputError(f"{instance.name}: {kind.name} does not apply: it {reasons}")
-
-
-def _chosen(instance: Instance, kinds: Sequence[type[Method]], step: float | None) -> list[Run]:
-    runs = _applicable(kinds, instance.splittings, step)
-    if not any(run.kind.converges for run in runs):
-        runs += _applicable(kinds, [form for one in instance.splittings for form in regrouped(one)], step)
-    runs = [run for run in runs if run.kind.converges] or runs
-    if not runs:
-        raise InputError(f"{instance.name}: no method applies: {_offers(instance.splittings[0])}")
-    chosen = [run for run in runs[:1] if factors(run.method())[0] is not None]
-    chosen += [run for run in runs[len(chosen) :] if run.kind.dependable and in_range(run.method())]
-    # One for each pair of oracles is enough, since the others are much the same iteration.
-    kept = {(run.splitting.name, any("gradient" in n for n in run.kind.needs)): run for run in chosen[::-1]}
-    chosen = [run for run in chosen if any(run is one for one in kept.values())] or runs[:1]
-    # To solve through K takes a factorisation, which an earlier winner saves.
-    return sorted(chosen, key=lambda run: run.kind.couples and run.splitting.has_composed)
-
-
-def _piloted(candidates: list[Candidate], reach: int) -> Candidate | None:
-    """A fresh run of the leading stationary method, at the step with the least local rate where it stands."""
-    if min(one.residual for one in candidates) <= AIM ** (reach / (reach + PILOT_WORTH)):
-        return None  # at this pace the problem is solved sooner
-    alive = (one for one in candidates if one.run.status != "diverged" and one.run.kind.converges)
-    for leader in sorted(alive, key=Candidate.standing):
-        pilot, run = Pilot(leader.run, state=leader.run.final), leader.run
-        if pilot.is_stationary:
-            with suppress(Exception):  # it calls fixed_point() with a guess, and step() at any step
-                tau = pilot.by_local_rate()
-                taken = (one.run.tau for one in candidates if one.run.kind is run.kind)
-                if all(abs(math.log(tau / other)) > math.log(ALIKE) for other in taken):
-                    return Candidate(leader.instance, replace(run, tau=tau))
-            break
-    return None
-
-
-def _offers(splitting: Splitting) -> str:
-    def offered(term: Term) -> str:
-        oracles = [name for name in ("gradient", "prox") if term.offers(name)]
-        if not oracles and Summand.of(term).outer.offers("prox"):
-            return f"{term} has the prox of its outer term"
-        return f"{term} has {'a ' + ' and a '.join(oracles) if oracles else 'neither a gradient nor a prox'}"
-
-    return ", ".join(map(offered, splitting.terms))
-
-
-def _no_fit_method(splitting: Splitting, tried: str) -> str:
+def _no_convergent_method(splitting: Splitting, tried: str) -> str:
     return (
-        f"no method that converges applies to these {len(splitting.terms)} terms ({_offers(splitting)}); "
+        f"no method that converges applies to these {len(splitting.terms)} terms "
+        f"({describe_oracles(splitting)}); "
         f"{tried} reaches only a neighbourhood of the solution, and was stopped early"
     )
+
+
+@dataclass
+class _Race:
+    """The state of a race.
+
+    Attributes:
+        candidates: those that began it.
+        limit: the iterations allowed to each.
+        piloted: those that joined at a pilot's step. We keep the newest, and the best of the earlier ones.
+        polishes: the one attempt at interior-point steps on each splitting.
+    """
+
+    candidates: list[Candidate]
+    limit: int
+    may_pilot: bool
+    may_polish: bool
+    piloted: list[Candidate] = field(default_factory=list)
+    polishes: dict[Splitting, Polish] = field(default_factory=dict)
+
+    def run(self, progress: Progress | None) -> Candidate:
+        """Return the first candidate that solves the problem, or else the one that came nearest."""
+        racing = self.candidates
+        until = min(FIRST_ROUND, self.limit)
+        while racing:
+            winner = self._round(racing, until) or self._add_piloted(until)
+            if winner:
+                return winner
+            if progress:
+                progress(until, self.limit)
+            racing = [candidate for candidate in self.piloted + self.candidates if not candidate.ended]
+            until = min(until * ROUND_GROWTH, self.limit)
+        polished = [polish for polish in self.polishes.values() if polish.steps]
+        return min([*self.candidates, *self.piloted, *polished], key=Candidate.standing)
+
+    def _round(self, racing: list[Candidate], until: int) -> Candidate | None:
+        """Advance each candidate to `until` iterations. Return the winner, if there is one."""
+        for candidate in racing:
+            if candidate.advance(until, last=until == self.limit):
+                return candidate
+            if not self._should_polish(candidate, until):
+                continue
+            polish = Polish(candidate)
+            self.polishes[candidate.splitting] = polish
+            if polish.finish():
+                return polish
+            if polish.residual < min(UNBEATABLE_RESIDUAL, candidate.residual):
+                self.limit = min(self.limit, max(until * ROUND_GROWTH, SLOW_ITERATIONS))
+        return None
+
+    def _should_polish(self, candidate: Candidate, until: int) -> bool:
+        if not self.may_polish or until >= self.limit or candidate.splitting in self.polishes:
+            return False
+        # With a term h(Kx) we do not wait, since the conditioning of K tends to set the pace.
+        return candidate.splitting.has_composed or until >= SLOW_ITERATIONS
+
+    def _add_piloted(self, until: int) -> Candidate | None:
+        """Let a run at a pilot's step catch up with the others, if that may pay. Return it if it wins."""
+        if not self.may_pilot or until + PILOT_COST > self.limit:
+            return None
+        rivals = self.piloted + self.candidates
+        # A linear rate that has reached this residual by now reaches the target before a pilot would end.
+        on_schedule = TARGET_RESIDUAL ** (until / (until + PILOT_COST))
+        if min(rival.residual for rival in rivals) <= on_schedule:
+            return None
+        newcomer = _at_piloted_step(rivals)
+        if newcomer is None:
+            return None
+        if newcomer.advance(until, last=False):
+            return newcomer
+        self.piloted = [newcomer, *sorted(self.piloted, key=Candidate.standing)[:1]]
+        return None
+
+
+def _at_piloted_step(rivals: list[Candidate]) -> Candidate | None:
+    """Return a fresh run of the leading stationary method, at the step with the best local rate.
+
+    Returns None if there is no such method, or if it already races at about that step.
+    """
+    alive = [rival for rival in rivals if rival.run.status != "diverged" and rival.run.kind.converges]
+    for leader in sorted(alive, key=Candidate.standing):
+        run = leader.run
+        pilot = Pilot(run, state=run.final)
+        if not pilot.is_stationary:
+            continue
+        try:
+            tau = pilot.by_local_rate()
+            ratios = [abs(math.log(tau / rival.run.tau)) for rival in rivals if rival.run.kind is run.kind]
+        except Exception:
+            # A pilot calls fixed_point() with a guess and step() at any step, which a method may refuse.
+            return None
+        if all(ratio > math.log(SIMILAR_STEPS) for ratio in ratios):
+            return Candidate(leader.instance, replace(run, tau=tau))
+        return None
+    return None

@@ -1,5 +1,12 @@
-"""Whether a run that meets the stopping rule has converged. A short step proves nothing: momentum pauses on
-a vertex, a primal variable waits for its dual, and a tiny step stills everything."""
+"""Check that a run which has met the stopping rule has really converged.
+
+The stopping rule sees only short steps, and a short step proves nothing. Momentum pauses on a vertex, a
+primal variable waits for its dual, and a tiny step size makes every step short. So we ask for more:
+
+1. Every vector of the method's state must be at rest, each in its own units.
+2. The estimate must be near the reference solution, or else pass the test of `model.optimality`, which uses
+   the terms' own oracles and none of the method's claims.
+"""
 
 import numpy as np
 
@@ -8,92 +15,147 @@ from splitbench.engine.oracle_calls import record_oracle_calls
 from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copy_state
 from splitbench.engine.stopping import Thresholds
-from splitbench.model.method import State
-from splitbench.model.optimality import ERROR, FAINT, assess
+from splitbench.model.method import Method, State
+from splitbench.model.optimality import ACCEPTED_ERROR
+from splitbench.model.subgradients import assess
 from splitbench.tolerances import ORACLE_ROUNDING
 
-MARGIN = 10  # by which the optimality residual may exceed the run's tolerance
-LEAST_TOLERANCE = 1e-12  # a smaller one lengthens a run, but asks no more of its end
-EARLY = 4  # iterations that show how far each entry of the state tends to move
+# The optimality residual may exceed the run's tolerance by this factor, since the two measure different
+# things. It is empirical: with less, runs go on past their tolerance, and with more, they may end too early.
+RESIDUAL_MARGIN = 10
+# A smaller tolerance lengthens a run but asks no more of its end, where the residual is mostly rounding.
+LEAST_TOLERANCE = 1e-12
+# The number of iterations from the start that show how far a vector of the state tends to move. A few are
+# needed, since a velocity or a multiplier may not move in the first.
+EARLY_ITERATIONS = 4
 
 
 def check(run: Run, state: State, following: State, estimate: Array) -> str:
-    """Why the run has not converged at this state; empty if it has."""
+    """Return why the run has not converged at this state, or an empty string if it has.
+
+    `following` is the state one step later, and `estimate` is the x for which `state` stands.
+    """
     tolerance = max(run.tolerance, LEAST_TOLERANCE)
-    # The rule has seen the method's own distance shrink by the tolerance. Lengths in other units need only
-    # confirm half of those digits, as the conditioning may cost them the rest.
-    if (entry := _restless(run, state, following, tolerance**0.5)) is not None:
-        return f"entry {entry + 1} of the state still moves"
-    start, solution = run.splitting.start, run.splitting.solution
-    near = solution and norm(estimate - solution.x) <= tolerance**0.5 * norm(start - solution.x)
-    pausing = _may_be_pausing(run, state)
-    if near and run.error_measure.exact and not (pausing and _is_short(run, state)):
-        return ""
-    found = assess(run.splitting, estimate, lambda: record_oracle_calls(run, state))
-    if found is None:
+    # The stopping rule has seen the method's own distance shrink by the tolerance. Lengths in other norms
+    # need to confirm only half of those digits, since the conditioning may cost them the rest.
+    half_digits = tolerance**0.5
+
+    moving = _first_moving_vector(run, state, following, half_digits)
+    if moving is not None:
+        return f"entry {moving + 1} of the state still moves"
+
+    may_be_pausing = _may_be_pausing(run, state)
+    if _is_near_reference(run, estimate, half_digits):
+        paused_early = may_be_pausing and _error_exceeds_tolerance(run, state)
+        if not paused_early:
+            return ""
+
+    optimality = assess(run.splitting, estimate, lambda: record_oracle_calls(run, state))
+    if optimality is None:
         return "the iterates rest, but the terms offer no way to test their optimality"
-    residual, allowed = found.residual(start), MARGIN * tolerance
-    if (residual <= allowed or found.is_rounding) and found.heeds_every_term(max(FAINT, allowed)):
+    allowed_residual = RESIDUAL_MARGIN * tolerance
+    allowed_error = allowed_residual
+    if not may_be_pausing and _equal_to_rounding(state, following):
+        allowed_error = max(ACCEPTED_ERROR, allowed_error)  # The run can get no closer.
+    start = run.splitting.start
+    if optimality.is_optimal(start, allowed_residual, accept_rounding=True, error=allowed_error):
         return ""
-    frozen = not pausing and _restless(run, state, following, 0.0) is None  # so that it can get no closer
-    if found.bounds_error(start, max(ERROR, allowed) if frozen else allowed):
-        return ""
+    residual = optimality.relative_residual(start).worst
     return f"the iterates rest where the relative optimality residual is still {residual:.0e}"
 
 
+def _is_near_reference(run: Run, estimate: Array, share: float) -> bool:
+    """Return whether an accurate reference shows that the error has shrunk to this share of the first."""
+    solution = run.splitting.solution
+    if solution is None or not run.error_measure.exact:
+        return False
+    return bool(norm(estimate - solution.x) <= share * norm(run.splitting.start - solution.x))
+
+
 def _may_be_pausing(run: Run, state: State) -> bool:
-    """A counter may move a still run on. It has not, if the run stands where it last seemed to rest."""
-    if all(map(np.ndim, state)):
+    """Return whether the run may only have paused.
+
+    A method with an iteration counter can stand still and move again, so we wait until it has stopped twice
+    at one point.
+    """
+    has_counter = len(_vector_positions(state)) < len(state)
+    if not has_counter:
         return False
-    return not run.last_rest or _restless(run, run.last_rest, state, 0.0) is not None
+    return not run.last_rest or not _equal_to_rounding(run.last_rest, state)
 
 
-def _is_short(run: Run, state: State) -> bool:
-    """Whether the error is above the tolerance, so that the run has stopped only by standing still."""
-    if run.error_measure.quantity != "error" or not run.error_measure.target:
+def _error_exceeds_tolerance(run: Run, state: State) -> bool:
+    """Return whether the error is still too large, so that the run has stopped only by standing still."""
+    measure = run.error_measure
+    if measure.quantity != "error" or not measure.target:
         return False
-    return bool(run.method().distance(state, run.error_measure.target) > 2 * Thresholds.of(run).low)
+    return bool(run.method().distance(state, measure.target) > 2 * Thresholds.of(run).low)
 
 
-def _restless(run: Run, state: State, following: State, share: float) -> int | None:
-    """The first vector of the state that moves by more than this share of its travel. Counters may run."""
-    for i, (first, now, then) in enumerate(zip(run.start, state, following, strict=True)):
-        if not np.ndim(now):
+def _vector_positions(state: State) -> list[int]:
+    """Return the positions of the state's vectors. Its other entries are counters, which may run for ever."""
+    return [i for i, entry in enumerate(state) if np.ndim(entry)]
+
+
+def _equal_to_rounding(state: State, other: State) -> bool:
+    return all(
+        norm(other[i] - state[i]) <= ORACLE_ROUNDING * norm(state[i]) for i in _vector_positions(state)
+    )
+
+
+def _first_moving_vector(run: Run, state: State, following: State, share: float) -> int | None:
+    """Return the position of the first vector of the state that still moves, or None if all are at rest.
+
+    A vector is at rest if its move is below `share` times its scale, which is its distance from the start. A
+    velocity ends where it began, so its scale is how far it moved in the first iterations. A vector that has
+    neither scale is at rest if the rest of the state does not feel its move.
+    """
+    for i in _vector_positions(state):
+        move = norm(following[i] - state[i])
+        travelled = norm(state[i] - run.start[i])
+        if move <= max(share * travelled, ORACLE_ROUNDING * norm(state[i])):
             continue
-        move = norm(then - now)
-        if move <= max(share * norm(now - first), ORACLE_ROUNDING * norm(now)):
-            continue
-        if not share:
-            return i
-        early = _early_move(run, i)  # the scale of an entry that ends where it began, as a velocity does
-        if not (move <= share * early if early else _is_unfelt(run, state, following, i, share)):
+        early_travel = _early_travel(run, i)
+        if early_travel:
+            at_rest = move <= share * early_travel
+        else:
+            at_rest = _has_no_effect(run, state, following, i, share)
+        if not at_rest:
             return i
     return None
 
 
-def _is_unfelt(run: Run, state: State, following: State, entry: int, share: float) -> bool:
-    """Whether an entry with no scale of its own could move 1/share times as far, and the rest not notice.
+def _early_travel(run: Run, position: int) -> float:
+    """Return how far one vector of the state gets from its start in the first few iterations."""
+    method = _started_method(run)
+    state = run.start
+    farthest = 0.0
+    for _ in range(EARLY_ITERATIONS):
+        state = copy_state(as_state(method.step(*copy_state(state))))
+        farthest = max(farthest, float(norm(state[position] - run.start[position])))
+    return farthest
 
-    So can a multiplier that is 0 but for the rounding of Moreau's identity.
+
+def _has_no_effect(run: Run, state: State, following: State, position: int, share: float) -> bool:
+    """Return whether one vector could move 1/share times as far without moving the rest of the state.
+
+    An example is a multiplier that is 0 except for the rounding in Moreau's identity.
     """
-    pushed = list(copy_state(state))
-    pushed[entry] += (following[entry] - state[entry]) / share
+    perturbed = list(copy_state(state))
+    perturbed[position] += (following[position] - state[position]) / share
+    method = _started_method(run)
+    after_perturbed = as_state(method.step(*perturbed))
+    others = [i for i in _vector_positions(state) if i != position]
+
+    def watched(whole: State) -> list[Array]:
+        return [method.estimate(*copy_state(whole)), *(whole[i] for i in others)]
+
+    triples = zip(watched(run.start), watched(following), watched(after_perturbed), strict=True)
+    return all(norm(changed - plain) <= share * norm(plain - first) for first, plain, changed in triples)
+
+
+def _started_method(run: Run) -> Method:
+    """Return a fresh method on which `start` was called, since a user's method may set itself up there."""
     method = run.method()
     method.start(run.splitting.start.copy())
-    after = as_state(method.step(*pushed))
-    others = [i for i, value in enumerate(state) if i != entry and np.ndim(value)]
-    ends = [
-        (method.estimate(*copy_state(one)), *(one[i] for i in others))
-        for one in (run.start, following, after)
-    ]
-    return all(
-        norm(felt - then) <= share * norm(then - first) for first, then, felt in zip(*ends, strict=True)
-    )
-
-
-def _early_move(run: Run, entry: int) -> float:
-    method, states = run.method(), [run.start]
-    method.start(run.splitting.start.copy())
-    for _ in range(EARLY):
-        states.append(copy_state(as_state(method.step(*copy_state(states[-1])))))
-    return max(float(norm(state[entry] - run.start[entry])) for state in states)
+    return method

@@ -1,198 +1,240 @@
-"""How far a point is from solving a problem. No method has a say in it, and the problem's units cancel.
+"""Decide whether a point solves a problem, in a way that depends neither on the method nor on the units.
 
-x is optimal when the terms have subgradients at x that sum to zero. The evidence is a subgradient of each
-term, at x or near it. What is left of their sum, and how far from x they were taken, are both residuals.
+The evidence is a KKT residual (see `residual`), which `subgradients.assess` collects at the point. Each part
+of that residual is divided by a size in its own units, and `Optimality.relative_residual` is the one place
+that chooses those sizes. `Optimality.is_optimal` is the one rule that accepts a point, both in a sweep and
+in `solve`.
+
+Several functions take a `base`. It is a point to compare with, either the start or the origin. Lengths are
+measured against the distance from it, and gradients against their size there.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import Array, norm
 from splitbench.functions import Box, Term
+from splitbench.model.residual import KKTResidual
 from splitbench.model.splitting import Splitting
-from splitbench.model.subgradients import nearest, searched
-from splitbench.model.summands import Sample, Summand
+from splitbench.model.summands import Sample
 from splitbench.tolerances import ORACLE_ROUNDING
 
-ERROR = 1e-7  # the relative error in x that is accepted where strong convexity bounds it
-ROUGHLY = 1e-6  # and the residual that any one entry may then have
-FAINT = 1e-3  # the residual's share of the weakest term's slope, which it would otherwise hide
+# These four are empirical. Smaller values refuse good answers to badly conditioned problems, and larger ones
+# accept poor answers.
+# The relative error in x that we accept of a run that can get no closer, if strong convexity proves it.
+ACCEPTED_ERROR = 1e-7
+# That proof is about the norm, so each single entry of the residual must also be below this.
+ACCEPTED_ENTRY_RESIDUAL = 1e-6
+# The proof also ignores the gaps, so they must be this many times smaller than the error.
+GAP_MARGIN = 100
+# The residual must be below this share of every term's slope, or it could hide a weak term.
+WEAK_TERM_SHARE = 1e-3
 
-Suggestions = Callable[[], list[list[Sample]]]  # by term; called only where they are needed
+# One random direction may happen to leave an entry of the gradient almost unchanged, so we try a few.
+PROBE_DIRECTIONS = 3
+
+
+class RelativeResidual(NamedTuple):
+    """The parts of a KKT residual, each divided by its own scale.
+
+    Attributes:
+        stationarity: the norm of the sum of the subgradients.
+        worst_entry: the worst entry of that sum. The norm alone overlooks an unknown in smaller units.
+        gap: the worst of the gaps.
+    """
+
+    stationarity: float
+    worst_entry: float
+    gap: float
+
+    @property
+    def worst(self) -> float:
+        return max(self)
 
 
 @dataclass
 class Optimality:
-    """The evidence on a point. A `base` below is a point to compare with: the start, or the origin."""
+    """The evidence on how nearly a point solves a problem.
+
+    Attributes:
+        splitting: the problem.
+        point: the point that is judged.
+        residual: its KKT residual, with one subgradient for each term.
+        samples: the answers of the nonsmooth terms from which the residual was made, by the term's position.
+    """
 
     splitting: Splitting
     point: Array
-    subgradients: list[Array]  # of each term, in the variables of x
-    gaps: list[tuple[Array, float]]  # the misses of where they were taken, each with the norm of its map
-    samples: dict[int, Sample]  # of the nonsmooth terms, by position
+    residual: KKTResidual
+    samples: dict[int, Sample]
 
-    def residual(self, base: Array) -> float:
-        """The worst of the relative residuals: of the sum, of each of its entries, and of the gaps."""
-        return max(*self._imbalances(base), self._gap(base))
+    def relative_residual(self, base: Array) -> RelativeResidual:
+        """Divide each part of the residual by its scale.
 
-    def bounds_error(self, base: Array, error: float = ERROR) -> bool:
-        """Whether strong convexity puts x this close to the solution, relative to the way from `base`."""
-        convexity = 0.0 if self.splitting.coupled else sum(term.convexity for term in self.splitting.terms)
-        close = convexity and norm(self._sum) <= error * convexity * norm(self.point - base)
-        return bool(
-            close and self._gap(base) <= error / 100 and self._imbalances(base)[1] <= max(ROUGHLY, error)
-        )
+        A gap is compared with the distance from `base` to the point. The sum of the subgradients is compared
+        with the largest of them, or with a gradient at `base` if that is larger, because all of them may
+        vanish at the solution.
+        """
+        distance = norm(self.point - base)
+        gaps = [_ratio(norm(gap.vector), gap.operator_norm * distance) for gap in self.residual.gaps]
+        worst_gap = max(gaps, default=0.0)
 
-    def heeds_every_term(self, share: float = FAINT) -> bool:
-        """A term that is faint beside the others may yet decide the solution, as a tiny penalty does."""
-        return all(norm(self._sum) <= share * slope for slope in self._slopes if slope)
+        curved = self._curved_terms()
+        slopes = self.residual.subgradients + [term.gradient(base.copy()) for term in curved]
+        scale = max(map(norm, slopes))
+        if not curved:
+            # Without curvature nothing tells the units of one entry from those of another.
+            scale = max(scale, min(self._term_slopes, default=0.0))
+            stationarity = _ratio(norm(self._stationarity), scale)
+            return RelativeResidual(stationarity, stationarity, worst_gap)
 
-    @property
-    def is_rounding(self) -> bool:
-        """Whether the residual is what rounding x would leave. A solution at 0 is rounded like the start."""
-        start = self.splitting.start
-        vanishes = norm(self.point) <= ORACLE_ROUNDING * norm(start)
-        return self.residual(start if vanishes else 0 * start) <= ORACLE_ROUNDING
+        worst_entry = 0.0
+        if scale:
+            entries = np.abs(self._stationarity) / self._entry_scales(curved, slopes, scale)
+            worst_entry = float(np.nan_to_num(np.max(entries), nan=np.inf))
+        return RelativeResidual(_ratio(norm(self._stationarity), scale), worst_entry, worst_gap)
 
-    @property
-    def tidied(self) -> Array:
-        """The point with the exact bounds and zeros of every prox, whichever the method applied last."""
+    def is_optimal(
+        self, base: Array, tolerance: float, *, accept_rounding: bool, error: float | None
+    ) -> bool:
+        """Return whether the point counts as a solution.
+
+        Args:
+            base: the point to compare with.
+            tolerance: the largest relative residual that passes.
+            accept_rounding: whether a larger residual passes too, if the rounding of x explains it.
+            error: if given, the point also passes when strong convexity bounds its relative error by this.
+        """
+        relative = self.relative_residual(base)
+        is_small = relative.worst <= tolerance or (accept_rounding and self._is_rounding())
+        if is_small and self._resolves_every_term(max(WEAK_TERM_SHARE, tolerance)):
+            return True
+        return error is not None and self._has_error_below(error, base, relative)
+
+    def cleaned_point(self) -> Array:
+        """Return the point with the exact zeros and bounds of every prox, not only of the last one."""
+        if self.splitting.coupled:
+            return self.point
         terms = self.splitting.terms
-        direct = [
-            one for i, one in self.samples.items() if one.term is terms[i] and not self.splitting.coupled
-        ]
-        point = next((one.point for one in direct if isinstance(one.term, Box)), self.point)
-        for one in direct:
-            point = np.where(one.point == 0, 0.0, point)
-        for one in direct:
-            point = one.term.prox(point, 1.0) if isinstance(one.term, Box) else point
+        uncomposed = [sample for i, sample in self.samples.items() if sample.term is terms[i]]
+        boxes = [sample for sample in uncomposed if isinstance(sample.term, Box)]
+        point = boxes[0].point if boxes else self.point
+        for sample in uncomposed:
+            point = np.where(sample.point == 0, 0.0, point)
+        for sample in boxes:
+            point = sample.term.prox(point, 1.0)
         return point
 
-    @property
     def objective(self) -> float:
-        """With each nonsmooth term where its prox landed, so that its weight magnifies no rounding of x."""
-        terms = enumerate(self.splitting.terms)
-        taken = (self.samples.get(i) or Sample(term, self.point, self.point) for i, term in terms)
-        return float(sum(one.term.value(one.point.copy()) for one in taken))
+        """Return the objective, with each nonsmooth term evaluated where its prox landed.
+
+        At the point itself, a large weight on such a term would magnify the rounding in x.
+        """
+        values = []
+        for i, term in enumerate(self.splitting.terms):
+            if i in self.samples:
+                sample = self.samples[i]
+                values.append(sample.term.value(sample.point.copy()))
+            else:
+                values.append(term.value(self.point.copy()))
+        return float(sum(values))
+
+    def _is_rounding(self) -> bool:
+        """Return whether rounding x would leave this residual. A solution at 0 is rounded like the start."""
+        start = self.splitting.start
+        vanishes = norm(self.point) <= ORACLE_ROUNDING * norm(start)
+        base = start if vanishes else 0 * start
+        return self.relative_residual(base).worst <= ORACLE_ROUNDING
+
+    def _resolves_every_term(self, share: float) -> bool:
+        """Return whether the residual is small even beside the weakest term.
+
+        A term that is weak beside the others may still decide the solution, as a tiny penalty does.
+        """
+        return all(norm(self._stationarity) <= share * slope for slope in self._term_slopes)
+
+    def _has_error_below(self, error: float, base: Array, relative: RelativeResidual) -> bool:
+        """Return whether ρ-strong convexity bounds the relative error, by ‖x − x*‖ ≤ ‖subgradient‖/ρ."""
+        if self.splitting.coupled:
+            return False
+        convexity = sum(term.convexity for term in self.splitting.terms)
+        if not convexity:
+            return False
+        return bool(
+            norm(self._stationarity) <= error * convexity * norm(self.point - base)
+            and relative.gap <= error / GAP_MARGIN
+            and relative.worst_entry <= max(ACCEPTED_ENTRY_RESIDUAL, error)
+        )
 
     @cached_property
-    def _sum(self) -> Array:
-        needless = all(term.is_set or term.is_zero for term in self.splitting.terms)  # 0 is normal to any set
-        return 0 * self.point if needless else np.sum(self.subgradients, axis=0)
+    def _stationarity(self) -> Array:
+        """The sum of the subgradients. Zero is normal to every set, so sets alone leave only gaps."""
+        if all(term.is_set or term.is_zero for term in self.splitting.terms):
+            return 0 * self.point
+        return self.residual.stationarity
+
+    def _curved_terms(self) -> list[Term]:
+        """Return the terms whose gradient varies with x. Under a coupling only f is a function of x."""
+        terms = self.splitting.terms
+        if self.splitting.coupled:
+            terms = terms[:1]
+        return [term for term in terms if term.offers("gradient") and term.lipschitz]
+
+    def _entry_scales(self, curved: list[Term], slopes: list[Array], scale: float) -> Array:
+        """Return the size against which each entry of the stationarity is measured.
+
+        It is the entry's largest size in any of the `slopes`, or its change over a random move of length
+        scale/L if that is larger. An entry that no move changes gets the overall `scale`.
+        """
+        move = scale / sum(term.lipschitz for term in curved)
+        here = total_gradient(curved, self.point)
+        changes = []
+        for direction in _random_directions(self.point.size):
+            changes.append(total_gradient(curved, self.point + move * direction) - here)
+        largest = np.abs([*slopes, *changes]).max(axis=0)
+        return np.where(np.any(changes, axis=0), largest, scale)
 
     @cached_property
-    def _slopes(self) -> list[float]:
-        """Of each term but the sets: at x, or on the way there."""
-        start, slopes = self.splitting.start, []
-        for term, subgradient in zip(self.splitting.terms, self.subgradients, strict=True):
-            if term.is_set or self.splitting.coupled:
-                continue
-            slope = float(norm(subgradient))
+    def _term_slopes(self) -> list[float]:
+        """The slope of each term, leaving out sets and terms that are flat."""
+        if self.splitting.coupled:
+            return []
+        pairs = zip(self.splitting.terms, self.residual.subgradients, strict=True)
+        slopes = [self._slope(term, subgradient) for term, subgradient in pairs if not term.is_set]
+        return [slope for slope in slopes if slope]
+
+    def _slope(self, term: Term, subgradient: Array) -> float:
+        """Return the term's greatest slope at the point, or on the way from the start or the origin."""
+        slope = float(norm(subgradient))
+        for base in (self.splitting.start, 0 * self.splitting.start):
             if term.offers("gradient"):
-                slope = max(slope, *(norm(term.gradient(at)) for at in (start.copy(), 0 * start)))
+                slope = max(slope, norm(term.gradient(base.copy())))
             elif term.offers("value"):
-                for base in (start, 0 * start):
-                    rise = abs(term.value(base.copy()) - term.value(self.point.copy()))
-                    slope = max(slope, _ratio(rise, norm(base - self.point))) if rise < np.inf else slope
-            slopes.append(slope)
-        return slopes
-
-    def _gap(self, base: Array) -> float:
-        length = norm(self.point - base)
-        return max((_ratio(norm(gap), gain * length) for gap, gain in self.gaps), default=0.0)
-
-    def _imbalances(self, base: Array) -> tuple[float, float]:
-        """Of the sum, in norm and in its worst entry: a norm overlooks an unknown that has other units."""
-        terms = self.splitting.terms[: 1 if self.splitting.coupled else None]
-        curved = [term for term in terms if term.offers("gradient") and term.lipschitz]
-        parts = self.subgradients + [term.gradient(base.copy()) for term in curved]
-        size = max(map(norm, parts))
-        if not curved:
-            whole = _ratio(norm(self._sum), max(size, min(filter(None, self._slopes), default=0.0)))
-            return whole, whole
-        # Each entry is held to its own size, and to its change over a move that changes the whole by `size`.
-        reach = size / sum(term.lipschitz for term in curved)
-        here = _gradient(curved, self.point)
-        changes = [_gradient(curved, self.point + reach * one) - here for one in _directions(base.size)]
-        sizes = np.where(np.any(changes, axis=0), np.abs([*parts, *changes]).max(axis=0), size)
-        worst = np.max(np.abs(self._sum) / sizes) if size else 0.0
-        return _ratio(norm(self._sum), size), float(np.nan_to_num(worst, nan=np.inf))
+                rise = abs(term.value(base.copy()) - term.value(self.point.copy()))
+                if rise < np.inf:
+                    slope = max(slope, _ratio(rise, norm(base - self.point)))
+        return slope
 
 
-def assess(splitting: Splitting, x: Array, suggestions: Suggestions) -> Optimality | None:
-    """None where there is no evidence: a term has no oracle to give it, or a coupled one was never called."""
-    if splitting.coupled:
-        return _coupled(splitting, x, suggestions())
-    smooth = [term for term in splitting.terms if term.offers("gradient")]
-    parts = {i: Summand.of(term) for i, term in enumerate(splitting.terms) if not term.offers("gradient")}
-    lipschitz, gradient = sum(term.lipschitz for term in smooth), _gradient(smooth, x)
-    point = x
-    if lipschitz and len(parts) <= 1 and all(_has_prox(part) for part in parts.values()):
-        # One forward-backward step gives a point together with a subgradient of every term there.
-        point = x - gradient / lipschitz
-        samples = {i: part.sample(point, 1 / lipschitz) for i, part in parts.items()}
-        point = next((one.point for one in samples.values()), point)
-        gaps = [(point - x, 1.0)]
-    else:
-        notes = suggestions()
-        found = [nearest(notes[i], part.outer, part.image(x)) for i, part in parts.items()]
-        if None in found and all(part.outer.offers("prox") for part in parts.values()):
-            found = [*searched([*parts.values()], found, x, gradient, _step(splitting, lipschitz))]
-        found = [one or _any_subgradient(part, x) for one, part in zip(found, parts.values(), strict=True)]
-        samples = {i: one for i, one in zip(parts, found, strict=True) if one}
-        if len(samples) < len(parts):
-            return None
-        gaps = [(samples[i].point - part.image(x), part.norm) for i, part in parts.items()]
-    subgradients = [
-        parts[i].pull_back(samples[i].subgradient) if i in parts else term.gradient(point.copy())
-        for i, term in enumerate(splitting.terms)
-    ]
-    return Optimality(splitting, point, subgradients, gaps, samples)
-
-
-def _coupled(splitting: Splitting, x: Array, notes: list[list[Sample]]) -> Optimality | None:
-    """f(x) + g(z) under Ax + Bz = c is solved when −Aᵀλ ∈ ∂f(x) and −Bᵀλ ∈ ∂g(z) for one λ."""
-    (A, B, c), f = splitting.coupling, splitting.terms[0]
-    first = Sample(f, x, f.gradient(x.copy())) if f.offers("gradient") else nearest(notes[0], f, x)
-    usable = [one for one in notes[1] if B.scale or one.multiplier is not None]
-    second = min(usable, key=lambda one: norm(A @ x + B @ one.point - c), default=None)
-    if first is None or second is None:
-        return None
-    multiplier = -second.subgradient / B.scale if B.scale else second.multiplier
-    gaps = [(first.point - x, 1.0), (A @ x + B @ second.point - c, A.norm)]
-    return Optimality(splitting, x, [first.subgradient, A.T @ multiplier], gaps, {0: first, 1: second})
-
-
-def _has_prox(part: Summand) -> bool:
-    return part.operator is None and part.outer.offers("prox")
-
-
-def _any_subgradient(part: Summand, x: Array) -> Sample | None:
-    if not part.outer.offers("subgradient"):
-        return None
-    return Sample(part.outer, part.image(x), part.outer.subgradient(part.image(x).copy()))
-
-
-def _step(splitting: Splitting, lipschitz: float) -> float:
-    """In the problem's own units, where it has any."""
-    convexity = sum(term.convexity for term in splitting.terms)
-    return 1 / (lipschitz or convexity) if lipschitz or convexity else splitting.scale
-
-
-def _gradient(terms: Sequence[Term], x: Array) -> Array:
+def total_gradient(terms: Sequence[Term], x: Array) -> Array:
+    """Return the gradient of the sum of smooth terms, which is zero if there are none."""
     return sum((term.gradient(x.copy()) for term in terms), 0 * x)
 
 
 @lru_cache(maxsize=2)
-def _directions(size: int) -> Array:
-    """Of about unit length. A few, since one may happen to leave an entry of the gradient unchanged."""
-    return np.random.default_rng(0).standard_normal((3, size)) / np.sqrt(size)
+def _random_directions(size: int) -> Array:
+    """Return a few fixed vectors of about unit length, as rows."""
+    return np.random.default_rng(0).standard_normal((PROBE_DIRECTIONS, size)) / np.sqrt(size)
 
 
-def _ratio(residual: float, size: float) -> float:
-    if not residual:
+def _ratio(residual: float, scale: float) -> float:
+    """Divide, so that a residual of zero always passes, and one that cannot be measured never does."""
+    if residual == 0:
         return 0.0
-    return float(residual / size) if 0 < size < np.inf and residual < np.inf else np.inf
+    if 0 < scale < np.inf and residual < np.inf:
+        return float(residual / scale)
+    return np.inf

@@ -1,8 +1,17 @@
-"""A sum has no order, but a method expects f + g + h(Kx), or f + h(Kx). These are the sum in those forms."""
+"""Regroup a sum of terms into a form that the methods accept.
+
+A sum has no order, but a method expects f + g + h(Kx), or f + h(Kx). We offer two forms:
+
+    ordered:  f is the sum of the smooth terms, g is one term with a prox, and h(Kx) holds the others.
+    stacked:  f is one term with a prox, and h(Kx) holds all the others.
+
+Several summands become one h(Kx) by stacking their maps into K. Then h is the separable sum of their outer
+terms, and so has a prox.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,94 +23,133 @@ from splitbench.model.solution import Reference, Solution
 from splitbench.model.splitting import Splitting
 from splitbench.model.summands import Sample, Summand
 
+# For each term of a regrouped splitting, the positions of the original terms that it holds.
+Groups = list[list[int]]
+
 
 def regrouped(splitting: Splitting) -> list[Splitting]:
-    """Those of the two forms that exist, and that the splitting does not have already.
-
-    ordered: the smooth terms as f, one with a prox as g, and the others as h(Kx).
-    stacked: one term with a prox as f, a quadratic if there is one, and all the others as h(Kx).
-    """
-    terms = splitting.terms
+    """Return the ordered and the stacked form, where they exist and differ from the splitting itself."""
     if splitting.coupled:
         return []
-    places = [i for i, term in enumerate(terms) if not term.is_zero]
-    smooth = [i for i in places if terms[i].offers("gradient")]
-    rough = sorted((i for i in places if i not in smooth), key=lambda i: not terms[i].offers("prox"))
-    forms = {}
-    if smooth:
-        second = [i for i in rough[:1] if terms[i].offers("prox")]
-        forms["ordered"] = [smooth, *filter(None, [second, rough[len(second) :]])] if rough else [smooth, []]
-    proximable = [i for i in places if terms[i].offers("prox")]
-    first = sorted(proximable, key=lambda i: (not isinstance(terms[i], Quadratic), -terms[i].convexity))[:1]
-    forms["stacked"] = [first, [i for i in places if i not in first]]
-    found, seen = list[Splitting](), [[[i] for i in range(len(terms))]]
+    terms = splitting.terms
+    known: list[Groups] = [[[i] for i in range(len(terms))]]
     if len(terms) == 3 and splitting.outer_index == 1:
-        seen.append([[0], [2], [1]])
-    for name, groups in forms.items():
-        if groups not in seen and all(_has_prox(terms[i]) for i in groups[-1]):
-            found.append(Regrouped(name, splitting, groups))
-            seen.append(groups)
-    return found
+        known.append([[0], [2], [1]])  # Methods already read f + h(Kx) + g in this order.
+
+    forms: list[Splitting] = []
+    for name, groups in (("ordered", _ordered_groups(terms)), ("stacked", _stacked_groups(terms))):
+        if groups is None or groups in known:
+            continue
+        if all(Summand.of(terms[i]).outer.offers("prox") for i in groups[-1]):
+            forms.append(Regrouped(name, splitting, groups))
+            known.append(groups)
+    return forms
 
 
-def _has_prox(term: Term) -> bool:
-    return Summand.of(term).outer.offers("prox")
+def _ordered_groups(terms: Sequence[Term]) -> Groups | None:
+    """Return the groups of the ordered form, or None if no term is smooth."""
+    nonzero = [i for i, term in enumerate(terms) if not term.is_zero]
+    smooth = [i for i in nonzero if terms[i].offers("gradient")]
+    if not smooth:
+        return None
+    with_prox = [i for i in nonzero if i not in smooth and terms[i].offers("prox")]
+    without_prox = [i for i in nonzero if i not in smooth and i not in with_prox]
+    g = with_prox[:1]
+    h = with_prox[1:] + without_prox
+    if g and h:
+        return [smooth, g, h]
+    return [smooth, g or h]
+
+
+def _stacked_groups(terms: Sequence[Term]) -> Groups:
+    """Return the groups of the stacked form. As f we prefer a quadratic, then the most strongly convex."""
+    nonzero = [i for i, term in enumerate(terms) if not term.is_zero]
+    with_prox = [i for i in nonzero if terms[i].offers("prox")]
+    with_prox.sort(key=lambda i: (not isinstance(terms[i], Quadratic), -terms[i].convexity))
+    f = with_prox[:1]
+    return [f, [i for i in nonzero if i not in f]]
 
 
 class Regrouped(Splitting):
-    """Each of its terms is a group of those of `origin`, which are given by their positions."""
+    """A splitting of which each term is a group of the terms of another one, its `origin`."""
 
-    def __init__(self, name: str, origin: Splitting, groups: Sequence[Sequence[int]]) -> None:
-        self.origin, self._groups = origin, groups
-        size, members = origin.start.size, [[origin.terms[i] for i in group] for group in groups]
-        terms = [
-            (group or [Zero()])[0] if len(group) < 2 else _stack(group, size) if i else _Sum(group)
-            for i, group in enumerate(members)
-        ]
+    def __init__(self, name: str, origin: Splitting, groups: Groups) -> None:
+        self.origin = origin
+        self._groups = groups
+        terms: list[Term] = []
+        for position, group in enumerate(groups):
+            members = [origin.terms[i] for i in group]
+            if not members:
+                terms.append(Zero())
+            elif len(members) == 1:
+                terms.append(members[0])
+            elif position == 0:
+                terms.append(_Sum(members))
+            else:
+                terms.append(_stack(members, origin.start.size))
         super().__init__(name, *terms, start=origin.start, recover=origin.recover, scale=origin.scale)
 
     def solved(self, reference: Reference) -> Splitting:
-        known = self.origin.solved(reference).solution
-        assert known is not None
+        """Return a copy that knows its solution, which is derived from the solution of the origin."""
+        solution = self.origin.solved(reference).solution
+        assert solution is not None
         extra: dict[str, Any] = {}
-        if known.subgradients:
-            sums = [sum((known.subgradients[i] for i in group), 0 * known.x) for group in self._groups]
-            extra = {"subgradients": sums, "multiplier": self._multiplier(reference, known)}
-        extra = {f"{self.name}.{key}": value for key, value in extra.items()}
-        return super().solved(Reference(known.x, None, known.certificate or 0.0, bool(known.unique), extra))
+        if solution.subgradients:
+            sums = [sum((solution.subgradients[i] for i in group), 0 * solution.x) for group in self._groups]
+            extra[f"{self.name}.subgradients"] = sums
+            extra[f"{self.name}.multiplier"] = self._multiplier(reference, solution)
+        own = Reference(solution.x, None, solution.certificate or 0.0, bool(solution.unique), extra)
+        return super().solved(own)
 
-    def _multiplier(self, reference: Reference, known: Solution) -> Array | None:
-        """Of the last term, from those of its members."""
-        found = []
+    def _multiplier(self, reference: Reference, solution: Solution) -> Array | None:
+        """Return the multiplier of the last term, or None unless that of each of its members is known."""
+        blocks = []
         for i in self._groups[-1]:
-            part = Summand.of(self.origin.terms[i])
-            if part.operator is None:
-                found.append(known.subgradients[i])
-            elif part.outer.offers("gradient"):
-                found.append(part.outer.gradient(part.image(known.x)))
-            else:
-                own = known.multiplier if i == self.origin.outer_index else None
-                found.append(reference.extra.get(f"{self.origin.name}.multiplier.{i}", own))
-        if not found or any(one is None for one in found):
+            block = self._member_multiplier(i, reference, solution)
+            if block is None:
+                return None
+            blocks.append(block)
+        if not blocks:
             return None
-        return np.concatenate(found) / (self.outer.gains if isinstance(self.outer, _Stack) else 1.0)
+        if isinstance(self.outer, _Stack):
+            return np.concatenate(blocks) / self.outer.row_weights
+        return np.concatenate(blocks)
+
+    def _member_multiplier(self, i: int, reference: Reference, solution: Solution) -> Array | None:
+        """Return the y ∈ ∂h(Kx*) of the origin's term i."""
+        summand = Summand.of(self.origin.terms[i])
+        if summand.operator is None:
+            return solution.subgradients[i]
+        if summand.smooth:
+            return summand.outer.gradient(summand.image(solution.x))
+        fallback = solution.multiplier if i == self.origin.outer_index else None
+        return reference.extra.get(f"{self.origin.name}.multiplier.{i}", fallback)
 
 
 def origin_of(splitting: Splitting) -> Splitting:
-    return splitting.origin if isinstance(splitting, Regrouped) else splitting
+    """Return the splitting with its terms as they were given."""
+    if isinstance(splitting, Regrouped):
+        return splitting.origin
+    return splitting
 
 
-def by_origin(splitting: Splitting, notes: list[list[Sample]]) -> list[list[Sample]]:
-    """What a method heard from the terms of a splitting, as the terms of its origin would have said it."""
+def samples_of_origin(splitting: Splitting, samples: list[list[Sample]]) -> list[list[Sample]]:
+    """Turn the samples of each term of a splitting into samples for each term of its origin.
+
+    Every term of the origin gets the whole list, from which `subgradients.nearest` picks that term's own.
+    """
     if not isinstance(splitting, Regrouped):
-        return notes
-    heard = [one for own in notes for one in own]
-    heard += [part for one in heard if isinstance(one.term, _Stack) for part in one.term.taken_apart(one)]
-    return [heard] * len(splitting.origin.terms)
+        return samples
+    pooled = [sample for of_term in samples for sample in of_term]
+    unstacked = []
+    for sample in pooled:
+        if isinstance(sample.term, _Stack):
+            unstacked += sample.term.split_sample(sample)
+    return [pooled + unstacked] * len(splitting.origin.terms)
 
 
 class _Sum(Term):
-    """Of smooth terms."""
+    """The sum of smooth terms."""
 
     def __init__(self, terms: Sequence[Term]) -> None:
         self.terms = tuple(terms)
@@ -120,59 +168,78 @@ class _Sum(Term):
         return oracle != "prox" and all(term.offers(oracle) for term in self.terms)
 
 
-class _Stack(Term):
-    """Σ h_i(z_i/w_i), so that Σ h_i(K_i x) is this term at the stack of the w_i K_i x. With w_i = 1/‖K_i‖,
-    one dual step suits every block, whatever the units of its K_i."""
+class _Block(NamedTuple):
+    """One outer term of a stack, the rows on which it acts, and the weight of those rows."""
 
-    def __init__(self, parts: Sequence[Summand], sizes: Sequence[int]) -> None:
-        self.inner = SeparableSum([part.outer for part in parts], sizes)
-        self.size, self.has_domain, self.is_set = self.inner.size, self.inner.has_domain, self.inner.is_set
+    term: Term
+    rows: slice
+    weight: float
+
+
+class _Stack(Term):
+    """The term Σ hᵢ(zᵢ/wᵢ). At the stack z of the wᵢKᵢx, it equals Σ hᵢ(Kᵢx).
+
+    With the weights wᵢ = 1/‖Kᵢ‖, one dual step suits every block, whatever the units of its Kᵢ.
+    """
+
+    def __init__(self, summands: Sequence[Summand], sizes: Sequence[int]) -> None:
+        self.inner = SeparableSum([summand.outer for summand in summands], sizes)
+        self.size = self.inner.size
+        self.has_domain = self.inner.has_domain
+        self.is_set = self.inner.is_set
         self.is_gradient = self.inner.is_gradient
-        self.is_cocoercive = all(getattr(part.outer, "is_cocoercive", True) for part in parts)
-        self.weights = [1 / (part.norm or 1.0) for part in parts]
-        self.gains = np.repeat(self.weights, sizes)
+        self.is_cocoercive = all(getattr(summand.outer, "is_cocoercive", True) for summand in summands)
+        self.weights = [1 / (summand.norm or 1.0) for summand in summands]
+        self.row_weights = np.repeat(self.weights, sizes)
 
     @cached_property
-    def _blocks(self) -> list[tuple[Term, slice, float]]:
-        return [(*block, w) for block, w in zip(self.inner.blocks, self.weights, strict=True)]
+    def _blocks(self) -> list[_Block]:
+        pairs = zip(self.inner.blocks, self.weights, strict=True)
+        return [_Block(term, rows, weight) for (term, rows), weight in pairs]
 
     def value(self, z: Vector) -> Scalar:
-        return self.inner.value(z / self.gains)
+        return self.inner.value(z / self.row_weights)
 
     def value_near(self, z: Vector, slack: Scalar) -> Scalar:
-        return sum(term.value_near(z[block] / w, slack / w) for term, block, w in self._blocks)
+        return sum(h.value_near(z[rows] / w, slack / w) for h, rows, w in self._blocks)
 
     def prox(self, z: Vector, tau: Scalar) -> Vector:
-        return np.concatenate([w * term.prox(z[block] / w, tau / w**2) for term, block, w in self._blocks])
+        return np.concatenate([w * h.prox(z[rows] / w, tau / w**2) for h, rows, w in self._blocks])
 
     def offers(self, oracle: str) -> bool:
         return oracle in ("value", "prox") and self.inner.offers(oracle)
 
-    def taken_apart(self, whole: Sample) -> list[Sample]:
+    def split_sample(self, whole: Sample) -> list[Sample]:
+        """Turn a sample of the stack into one sample of each hᵢ."""
         return [Sample(h, whole.point[rows] / w, w * whole.subgradient[rows]) for h, rows, w in self._blocks]
 
 
-def _stack(terms: Sequence[Term], size: int) -> Composed:
-    parts = [Summand.of(term) for term in terms]
-    maps = [part.operator or Linear.identity(size) for part in parts]
-    outer = _Stack(parts, [K.shape[0] for K in maps])
-    if all(K.explicit for K in maps):
-        rows: Any = sp.vstack([w * sp.csr_array(K.matrix) for K, w in zip(maps, outer.weights, strict=True)])
-    else:
-        rows = _Rows(maps, outer)
-    return Composed(outer, Linear(rows, "the stacked operator", norm=len(maps) ** 0.5))
-
-
-class _Rows:
-    """The stack of maps of which some are known only through their products."""
+class _StackedProducts:
+    """The stack of the wᵢKᵢ, when some Kᵢ are known only through their products."""
 
     def __init__(self, maps: Sequence[Linear], outer: _Stack) -> None:
-        self.maps, self.outer, self.shape = maps, outer, (outer.size, maps[0].shape[1])
+        self.maps = maps
+        self.outer = outer
+        self.shape = (outer.size, maps[0].shape[1])
 
     def matvec(self, x: Array) -> Array:
-        return self.outer.gains * np.concatenate([K @ x for K in self.maps])
+        return self.outer.row_weights * np.concatenate([K @ x for K in self.maps])
 
     def rmatvec(self, y: Array) -> Array:
-        y = self.outer.gains * y
+        weighted = self.outer.row_weights * y
         blocks = zip(self.maps, self.outer.inner.blocks, strict=True)
-        return np.sum([K.T @ y[rows] for K, (_, rows) in blocks], axis=0)
+        return np.sum([K.T @ weighted[rows] for K, (_, rows) in blocks], axis=0)
+
+
+def _stack(terms: Sequence[Term], size: int) -> Composed:
+    """Write the sum of these terms, each a function of `size` unknowns, as one h(Kx)."""
+    summands = [Summand.of(term) for term in terms]
+    maps = [summand.operator or Linear.identity(size) for summand in summands]
+    outer = _Stack(summands, [K.shape[0] for K in maps])
+    stacked: Any
+    if all(K.explicit for K in maps):
+        stacked = sp.vstack([w * sp.csr_array(K.matrix) for K, w in zip(maps, outer.weights, strict=True)])
+    else:
+        stacked = _StackedProducts(maps, outer)
+    # Each weighted block has a norm of at most 1, so m blocks together have at most √m.
+    return Composed(outer, Linear(stacked, "the stacked operator", norm=len(maps) ** 0.5))

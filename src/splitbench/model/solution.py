@@ -1,4 +1,8 @@
-"""A problem's solution: as a family certifies it, as one splitting sees it, and as `solve` returns it."""
+"""Three records of a problem's solution.
+
+A `Reference` is the solution as its family certifies it. A `Solution` is that reference in the variables of
+one splitting, with the multipliers that methods need. A `Result` is what `solve` returns.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,12 +17,12 @@ class Reference:
 
     Args:
         x: the solution.
-        objective: at x, or None.
+        objective: the value at x, or None.
         certificate: the norm of its optimality residual, which sets how far down errors are trusted.
         unique: whether the solution and its multipliers are the only ones. Otherwise runs are measured by
             their residual.
-        extra: whatever else the splittings need. One with no `lift` reads its `Solution` from the keys
-            "NAME.subgradients" and "NAME.multiplier".
+        extra: whatever else the splittings need. A splitting with no `lift` reads its `Solution` from the
+            keys "NAME.subgradients" and "NAME.multiplier".
 
     Examples:
         >>> import numpy as np
@@ -42,11 +46,12 @@ class Solution:
 
     Args:
         x: the solution.
-        subgradients: one of each term, which sum to zero. Those of smooth terms, and one more, may be None.
+        subgradients: one for each term, such that they sum to zero. Those of the smooth terms and of one
+            more term may be None, since they can be derived.
         multiplier: the λ of a coupling, with −Aᵀλ ∈ ∂f(x). For a term h(Kx), the y ∈ ∂h(Kx) whose Kᵀy is that
             term's subgradient.
-        certificate: by default the reference's.
-        unique: the same.
+        certificate: the norm of the optimality residual; by default that of the reference.
+        unique: whether no other solution and multipliers exist; by default as the reference says.
 
     Examples:
         >>> import numpy as np
@@ -73,12 +78,12 @@ class Result:
     Attributes:
         status: converged, max_iterations or diverged; for a QP also infeasible or unbounded. Only with
             converged are `x` and `objective` a solution.
-        objective: at x. None after divergence, under a coupling, or if a term has no value.
+        objective: the value at x. It is None after divergence, under a coupling, or if a term has no value.
         x: the point.
-        iterations: of the reported run alone, without its rivals in the race or a pilot.
-        method: the name of its method.
-        step: its step.
-        message: why it did not converge, or what else is to be known.
+        iterations: those of the reported run alone, without its rivals in the race or a pilot.
+        method: the name of that run's method.
+        step: that run's step.
+        message: why it did not converge, or anything else that the caller should know.
         implementation: which code ran, in a few words. One name, such as admm, can stand for the method's
             file in solvers/, or for a family's own solver.
 

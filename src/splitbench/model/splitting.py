@@ -1,4 +1,9 @@
-"""Where a method meets a problem: terms, their constants, a start and, if known, the solution."""
+"""A problem as a method sees it: its terms, their constants, a start and, if it is known, the solution.
+
+A method reads a splitting as f + g + h(Kx), or as f(x) + g(z) under the coupling Ax + Bz = c. The two are
+one view: a term h(Kx) is h(z) under the coupling Kx − z = 0. So every splitting has an `outer` term and a
+`coupling`, in which K is the identity if no term is composed.
+"""
 
 import copy
 from collections import ChainMap
@@ -6,7 +11,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +21,7 @@ from splitbench.functions.calculus import Composed, Translated
 from splitbench.functions.term import Scaled, Term, as_term, require_size
 from splitbench.linalg.operators import Linear
 from splitbench.model.solution import Reference, Solution
+from splitbench.model.summands import Summand, is_composed
 from splitbench.theory import Constants
 
 
@@ -25,35 +31,6 @@ class Coupling(NamedTuple):
     A: Linear
     B: Linear
     c: Array
-
-
-def is_composed(term: Term) -> TypeGuard[Composed]:
-    """Whether it is h(Kx) with no prox of its own, so that a method must use that of h."""
-    return isinstance(term, Composed) and not term.offers("prox")
-
-
-def _surfaced(term: Term) -> Term:
-    """A weight, a shift or a second map around h(Kx) goes inside, so that a method sees h and K."""
-    if type(term) not in (Scaled, Translated, Composed) or term.offers("prox") or term.offers("gradient"):
-        return term
-    wrapper: Any = term
-    if type(inner := _surfaced(wrapper.term)) is not Composed:
-        return term
-    h, K = inner.term, inner.operator
-    if isinstance(term, Composed):
-        return Composed(h, _product(K, term.operator))
-    return Composed(
-        Scaled(h, term.weight) if isinstance(term, Scaled) else Translated(h, K @ wrapper.shift), K
-    )
-
-
-def _product(left: Linear, right: Linear) -> Any:
-    if left.explicit and right.explicit:
-        return left.matrix @ right.matrix
-    from scipy.sparse.linalg import LinearOperator
-
-    shape = left.shape[0], right.shape[1]
-    return LinearOperator(shape, lambda x: left @ (right @ x), lambda y: right.T @ (left.T @ y), dtype=float)
 
 
 class Splitting:
@@ -82,6 +59,10 @@ class Splitting:
         0.5
     """
 
+    _operator: Linear | None = None  # The K of the outer term, if that is composed.
+    _constants: Constants
+    _constants_key: tuple[Any, ...] = ()  # What the terms stated when `_constants` was made.
+
     def __init__(
         self,
         name: str,
@@ -97,44 +78,44 @@ class Splitting:
     ) -> None:
         if len(terms) < 2:
             raise InputError(f"splitting {name!r} needs two terms or more; add Zero() to a single one")
-        self.name, self.terms = name, tuple(_surfaced(as_term(term)) for term in terms)
-        self.start, self.printed_name = vector(start, "start"), printed_name
-        self.scale, self.steps = scale, tuple(steps)
-        shares = [positive(w, "a weight") for w in vector(weights or [1] * len(terms), "weights", len(terms))]
-        self.weights = tuple(share / sum(shares) for share in shares)
+        self.name = name
+        self.printed_name = printed_name
+        self.terms = tuple(_expose_operator(as_term(term)) for term in terms)
+        self.start = vector(start, "start")
+        self.scale = scale
+        self.steps = tuple(steps)
+        self.weights = _normalised_weights(weights, len(terms))
         self.recover: Callable[[Array], Array] = recover or np.copy
         self.solution: Solution | None = None
         self.coupled = coupling is not None
         self._lift = lift
-        # One term can always be read as outer(z) under a coupling: the last that is composed, or the last.
-        composed = [i for i, term in enumerate(self.terms) if i and is_composed(term)]
-        self.outer_index = 1 if self.coupled else max(composed, default=len(terms) - 1)
-        self.outer, sizes = self.terms[self.outer_index], [self.start.size] * len(terms)
+        self._coupled_constants: dict[tuple[float, ...], Constants] = {}
+
+        # The size and the pandas labels of each term's argument, which must agree with those of x or z.
+        sizes = [self.start.size] * len(terms)
         labels = [{f"term {i + 1}, {term},": term.unknowns} for i, term in enumerate(self.terms)]
-        if coupling is not None:
-            A, B = Linear.of(coupling[0], "A"), Linear.of(coupling[1], "B")
-            common_axis({"the rows of A": A.axes[0], "the rows of B": B.axes[0], "c": axis(coupling[2])})
-            common_axis(labels[1] | {"the columns of B": B.axes[1]})
-            labels[1] = {"the columns of A": A.axes[1]}
-            A, B = A.simplified(), B.simplified()
-            if A.shape[0] != B.shape[0] or A.shape[1] != self.start.size:
-                raise InputError(f"A is {A.shape} and B is {B.shape}, for an x of {self.start.size} entries")
-            self.coupling, sizes[1] = Coupling(A, B, vector(coupling[2], "c", A.shape[0])), B.shape[1]
-        elif is_composed(self.outer):
-            self._operator, self.outer = self.outer.operator, self.outer.term
+        if coupling is None:
+            composed = [i for i in range(1, len(terms)) if is_composed(self.terms[i])]
+            self.outer_index = max(composed, default=len(terms) - 1)
+            summand = Summand.of(self.terms[self.outer_index])
+            self.outer = summand.outer
+            self._operator = summand.operator
+        else:
+            self.outer_index = 1
+            self.outer = self.terms[1]
+            self.coupling, x_labels = _checked_coupling(coupling, self.start.size, z_labels=labels[1])
+            sizes[1] = self.coupling.B.shape[1]
+            labels[1] = {"the columns of A": x_labels}
         for term, size in zip(self.terms, sizes, strict=True):
             require_size(term, size)
         self.unknowns = common_axis(dict(ChainMap({"start": axis(start)}, *labels)))
-        self._coupled_constants: dict[tuple[float, ...], Constants] = {}
-
-    _operator: Linear | None = None
-    _stated: tuple[Any, ...] = ()
-    _constants: Constants
 
     @cached_property
     def coupling(self) -> Coupling:
-        A = self._operator or Linear.identity(self.start.size)
-        return Coupling(A, Linear.identity(A.shape[0], -1.0), np.zeros(A.shape[0]))
+        """The constraint that was given, or else Kx − z = 0 for the outer term h(Kx)."""
+        K = self._operator or Linear.identity(self.start.size)
+        rows = K.shape[0]
+        return Coupling(K, Linear.identity(rows, -1.0), np.zeros(rows))
 
     @property
     def has_composed(self) -> bool:
@@ -142,93 +123,197 @@ class Splitting:
         return any(is_composed(term) and not term.offers("gradient") for term in self.terms)
 
     @property
+    def outer_is_composed(self) -> bool:
+        """Whether `outer` is the h of a term h(Kx), rather than a whole term."""
+        return self._operator is not None
+
+    @property
     def beside_outer(self) -> Term:
-        """Of three terms, the one that is neither f nor the outer one."""
-        return self.terms[1 if self.outer_index == 2 else 2]
+        """The g of f + g + h(Kx): among three terms, the one that is neither f nor the outer one."""
+        if self.outer_index == 2:
+            return self.terms[1]
+        return self.terms[2]
+
+    @property
+    def has_own_variables(self) -> bool:
+        """Whether its family translates between its variables and the family's, by `lift` or `recover`."""
+        return self._lift is not None or self.recover is not np.copy
 
     @property
     def constants(self) -> Constants:
+        """The constants α, β and ρ of f and g.
+
+        Every run asks for them, so they are kept. They are made anew if a caller has changed a term's claim.
+        """
         f, g = self.terms[:2]
-        operators = [getattr(term, "is_cocoercive", True) for term in self.terms if not term.is_gradient]
-        setting = "smooth" if not operators else "cocoercive" if all(operators) else "lipschitz"
-        stated = inverse(f.lipschitz), inverse(g.lipschitz), f.convexity, setting
-        if stated != self._stated:  # every run asks, and a caller may yet overwrite one
-            self._constants, self._stated = Constants(*stated), stated
+        key = (inverse(f.lipschitz), inverse(g.lipschitz), f.convexity, self._setting())
+        if key != self._constants_key:
+            self._constants = Constants(*key)
+            self._constants_key = key
         return self._constants
+
+    def _setting(self) -> Any:
+        """Return which theory applies: that of gradients, of cocoercive operators, or of Lipschitz ones."""
+        operators = [term for term in self.terms if not term.is_gradient]
+        if not operators:
+            return "smooth"
+        if all(getattr(term, "is_cocoercive", True) for term in operators):
+            return "cocoercive"
+        return "lipschitz"
 
     @property
     def coupled_constants(self) -> Constants:
-        """The constants of f seen through A, and of the outer term seen through B."""
-        f, (A, B, _) = self.terms[0], self.coupling
-        stated = f.lipschitz, f.convexity, self.outer.lipschitz  # which a caller may yet overwrite
-        if stated not in self._coupled_constants:
+        """The constants of the dual problem: those of f seen through A, and of the outer term through B."""
+        f = self.terms[0]
+        A, B, _ = self.coupling
+        key = (f.lipschitz, f.convexity, self.outer.lipschitz)  # A caller may change these claims.
+        if key not in self._coupled_constants:
             alpha, greatest = f.dual_curvature(A)
-            beta, rho = self.outer.dual_curvature(B)[0], 1 / greatest if greatest else 0.0
-            self._coupled_constants[stated] = Constants(alpha, beta, rho, self.constants.setting)
-        return self._coupled_constants[stated]
+            beta, _ = self.outer.dual_curvature(B)
+            rho = 1 / greatest if greatest else 0.0
+            self._coupled_constants[key] = Constants(alpha, beta, rho, self.constants.setting)
+        return self._coupled_constants[key]
 
     @property
     def has_objective(self) -> bool:
+        """Whether `objective` can be evaluated from x alone."""
         return not self.coupled and all(term.offers("value") for term in self.terms)
 
     def objective(self, x: Any) -> Any:
-        """A point counts as in a set if it is so to nine digits of its own size, or of the problem's."""
-        slack = SLACK * (norm(x) + self._extent) if any(term.has_domain for term in self.terms) else 0.0
+        """Return the sum of the terms at x.
+
+        A point counts as in a set if it is so to nine digits of its own size, or of the problem's.
+        """
+        slack = 0.0
+        if any(term.has_domain for term in self.terms):
+            slack = SLACK * (norm(x) + self._typical_length)
         values = [term.value_near(x, slack) for term in self.terms]
         return sum(values[1:], values[0])
 
     @cached_property
-    def _extent(self) -> float:
-        """How far the terms pull x away from 0, or else the size of the start. A solution may itself be 0."""
-        zero, pulls = 0 * self.start, []
+    def _typical_length(self) -> float:
+        """How far one step on a term moves x from 0, or else the size of the start.
+
+        The size of the solution would not do, since the solution may be 0.
+        """
+        zero = 0 * self.start
+        moves = []
         for term in self.terms:
-            with (
-                np.errstate(all="ignore"),
-                suppress(ArithmeticError, ValueError),
-            ):  # outside its domain
+            # A user's term may raise because 0 lies outside its domain.
+            with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
                 if term.offers("gradient") and term.lipschitz:
-                    pulls.append(norm(term.gradient(zero.copy())) / term.lipschitz)
+                    moves.append(norm(term.gradient(zero.copy())) / term.lipschitz)
                 elif term.offers("prox"):
-                    pulls.append(norm(term.prox(zero.copy(), self.scale)))
-        return float(max((pull for pull in pulls if 0 < pull < np.inf), default=norm(self.start)))
+                    moves.append(norm(term.prox(zero.copy(), self.scale)))
+        usable = [move for move in moves if 0 < move < np.inf]
+        return float(max(usable, default=norm(self.start)))
 
     def solved(self, reference: Reference) -> "Splitting":
-        """A copy that knows its solution."""
-        stored = (reference.extra.get(f"{self.name}.{key}") for key in ("subgradients", "multiplier"))
-        given = self._lift(reference) if self._lift else _as_stored(reference.x, *stored)
+        """Return a copy that knows its solution, with the subgradients and multiplier that follow from it."""
+        given = self._lift(reference) if self._lift else self._stored_solution(reference)
         x = vector(given.x, "the reference solution", self.start.size)
+
         multiplier = given.multiplier
         if multiplier is None and self._operator is not None and self.outer.offers("gradient"):
             multiplier = self.outer.gradient(self._operator @ x)
-        subgradients = [] if self.coupled else self._complete(x, given.subgradients, multiplier)
-        if (multiplier is None or len(self.terms) > 2) and self._operator is None and subgradients:
+        subgradients = []
+        if not self.coupled:
+            subgradients = self._all_subgradients(x, given.subgradients, multiplier)
+        # With K = I the multiplier is the outer term's subgradient.
+        if self._operator is None and subgradients and (multiplier is None or len(self.terms) > 2):
             multiplier = subgradients[self.outer_index]
+
+        solution = replace(given, x=x, subgradients=subgradients, multiplier=multiplier)
+        if solution.certificate is None:
+            solution = replace(solution, certificate=reference.certificate)
+        if solution.unique is None:
+            solution = replace(solution, unique=reference.unique)
         solved = copy.copy(self)
-        solved.solution = replace(
-            given,
-            x=x,
-            subgradients=subgradients,
-            multiplier=multiplier,
-            certificate=reference.certificate if given.certificate is None else given.certificate,
-            unique=reference.unique if given.unique is None else given.unique,
-        )
+        solved.solution = solution
         return solved
 
-    def _complete(self, x: Array, given: Sequence[Any], multiplier: Any) -> list[Array]:
-        """A subgradient of each term, or none at all when they cannot be told."""
-        known, outer = dict(enumerate(given)), self.outer_index
-        if known.get(outer) is None and multiplier is not None and not self.outer.offers("gradient"):
-            known[outer] = self.coupling.A.T @ multiplier
-        # The stiffest term's gradient is the least accurate, so it is the one taken from the others.
+    def _stored_solution(self, reference: Reference) -> Solution:
+        """Read the solution that the reference keeps under this splitting's name."""
+        subgradients = reference.extra.get(f"{self.name}.subgradients")
+        multiplier = reference.extra.get(f"{self.name}.multiplier")
+        if subgradients is None:
+            return Solution(reference.x, (), multiplier)
+        return Solution(reference.x, list(subgradients), multiplier)
+
+    def _all_subgradients(self, x: Array, given: Sequence[Any], multiplier: Any) -> list[Array]:
+        """Return a subgradient of each term at the solution, or an empty list if some cannot be derived.
+
+        Smooth terms give their gradients. One more subgradient follows because they all sum to zero.
+        """
+        known = dict(enumerate(given))
+        outer_is_nonsmooth = not self.outer.offers("gradient")
+        if known.get(self.outer_index) is None and multiplier is not None and outer_is_nonsmooth:
+            known[self.outer_index] = self.coupling.A.T @ multiplier
+
         missing = [i for i in range(len(self.terms)) if known.get(i) is None]
-        missing.sort(key=lambda i: self.terms[i].lipschitz if self.terms[i].offers("gradient") else np.inf)
-        if not all(self.terms[i].offers("gradient") for i in missing[:-1]):
-            return []
-        known |= {i: self.terms[i].gradient(x) for i in missing[:-1]}
-        for i in missing[-1:]:
-            known[i] = -sum(u for j, u in known.items() if j != i and u is not None)
+        if missing:
+            # The stiffest term's gradient is the least accurate, so that one is derived from the others.
+            *others, stiffest = sorted(missing, key=lambda i: _stiffness(self.terms[i]))
+            if not all(self.terms[i].offers("gradient") for i in others):
+                return []
+            for i in others:
+                known[i] = self.terms[i].gradient(x)
+            known[stiffest] = -sum(u for u in known.values() if u is not None)
         return [vector(known[i], "a subgradient", x.size) for i in range(len(self.terms))]
 
 
-def _as_stored(x: Array, subgradients: Any, multiplier: Any) -> Solution:
-    return Solution(x, () if subgradients is None else list(subgradients), multiplier)
+def _stiffness(term: Term) -> float:
+    """Return the Lipschitz constant of the term's gradient, which is infinite if it has none."""
+    if term.offers("gradient"):
+        return term.lipschitz
+    return np.inf
+
+
+def _normalised_weights(weights: Sequence[float] | None, count: int) -> tuple[float, ...]:
+    """Return positive weights that sum to 1. They are equal if none are given."""
+    given = vector(weights or [1] * count, "weights", count)
+    shares = [positive(weight, "a weight") for weight in given]
+    return tuple(share / sum(shares) for share in shares)
+
+
+def _checked_coupling(
+    given: tuple[Any, Any, Any], size: int, z_labels: dict[str, Any]
+) -> tuple[Coupling, Any]:
+    """Check the shapes and labels of (A, B, c). Return the coupling, and the labels that A has for x."""
+    A = Linear.of(given[0], "A")
+    B = Linear.of(given[1], "B")
+    common_axis({"the rows of A": A.axes[0], "the rows of B": B.axes[0], "c": axis(given[2])})
+    common_axis(z_labels | {"the columns of B": B.axes[1]})
+    x_labels = A.axes[1]
+    A = A.simplified()
+    B = B.simplified()
+    if A.shape[0] != B.shape[0] or A.shape[1] != size:
+        raise InputError(f"A is {A.shape} and B is {B.shape}, for an x of {size} entries")
+    return Coupling(A, B, vector(given[2], "c", A.shape[0])), x_labels
+
+
+def _expose_operator(term: Term) -> Term:
+    """Move a weight, a shift or a second map around h(Kx) inside it, so that a method sees h and K."""
+    if type(term) not in (Scaled, Translated, Composed) or term.offers("prox") or term.offers("gradient"):
+        return term
+    wrapper: Any = term
+    inner = _expose_operator(wrapper.term)
+    if type(inner) is not Composed:
+        return term
+    h = inner.term
+    K = inner.operator
+    if isinstance(term, Composed):
+        return Composed(h, _product(K, term.operator))
+    if isinstance(term, Scaled):
+        return Composed(Scaled(h, term.weight), K)
+    return Composed(Translated(h, K @ wrapper.shift), K)
+
+
+def _product(left: Linear, right: Linear) -> Any:
+    """Return the map x ↦ left(right(x)), as a matrix if both are matrices."""
+    if left.explicit and right.explicit:
+        return left.matrix @ right.matrix
+    from scipy.sparse.linalg import LinearOperator
+
+    shape = (left.shape[0], right.shape[1])
+    return LinearOperator(shape, lambda x: left @ (right @ x), lambda y: right.T @ (left.T @ y), dtype=float)

@@ -1,4 +1,8 @@
-"""The kin of Chambolle–Pock: methods for f + g + h(Kx) that use the prox of h, and products with K and Kᵀ."""
+"""The base of Chambolle–Pock and its relatives, which minimise f(x) + g(x) + h(Kx).
+
+They alternate a step on x with a prox step on a multiplier y for the conjugate h*. So they need only the prox
+of h and products with K and Kᵀ, and never solve a system in K. Each solver file gives its own `step`.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +20,10 @@ if TYPE_CHECKING:
 
 
 class PrimalDual(Method):
-    """The state is x and the multiplier y, which tends to a subgradient of h at Kx*.
+    """A method whose state is x and the multiplier y, which tends to a subgradient of h at Kx*.
 
     The parameter `dual_share` is τσ‖K‖², and so sets the dual step σ. Guarantees need it below 1.
-    Of two terms the second is h(Kx), and g = 0. Where no term is composed, K is the identity.
+    If there are two terms, the second is h(Kx), and g = 0. If no term is composed, K is the identity.
     """
 
     needs: ClassVar[tuple[str, ...]] = ("f.gradient", "g.prox", "h.prox")
@@ -27,18 +31,22 @@ class PrimalDual(Method):
 
     @property
     def K(self) -> Linear:
+        """The linear map inside h."""
         return self.splitting.coupling.A
 
     @property
     def sigma(self) -> Scalar:
+        """The dual step σ."""
         return self.dual_share / (self.tau * (self.K.norm or 1.0) ** 2)
 
     def primal_prox(self, x: Vector) -> Vector:
-        """prox_{τg}(x)."""
-        return self.splitting.beside_outer.prox(x, self.tau) if len(self.splitting.terms) == 3 else x
+        """Return prox_{τg}(x), which is x itself if there is no g."""
+        if len(self.splitting.terms) == 3:
+            return self.splitting.beside_outer.prox(x, self.tau)
+        return x
 
     def dual_ascent(self, y: Vector, x: Vector, sigma: Scalar) -> Vector:
-        """prox_{σh*}(y + σKx), by Moreau's identity."""
+        """Return prox_{σh*}(y + σKx), which Moreau's identity gives from the prox of h."""
         v = y / sigma + self.K @ x
         return sigma * (v - self.splitting.outer.prox(v, 1 / sigma))
 
@@ -46,27 +54,47 @@ class PrimalDual(Method):
         return x, np.zeros(self.K.shape[0])
 
     def fixed_point(self, solution: Solution) -> State:
+        # The product raises a TypeError if the multiplier is None, which tells the engine that it is unknown.
         return solution.x, 1.0 * solution.multiplier
 
     def distance(self, a: State, b: State) -> Scalar:
-        """√(‖x‖² − 2τ⟨Kx, y⟩ + (τ/σ)‖y‖²), without the middle term where that would be no norm."""
-        dx, dy = a[0] - b[0], a[1] - b[1]
-        coupled = 2 * (self.K @ dx) @ dy if self.dual_share < 1 else 0.0
-        return np.sqrt(dx @ dx + self.tau * (dy @ dy / self.sigma - coupled))
+        """Return the difference in the norm √(‖x‖² − 2τ⟨Kx, y⟩ + (τ/σ)‖y‖²).
+
+        From dual_share = 1 on, that is not a norm, so we leave out the middle term.
+        """
+        dx = a[0] - b[0]
+        dy = a[1] - b[1]
+        cross_term = 0.0
+        if self.dual_share < 1:
+            cross_term = 2 * (self.K @ dx) @ dy
+        return np.sqrt(dx @ dx + self.tau * (dy @ dy / self.sigma - cross_term))
 
     @classmethod
     def obstacle(cls, splitting: Splitting) -> str | None:
-        count, composed = len(splitting.terms), splitting.outer is not splitting.terms[splitting.outer_index]
+        """Return why the method does not apply to the splitting, or None if it does."""
         if not cls.dual_share > 0:
             return "needs dual_share > 0"
-        if "h.prox" not in cls.needs:
-            return super().obstacle(splitting) or (
-                None if splitting.outer.offers("prox") else "needs the prox of g"
-            )
-        if count != 3 and not (count == 2 and composed):
-            return f"needs 3 terms, or f and a composed one, not {count}"
-        if not splitting.terms[0].offers("gradient"):
-            return "needs the gradient of f"
-        if count == 3 and not splitting.beside_outer.offers("prox"):
+        if "h.prox" in cls.needs:
+            return _obstacle_for_three_terms(splitting)
+
+        # The method is for f(x) + g(Kx), so it calls the outer term g.
+        reason = super().obstacle(splitting)
+        if reason:
+            return reason
+        if not splitting.outer.offers("prox"):
             return "needs the prox of g"
-        return None if splitting.outer.offers("prox") else "needs the prox of h"
+        return None
+
+
+def _obstacle_for_three_terms(splitting: Splitting) -> str | None:
+    """Return why the splitting is not f + g + h(Kx) with the oracles needed, or None. It may lack g."""
+    count = len(splitting.terms)
+    if count != 3 and not (count == 2 and splitting.outer_is_composed):
+        return f"needs 3 terms, or f and a composed one, not {count}"
+    if not splitting.terms[0].offers("gradient"):
+        return "needs the gradient of f"
+    if count == 3 and not splitting.beside_outer.offers("prox"):
+        return "needs the prox of g"
+    if not splitting.outer.offers("prox"):
+        return "needs the prox of h"
+    return None

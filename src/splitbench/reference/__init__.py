@@ -1,10 +1,15 @@
-"""A reference for any sum of terms that have a conic form. docs/terms.md describes the route.
+"""A reference solution for any sum of terms that have a conic form. docs/terms.md describes the route.
 
-`atoms` takes the terms apart, `forms` writes them into a `program`, `interior` solves that, and `newton`
-polishes the answer on the `conditions` of optimality. `optimum` joins these steps, and `reference` certifies.
+1. `atoms` takes the terms apart into simple functions of affine maps, which `matrices` writes out.
+2. `forms` writes each atom into a conic `program`.
+3. `solver` hands the program to Clarabel, in the units that `scaling` finds.
+4. `newton` polishes the answer on the `conditions` of optimality, and tests whether it is unique.
+
+`minimiser` joins these steps. `reference` certifies the result with the terms' own oracles, and `recession`
+detects an objective that falls for ever.
 """
 
-from splitbench.reference.atoms import NoReference
+from splitbench.reference.errors import NoReference
 from splitbench.reference.reference import automatic_reference, conic_reference
 
 __all__ = ["NoReference", "automatic_reference", "conic_reference"]
