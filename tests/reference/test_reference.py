@@ -104,8 +104,8 @@ def test_a_solution_far_from_zero_keeps_its_detail(level):
 
 @pytest.mark.parametrize("term", [fn.L2Norm(), fn.L1Ball(2), fn.SecondOrderCone(), fn.LogBarrier()], ids=repr)
 def test_the_certificate_of_an_unpolished_point_bounds_its_error(term, monkeypatch):
-    monkeypatch.setattr(newton, "STEPS", 0)
-    monkeypatch.setattr("splitbench.reference.reference.ACCEPTABLE", np.inf)
+    monkeypatch.setattr(newton, "MOST_STEPS", 0)
+    monkeypatch.setattr("splitbench.reference.reference.ACCEPTABLE_ERROR", np.inf)
     reference = solved(fn.SquaredDistance(SIGNAL), term)
     assert np.linalg.norm(reference.x - term.prox(SIGNAL, 1.0)) <= reference.certificate + 1e-14
 
