@@ -1,4 +1,4 @@
-"""Check a problem."""
+"""`check`, the public entry to the tests in validation/."""
 
 from splitbench.api.problem import Problem, instance_of
 from splitbench.validation import Soundness, examine

@@ -1,4 +1,8 @@
-"""A method or a family, from its name or from a class that a notebook defines."""
+"""Find the method or the family that a user means.
+
+A user gives either a name, which we look up among the built-in files and those of the current folder, or a
+class, as a notebook would define it.
+"""
 
 import logging
 import sys
@@ -11,45 +15,69 @@ from splitbench.errors import InputError
 from splitbench.model.family import Family
 from splitbench.model.method import Method
 
+log = logging.getLogger("splitbench")
+
 T = TypeVar("T")
 
 
 def method_of(given: str | type[Method]) -> type[Method]:
+    """Return the method that has this name, or the given class once it is checked."""
     if isinstance(given, str):
         return registry.methods(Path.cwd())[given]
-    kind = _named(given, Method)
-    if not hasattr(kind, "step"):
-        raise InputError(f"class {kind.__name__} does not define step()")
-    return kind
+    method = _checked_and_named(given, Method)
+    if not hasattr(method, "step"):
+        raise InputError(f"class {method.__name__} does not define step()")
+    return method
 
 
 def family_of(given: str | type[Family]) -> type[Family]:
-    return registry.families(Path.cwd())[given] if isinstance(given, str) else _named(given, Family)
+    """Return the family that has this name, or the given class once it is checked."""
+    if isinstance(given, str):
+        return registry.families(Path.cwd())[given]
+    return _checked_and_named(given, Family)
 
 
-def candidates() -> dict[str, type[Method]]:
-    """What `solve` chooses from. A user's own method takes part only if it calls itself dependable."""
-    chosen, found = dict(registry.methods()), registry.methods(Path.cwd())
-    for name in [name for name, path in found.files.items() if path.parents[1] != registry.BUNDLE]:
+def candidate_methods() -> dict[str, type[Method]]:
+    """Return the methods from which `solve` chooses: the built-in ones, and the user's dependable ones.
+
+    A user's file that fails to load is left out with a warning, since nobody asked for it by name.
+    """
+    candidates = dict(registry.methods())
+    available = registry.methods(Path.cwd())
+    for name, path in available.files.items():
+        if not _is_users_file(path):
+            continue
         try:
-            if found[name].dependable:
-                chosen[name] = found[name]
+            method = available[name]
         except InputError as error:
-            logging.getLogger("splitbench").warning("%s; solving without it", error)
-    return chosen
+            log.warning("%s; solving without it", error)
+            continue
+        if method.dependable:
+            candidates[name] = method
+    return candidates
 
 
-def own_files(kinds: Iterable[type]) -> list[Path]:
-    """The user's files in which these methods and families are defined."""
-    paths = (Path(getattr(sys.modules.get(kind.__module__), "__file__", None) or ".") for kind in kinds)
-    plugins = (path for path in paths if path.parent.name in ("solvers", "problems"))
-    return [path for path in plugins if path.parents[1] != registry.BUNDLE]
+def users_files(classes: Iterable[type]) -> list[Path]:
+    """Return the files in a user's solvers/ and problems/ that define any of these methods and families."""
+    paths = []
+    for cls in classes:
+        file = getattr(sys.modules.get(cls.__module__), "__file__", None)
+        if file and _is_users_file(Path(file)):
+            paths.append(Path(file))
+    return paths
 
 
-def _named(kind: Any, base: type[T]) -> type[T]:
-    """A class from a file is named after the file; any other after itself."""
-    if not (isinstance(kind, type) and issubclass(kind, base)):
-        raise InputError(f"{kind!r} is neither a name nor a subclass of splitbench.{base.__name__}")
-    if "name" not in vars(kind):
-        setattr(kind, "name", kind.__name__)  # noqa: B010
-    return kind
+def _is_users_file(path: Path) -> bool:
+    return path.parent.name in ("solvers", "problems") and path.parents[1] != registry.BUNDLE
+
+
+def _checked_and_named(cls: Any, base: type[T]) -> type[T]:
+    """Return a subclass of `base` with its `name` set.
+
+    The registry has already named a class that it loaded after its file. Any other is named after itself.
+    """
+    if not (isinstance(cls, type) and issubclass(cls, base)):
+        raise InputError(f"{cls!r} is neither a name nor a subclass of splitbench.{base.__name__}")
+    if "name" not in vars(cls):
+        cls.name = cls.__name__  # type: ignore[attr-defined]
+    return cls

@@ -1,4 +1,9 @@
-"""The `splitbench` command. A subcommand's module is imported only when it runs, so that help is quick."""
+"""The `splitbench` command.
+
+`main` parses the command line, and calls `run(arguments, out)` in the module that arguments.py names for the
+command. That module is imported only then, so that help is quick. `run` writes its result to `out` and
+returns the exit code. Any exception becomes one line on stderr, unless the user asks for the traceback.
+"""
 
 import os
 import sys
@@ -11,40 +16,47 @@ from splitbench.cli.arguments import parse
 from splitbench.errors import InputError
 
 BAD_INPUT = 2
-INTERRUPTED, PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE
+
+# These are the codes that a shell reports for a process that SIGINT or SIGPIPE ended.
+INTERRUPTED = 130
+PIPE_CLOSED = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    arguments = None
+    wants_traceback = False
     try:
         try:
-            terminal.allow_any_text()
+            terminal.escape_unprintable_text()
             arguments = parse(sys.argv[1:] if argv is None else argv)
+            wants_traceback = arguments.traceback
             with terminal.session() as out:
-                return import_module(f"splitbench.cli.{arguments.module}").run(arguments, out)
+                command = import_module(f"splitbench.cli.{arguments.module}")
+                return command.run(arguments, out)
         finally:
+            # A closed pipe or a full disk may show only now, and must reach the handlers below.
             sys.stdout.flush()
-    except SystemExit as stop:  # after --help and --version
+    except SystemExit as stop:  # argparse exits after --help and --version.
         return stop.code if isinstance(stop.code, int) else BAD_INPUT
     except KeyboardInterrupt:
         terminal.say("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        _abandon_stdout()
+        _discard_stdout()
         return PIPE_CLOSED
     except Exception as error:
-        if arguments and arguments.traceback:
+        if wants_traceback:
             raise
         terminal.say(f"error: {_explain(error)}")
         try:
             sys.stdout.flush()
         except OSError:
-            _abandon_stdout()
+            _discard_stdout()
         return BAD_INPUT
 
 
 def _explain(error: Exception) -> str:
+    """Return one line that tells the user what went wrong."""
     from splitbench.registry import describe_error
 
     if isinstance(error, InputError):
@@ -52,12 +64,12 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory for this problem"
     if isinstance(error, OSError) and error.strerror:
-        name = error.filename2 or error.filename
-        place = os.fsdecode(name) if isinstance(name, str | bytes | Path) else "output"
+        file = error.filename2 or error.filename
+        place = os.fsdecode(file) if isinstance(file, str | bytes | Path) else "output"
         return f"{place}: {error.strerror}"
     return f"{describe_error(error)} (--traceback shows more)"
 
 
-def _abandon_stdout() -> None:
-    """Python would otherwise try to flush it again at exit, and complain."""
+def _discard_stdout() -> None:
+    """Point a broken stdout at the null device, or Python would flush it again at exit and complain."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

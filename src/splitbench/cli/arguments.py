@@ -1,7 +1,12 @@
-"""The commands, their flags and their help."""
+"""The commands, their flags and their help.
+
+To add a command, write a module in this folder with a function `run(arguments, out)`, and add an entry to
+`COMMANDS`. This file imports nothing heavy, so that `--help` is quick.
+"""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from splitbench.cli.parser import (
     Parser,
@@ -16,7 +21,9 @@ from splitbench.cli.parser import (
 )
 from splitbench.errors import InputError, unknown
 
-CERTIFIED = 4  # as in analysis.options, which takes too long to import for --help
+# This repeats the default in tuning/options.py, which takes too long to import for --help.
+CERTIFIED = 4
+
 _ABOUT = """\
 Published bound, true worst case, predicted rate and measured rate of proximal
 splitting methods. Methods and families in ./solvers and ./problems are found too."""
@@ -31,126 +38,142 @@ examples:
 exit codes: 0 done; 1 a check failed or no convergence; 2 bad input"""
 
 
-def parsers() -> tuple[Parser, dict[str, Parser]]:
-    """That of `splitbench` itself, and that of each command."""
-    root = Parser(prog="splitbench", description=_ABOUT, epilog=_EXAMPLES)
-    root.add_argument("--version", action="store_true", help="show the version and exit")
-    commands = root.add_subparsers(title="commands", metavar="COMMAND", dest="command")
-
-    def command(name: str, module: str, summary: str, *examples: str) -> Parser:
-        epilog = "examples:" + "".join(f"\n  splitbench {name} {example}".rstrip() for example in examples)
-        about = f"{summary[0].upper()}{summary[1:]}."
-        parser = commands.add_parser(name, help=summary, description=about, epilog=epilog)
-        parser.set_defaults(module=module)
-        return parser
-
-    _rates(
-        command(
-            "rates",
-            "rates",
-            "rank the methods for given constants",
-            "--alpha 1 --beta 1 --rho 0.01",
-            "--alpha 0.5 --beta 0 --rho 0.1 --step 0.8 --json",
-        )
-    )
-    _solve(
-        command(
-            "solve",
-            "solve",
-            "solve one problem to high accuracy",
-            "lasso --data prices.csv --set target=price --set lam_ratio=0.05",
-            "smooth_tv --set n=500 --method drs --step 0.07",
-            "qp --data problem.mps --json",
-        )
-    )
-    _sweep(
-        command(
-            "sweep",
-            "sweep",
-            "find the best method and step for one problem, and measure the rates",
-            "lasso --data prices.csv --out prices",
-            "smooth_tv --set mu=0.002 --methods prs,drs --steps 0.01,0.07,0.5 --out tv",
-        )
-    )
-    _problem(
-        command(
-            "check",
-            "check",
-            "test a problem's terms, operators, constants and reference",
-            "my_family",
-            "my_family --data prices.csv --set n=20",
-        ),
-        runs=False,
-    )
-    _certify(
-        command(
-            "certify",
-            "certify",
-            "prove a method's worst case from its step, and judge its claims",
-            "drs --alpha 1 --beta 1 --rho 0.01 --out proof",
-            "heavy_ball --alpha 1 --beta 0 --rho 0.1 --tune",
-            "fista --alpha 1 --beta 0 --rho 0 --iterations 10",
-        )
-    )
-    again = command(
-        "recheck", "certify", "verify a certificate in exact arithmetic", "proof/certificate.json"
-    )
-    again.add_argument("file", type=path, metavar="FILE", help="as 'certify --out' writes it")
-    listing = command("list", "listing", "list the methods and families, or describe one", "", "lasso", "drs")
-    listing.add_argument("name", nargs="?", metavar="NAME", help="a method or a family")
-    init = command("init", "init", "make a folder for a study of your own", "my-study")
-    init.add_argument("folder", type=path, metavar="DIR", help="no file in it is ever overwritten")
-    verify = command("verify", "publishing", "compare results with a snapshot", "", "rerun --against results")
-    publish = command("publish", "publishing", "refresh a snapshot from results", "", "results --to paper-v2")
-    for parser in (verify, publish):
-        parser.add_argument(
-            "results", nargs="?", type=path, default="results", metavar="RESULTS", help="default: results"
-        )
-    verify.add_argument("--against", type=path, metavar="SNAPSHOT", help="default: results/published")
-    verify.add_argument(
-        "--exact", action="store_true", help="allow no difference in any value that is not a time"
-    )
-    publish.add_argument(
-        "--to", type=path, default="results/published", metavar="DIR", help="default: results/published"
-    )
-    for parser in commands.choices.values():
-        parser.add_argument("--traceback", action="store_true", help="on an error, show where it arose")
-    return root, commands.choices
-
-
 def parse(words: Sequence[str]) -> argparse.Namespace:
+    """Return the arguments of a command line, with the name of its "command" and of its "module"."""
     root, commands = parsers()
-    first, *rest = words or [""]
-    if first == "help":
-        first, rest = (rest[0], ["--help"]) if rest else ("--help", [])
+    if not words or not words[0]:
+        raise InputError(f"name a command: {', '.join(commands)}. See 'splitbench --help'")
+    if words[0] == "help":
+        # "help" means "--help", and "help solve" means "solve --help".
+        words = [*words[1:2], "--help"]
+
+    first, *rest = words
     if first in commands:
         parser = commands[first]
-        return parser.parse_args(parser.checked(rest), argparse.Namespace(command=first))
-    if not first:
-        raise InputError(f"name a command: {', '.join(commands)}. See 'splitbench --help'")
-    if first.startswith("-") and root.parse_args(root.checked([first])).version:
-        from splitbench import __version__
+        return parser.parse_args(parser.prepare(rest), argparse.Namespace(command=first))
+    if first.startswith("-"):
+        options = root.parse_args(root.prepare([first]))  # This exits after --help.
+        if options.version:
+            from splitbench import __version__
 
-        print(f"splitbench {__version__}")
-        root.exit()
+            print(f"splitbench {__version__}")
+            root.exit()
     raise unknown("command", first, commands)
 
 
-def _constants(parser: Parser) -> None:
-    for flag, meaning in (
-        ("--alpha", "INVERSE Lipschitz constant of the gradient of f"),
-        ("--beta", "the same for g: 0 if g is nonsmooth, inf if g = 0"),
-        ("--rho", "strong convexity of f, from 0 to 1/alpha"),
+def parsers() -> tuple[Parser, dict[str, Parser]]:
+    """Return the parser of `splitbench` itself, and the parser of each command by its name."""
+    root = Parser(prog="splitbench", description=_ABOUT, epilog=_EXAMPLES)
+    root.add_argument("--version", action="store_true", help="show the version and exit")
+    subparsers = root.add_subparsers(title="commands", metavar="COMMAND", dest="command")
+    for name, command in COMMANDS.items():
+        summary = command.summary
+        examples = [f"  splitbench {name} {example}".rstrip() for example in command.examples]
+        parser = subparsers.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog="\n".join(["examples:", *examples]),
+        )
+        parser.set_defaults(module=command.module)
+        command.add_arguments(parser)
+        parser.add_argument("--traceback", action="store_true", help="on an error, show where it arose")
+    return root, subparsers.choices
+
+
+# The arguments that several commands share
+
+
+def _add_constants(parser: Parser) -> None:
+    for flag, metavar, meaning in (
+        ("--alpha", "A", "INVERSE Lipschitz constant of the gradient of f"),
+        ("--beta", "B", "the same for g: 0 if g is nonsmooth, inf if g = 0"),
+        ("--rho", "R", "strong convexity of f, from 0 to 1/alpha"),
     ):
-        parser.add_argument(flag, type=number, required=True, metavar=flag[2].upper(), help=meaning)
+        parser.add_argument(flag, type=number, required=True, metavar=metavar, help=meaning)
 
 
-def _certify(parser: Parser) -> None:
+def _add_parameters(parser: Parser, metavar: str, whose: str) -> None:
+    meaning = f"a parameter {whose}"
+    parser.add_argument("--param", type=parameter, action="append", default=[], metavar=metavar, help=meaning)
+
+
+def _add_problem(parser: Parser) -> None:
+    parser.add_argument("family", metavar="FAMILY", help="such as lasso, smooth_tv or qp")
+    parser.add_argument("--data", type=path, metavar="FILE", help="your own data, instead of generated data")
+    parser.add_argument(
+        "--set",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a parameter; 'splitbench list FAMILY' shows them",
+    )
+    parser.add_argument("--seed", type=whole, default=0, metavar="N", help="of generated data; default: 0")
+
+
+def _add_iteration_limit(parser: Parser) -> None:
+    parser.add_argument("--max-iterations", type=whole, metavar="N", help="for each run")
+
+
+def _add_results(parser: Parser) -> None:
+    parser.add_argument(
+        "results", nargs="?", type=path, default="results", metavar="RESULTS", help="default: results"
+    )
+
+
+# The arguments of each command
+
+
+def _rates_arguments(parser: Parser) -> None:
+    _add_constants(parser)
+    parser.add_argument("--step", type=number, metavar="T", help="default: each method's best step")
+    parser.add_argument("--setting", default="smooth", metavar="smooth|cocoercive", help="default: smooth")
+    parser.add_argument("--relaxation", type=number, metavar="G", help="for the methods that have one")
+    _add_parameters(parser, "NAME=VALUE", "of each method that has it, or METHOD.NAME")
+    parser.add_argument("--json", action="store_true", help="print an object keyed by method")
+
+
+def _solve_arguments(parser: Parser) -> None:
+    _add_problem(parser)
+    _add_iteration_limit(parser)
+    parser.add_argument("--method", metavar="M", help="default: the first of a few to converge")
+    parser.add_argument(
+        "--step", type=number, metavar="T", help="default: the method's own, or a pilot's if that is slow"
+    )
+    _add_parameters(parser, "NAME=VALUE", "of the method; 'splitbench list METHOD' shows them")
+    parser.add_argument("--picture", metavar="FILE", help="save a restored image as png, tif or npy")
+    parser.add_argument("--original", metavar="FILE", help="the clean image, against which to give the PSNR")
+    parser.add_argument("--json", action="store_true", help="print the result, with all of x, as JSON")
+
+
+def _sweep_arguments(parser: Parser) -> None:
+    _add_problem(parser)
+    _add_iteration_limit(parser)
+    parser.add_argument("--methods", type=names, action="extend", metavar="M,M", help="default: all")
+    parser.add_argument("--steps", type=numbers, action="extend", metavar="T,T", help="the step sizes")
+    parser.add_argument(
+        "--count", type=whole, metavar="N", help="or how many across each range; default: search"
+    )
+    parser.add_argument("--relaxations", type=numbers, metavar="G,G", help="default: each method's own")
+    _add_parameters(parser, "NAME=V,V", "of each method that has it, or METHOD.NAME; default: its own values")
+    parser.add_argument(
+        "--certify",
+        type=whole_or_all,
+        default=CERTIFIED,
+        metavar="N",
+        help=f"runs of each method to certify, or all; default: {CERTIFIED}",
+    )
+    parser.add_argument("--tolerance", type=number, metavar="E", help="relative; default: 1e-12")
+    parser.add_argument("--out", type=path, required=True, metavar="DIR", help="gets tables/ and figures/")
+
+
+def _certify_arguments(parser: Parser) -> None:
     parser.add_argument("method", metavar="METHOD", help="a built-in one, or a file in ./solvers")
-    _constants(parser)
+    _add_constants(parser)
     parser.add_argument("--step", type=number, metavar="T", help="default: the method's best or typical step")
     parser.add_argument("--relaxation", type=number, metavar="G", help="for a method that has one")
-    _parameters(parser, "NAME=VALUE", "of the method; 'splitbench list METHOD' shows them")
+    _add_parameters(parser, "NAME=VALUE", "of the method; 'splitbench list METHOD' shows them")
     parser.add_argument(
         "--setting", default="smooth", metavar="S", help="smooth (default), cocoercive or lipschitz"
     )
@@ -173,63 +196,112 @@ def _certify(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
-def _rates(parser: Parser) -> None:
-    _constants(parser)
-    parser.add_argument("--step", type=number, metavar="T", help="default: each method's best step")
-    parser.add_argument("--setting", default="smooth", metavar="smooth|cocoercive", help="default: smooth")
-    parser.add_argument("--relaxation", type=number, metavar="G", help="for the methods that have one")
-    _parameters(parser, "NAME=VALUE", "of each method that has it, or METHOD.NAME")
-    parser.add_argument("--json", action="store_true", help="print an object keyed by method")
+def _recheck_arguments(parser: Parser) -> None:
+    parser.add_argument("file", type=path, metavar="FILE", help="as 'certify --out' writes it")
 
 
-def _parameters(parser: Parser, form: str, whose: str) -> None:
-    meaning = f"a parameter {whose}"
-    parser.add_argument("--param", type=parameter, action="append", default=[], metavar=form, help=meaning)
+def _list_arguments(parser: Parser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="a method or a family")
 
 
-def _problem(parser: Parser, runs: bool = True) -> None:
-    parser.add_argument("family", metavar="FAMILY", help="such as lasso, smooth_tv or qp")
-    parser.add_argument("--data", type=path, metavar="FILE", help="your own data, instead of generated data")
+def _init_arguments(parser: Parser) -> None:
+    parser.add_argument("folder", type=path, metavar="DIR", help="no file in it is ever overwritten")
+
+
+def _verify_arguments(parser: Parser) -> None:
+    _add_results(parser)
+    parser.add_argument("--against", type=path, metavar="SNAPSHOT", help="default: results/published")
     parser.add_argument(
-        "--set",
-        type=assignment,
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="a parameter; 'splitbench list FAMILY' shows them",
+        "--exact", action="store_true", help="allow no difference in any value that is not a time"
     )
-    parser.add_argument("--seed", type=whole, default=0, metavar="N", help="of generated data; default: 0")
-    if runs:
-        parser.add_argument("--max-iterations", type=whole, metavar="N", help="for each run")
 
 
-def _solve(parser: Parser) -> None:
-    _problem(parser)
-    parser.add_argument("--method", metavar="M", help="default: the first of a few to converge")
+def _publish_arguments(parser: Parser) -> None:
+    _add_results(parser)
     parser.add_argument(
-        "--step", type=number, metavar="T", help="default: the method's own, or a pilot's if that is slow"
+        "--to", type=path, default="results/published", metavar="DIR", help="default: results/published"
     )
-    _parameters(parser, "NAME=VALUE", "of the method; 'splitbench list METHOD' shows them")
-    parser.add_argument("--picture", metavar="FILE", help="save a restored image as png, tif or npy")
-    parser.add_argument("--original", metavar="FILE", help="the clean image, against which to give the PSNR")
-    parser.add_argument("--json", action="store_true", help="print the result, with all of x, as JSON")
 
 
-def _sweep(parser: Parser) -> None:
-    _problem(parser)
-    parser.add_argument("--methods", type=names, action="extend", metavar="M,M", help="default: all")
-    parser.add_argument("--steps", type=numbers, action="extend", metavar="T,T", help="the step sizes")
-    parser.add_argument(
-        "--count", type=whole, metavar="N", help="or how many across each range; default: search"
-    )
-    parser.add_argument("--relaxations", type=numbers, metavar="G,G", help="default: each method's own")
-    _parameters(parser, "NAME=V,V", "of each method that has it, or METHOD.NAME; default: its own values")
-    parser.add_argument(
-        "--certify",
-        type=whole_or_all,
-        default=CERTIFIED,
-        metavar="N",
-        help=f"runs of each method to certify, or all; default: {CERTIFIED}",
-    )
-    parser.add_argument("--tolerance", type=number, metavar="E", help="relative; default: 1e-12")
-    parser.add_argument("--out", type=path, required=True, metavar="DIR", help="gets tables/ and figures/")
+class Command(NamedTuple):
+    """A command: the module in this folder that runs it, its arguments, and what its help says."""
+
+    module: str
+    add_arguments: Callable[[Parser], None]
+    summary: str
+    examples: list[str]
+
+
+COMMANDS = {
+    "rates": Command(
+        module="rates",
+        add_arguments=_rates_arguments,
+        summary="rank the methods for given constants",
+        examples=["--alpha 1 --beta 1 --rho 0.01", "--alpha 0.5 --beta 0 --rho 0.1 --step 0.8 --json"],
+    ),
+    "solve": Command(
+        module="solve",
+        add_arguments=_solve_arguments,
+        summary="solve one problem to high accuracy",
+        examples=[
+            "lasso --data prices.csv --set target=price --set lam_ratio=0.05",
+            "smooth_tv --set n=500 --method drs --step 0.07",
+            "qp --data problem.mps --json",
+        ],
+    ),
+    "sweep": Command(
+        module="sweep",
+        add_arguments=_sweep_arguments,
+        summary="find the best method and step for one problem, and measure the rates",
+        examples=[
+            "lasso --data prices.csv --out prices",
+            "smooth_tv --set mu=0.002 --methods prs,drs --steps 0.01,0.07,0.5 --out tv",
+        ],
+    ),
+    "check": Command(
+        module="check",
+        add_arguments=_add_problem,
+        summary="test a problem's terms, operators, constants and reference",
+        examples=["my_family", "my_family --data prices.csv --set n=20"],
+    ),
+    "certify": Command(
+        module="certify",
+        add_arguments=_certify_arguments,
+        summary="prove a method's worst case from its step, and judge its claims",
+        examples=[
+            "drs --alpha 1 --beta 1 --rho 0.01 --out proof",
+            "heavy_ball --alpha 1 --beta 0 --rho 0.1 --tune",
+            "fista --alpha 1 --beta 0 --rho 0 --iterations 10",
+        ],
+    ),
+    "recheck": Command(
+        module="certify",
+        add_arguments=_recheck_arguments,
+        summary="verify a certificate in exact arithmetic",
+        examples=["proof/certificate.json"],
+    ),
+    "list": Command(
+        module="listing",
+        add_arguments=_list_arguments,
+        summary="list the methods and families, or describe one",
+        examples=["", "lasso", "drs"],
+    ),
+    "init": Command(
+        module="init",
+        add_arguments=_init_arguments,
+        summary="make a folder for a study of your own",
+        examples=["my-study"],
+    ),
+    "verify": Command(
+        module="publishing",
+        add_arguments=_verify_arguments,
+        summary="compare results with a snapshot",
+        examples=["", "rerun --against results"],
+    ),
+    "publish": Command(
+        module="publishing",
+        add_arguments=_publish_arguments,
+        summary="refresh a snapshot from results",
+        examples=["", "results --to paper-v2"],
+    ),
+}

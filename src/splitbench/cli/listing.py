@@ -1,88 +1,125 @@
-"""`splitbench list`."""
+"""`splitbench list`, which lists the methods and families, or describes one from its docstring."""
 
 import inspect
 import json
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TextIO
+
+from pydantic.fields import FieldInfo
 
 from splitbench import registry
 from splitbench.cli import terminal
 from splitbench.errors import InputError, unknown
+from splitbench.model.family import Family
+from splitbench.model.method import Method
 from splitbench.model.parameters import swept_values
+from splitbench.registry import Registry
 
 
 def run(arguments: Namespace, out: TextIO) -> int:
-    methods, families = registry.methods(Path.cwd()), registry.families(Path.cwd())
-    if arguments.name is not None:
+    methods = registry.methods(Path.cwd())
+    families = registry.families(Path.cwd())
+    if arguments.name is None:
+        _list_all(methods, families, out)
+    else:
         print(_describe(arguments.name, methods, families), file=out)
-        return 0
-    broken: list[str] = []
-    parts = [
-        terminal.table(
-            _rows(methods, broken, lambda kind: [_needs(kind)]), ["method", "needs", "what it is"]
-        ),
-        terminal.table(_rows(families, broken, lambda kind: []), ["family", "what it is"]),
-        "'splitbench list NAME' describes a method, or a family and its parameters.",
-    ]
-    print("\n\n".join(parts), file=out)
-    if broken:
-        raise InputError("; ".join(broken))
     return 0
 
 
-def _rows(found: registry.Registry[Any], broken: list[str], cells: Callable[[Any], list[str]]) -> list[Any]:
-    """A broken file does not hide the others."""
-    rows = []
-    for name in found:
+def _list_all(methods: Registry[Method], families: Registry[Family], out: TextIO) -> None:
+    """Print both tables. A broken file is reported afterwards, so that it does not hide the others."""
+    loaded_methods, method_errors = _load_all(methods)
+    loaded_families, family_errors = _load_all(families)
+    method_rows = [
+        [method.name, " ".join(method.needs) or "-", _summary(method)] for method in loaded_methods
+    ]
+    family_rows = [[family.name, _summary(family)] for family in loaded_families]
+    parts = [
+        terminal.table(method_rows, ["method", "needs", "what it is"]),
+        terminal.table(family_rows, ["family", "what it is"]),
+        "'splitbench list NAME' describes a method, or a family and its parameters.",
+    ]
+    print("\n\n".join(parts), file=out)
+    errors = method_errors + family_errors
+    if errors:
+        raise InputError("; ".join(errors))
+
+
+def _load_all(files: Registry[Any]) -> tuple[list[Any], list[str]]:
+    """Return the classes that load, and the error of each file that does not."""
+    classes = []
+    errors = []
+    for name in files:
         try:
-            kind = found[name]
+            classes.append(files[name])
         except InputError as error:
-            broken.append(str(error))
-            continue
-        summary = " ".join(_about(kind).split("\n\n")[0].split())
-        aliases = ", ".join(getattr(kind, "aliases", ()))
-        rows.append([name, *cells(kind), f"{summary} Also named {aliases}." if aliases else summary])
-    return rows
+            errors.append(str(error))
+    return classes, errors
 
 
-def _about(kind: Any) -> str:
-    return inspect.cleandoc(kind.__doc__ or "")
+def _summary(cls: type) -> str:
+    """Return the first paragraph of the docstring on one line, followed by any aliases."""
+    first_paragraph, _, _ = _docstring(cls).partition("\n\n")
+    summary = " ".join(first_paragraph.split())
+    aliases = getattr(cls, "aliases", ())
+    if aliases:
+        summary += f" Also named {', '.join(aliases)}."
+    return summary
 
 
-def _needs(kind: Any) -> str:
-    return " ".join(kind.needs) or "-"
+def _docstring(cls: type) -> str:
+    return inspect.cleandoc(cls.__doc__ or "")
 
 
-def _describe(name: str, methods: registry.Registry[Any], families: registry.Registry[Any]) -> str:
-    for found, details in ((families, _parameters), (methods, _traits)):
-        try:
-            resolved = found.resolve(name)
-        except InputError:
-            continue
-        kind = found[resolved]
-        return "\n\n".join(filter(None, [f"{resolved}: {_about(kind)}", details(kind)]))
-    raise unknown("method or family", name, [*methods, *families])
+def _describe(name: str, methods: Registry[Method], families: Registry[Family]) -> str:
+    """Return the docstring of a family with its parameters, or else that of a method with its properties."""
+    cls: type[Family] | type[Method]
+    if _has(families, name):
+        cls = families[name]
+        details = _parameter_table(cls)
+    elif _has(methods, name):
+        cls = methods[name]
+        details = _property_table(cls)
+    else:
+        raise unknown("method or family", name, [*methods, *families])
+    text = f"{cls.name}: {_docstring(cls)}"
+    return f"{text}\n\n{details}" if details else text
 
 
-def _parameters(kind: Any) -> str:
-    rows = []
-    for name, field in kind.model_fields.items():
-        default = None if field.is_required() else field.get_default(call_default_factory=True)
-        shown = "-" if default is None else json.dumps(default, default=str).strip('"')
-        rows.append([name, "required" if field.is_required() else shown, field.description or ""])
+def _has(files: Registry[Any], name: str) -> bool:
+    """Return whether this is the name of one of the files, or an alias."""
+    try:
+        files.resolve(name)
+    except InputError:
+        return False
+    return True
+
+
+def _parameter_table(family: type[Family]) -> str:
+    rows = [[name, _default(field), field.description or ""] for name, field in family.model_fields.items()]
     return terminal.table(rows, ["parameter", "default", "meaning"])
 
 
-def _traits(kind: Any) -> str:
-    traits = {
-        "needs": ", ".join(kind.needs),
-        "settings": ", ".join(kind.settings),
-        "relaxations": ", ".join(map(str, kind.relaxations)),
-        "parameters": " ".join(
-            f"{name}={','.join(map(str, values))}" for name, values in swept_values(kind, None).items()
-        ),
-        "also named": ", ".join(kind.aliases),
+def _default(field: FieldInfo) -> str:
+    """Return a parameter's default as a user would write it in a config."""
+    if field.is_required():
+        return "required"
+    default = field.get_default(call_default_factory=True)
+    if default is None:
+        return "-"
+    return json.dumps(default, default=str).strip('"')
+
+
+def _property_table(method: type[Method]) -> str:
+    parameters = [
+        f"{name}={','.join(map(str, values))}" for name, values in swept_values(method, None).items()
+    ]
+    properties = {
+        "needs": ", ".join(method.needs),
+        "settings": ", ".join(method.settings),
+        "relaxations": ", ".join(map(str, method.relaxations)),
+        "parameters": " ".join(parameters),
+        "also named": ", ".join(method.aliases),
     }
-    return terminal.table([(name, value) for name, value in traits.items() if value])
+    return terminal.table([(name, value) for name, value in properties.items() if value])

@@ -1,4 +1,4 @@
-"""An argument parser whose errors are one line long, and suggest the name that was meant."""
+"""An argument parser whose errors are one line long, and the functions that read the values of flags."""
 
 import argparse
 import re
@@ -7,39 +7,53 @@ from typing import Any, NoReturn
 
 from splitbench.errors import InputError, unknown
 
-_NEGATIVE = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+_NEGATIVE_NUMBER = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+_FLAG = re.compile(r"--?[A-Za-z]")
 
 
 class Parser(argparse.ArgumentParser):
-    """Flags cannot be abbreviated, so that adding one never breaks a script."""
+    """A parser that raises an `InputError`, and suggests the flag that was meant.
+
+    Flags cannot be abbreviated, so that adding one never breaks a script.
+
+    Attributes:
+        arguments: all that were added, in order. The manual lists them from here.
+        takes_value: for each flag, whether a value follows it.
+    """
 
     def __init__(self, **options: Any) -> None:
         self.arguments: list[argparse.Action] = []
-        self.flags: dict[str, bool] = {}  # whether each takes a value
+        self.takes_value: dict[str, bool] = {}
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
 
     def add_argument(self, *names: str, **options: Any) -> argparse.Action:
         action = super().add_argument(*names, **options)
         self.arguments.append(action)
-        self.flags |= dict.fromkeys(action.option_strings, action.nargs != 0)
+        for flag in action.option_strings:
+            self.takes_value[flag] = action.nargs != 0
         return action
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'")
 
-    def checked(self, words: Sequence[str]) -> list[str]:
-        """The words, with each negative number joined to its flag, lest it be taken for a flag itself."""
-        joined: list[str] = []
+    def prepare(self, words: Sequence[str]) -> list[str]:
+        """Refuse an unknown flag, and return the words with each negative number joined to its flag by "=".
+
+        argparse would take a number such as -1e-3 for a flag.
+        """
+        prepared: list[str] = []
         for position, word in enumerate(words):
             if word == "--":
-                return [*joined, *words[position:]]
-            if joined and self.flags.get(joined[-1]) and _NEGATIVE.match(word):
-                joined[-1] += f"={word}"
-            elif re.match(r"--?[A-Za-z]", word) and word.split("=")[0] not in self.flags:
-                raise unknown("option", word.split("=")[0], self.flags)
-            else:
-                joined.append(word)
-        return joined
+                return [*prepared, *words[position:]]
+            is_value = bool(prepared) and self.takes_value.get(prepared[-1], False)
+            if is_value and _NEGATIVE_NUMBER.match(word):
+                prepared[-1] += f"={word}"
+                continue
+            flag, _, _ = word.partition("=")
+            if _FLAG.match(word) and flag not in self.takes_value:
+                raise unknown("option", flag, self.takes_value)
+            prepared.append(word)
+        return prepared
 
 
 def number(text: str) -> float:
@@ -50,12 +64,14 @@ def number(text: str) -> float:
 
 
 def whole(text: str) -> int:
-    """An integer, also when written like 1e5."""
+    """Read an integer, which may also be written like 1e5."""
+    # Going through a float would round a long seed. But `int` refuses a text of thousands of digits.
     if text.isdecimal() and len(text) < 100:
         return int(text)
-    if not number(text).is_integer():
+    value = number(text)
+    if not value.is_integer():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
-    return int(number(text))
+    return int(value)
 
 
 def whole_or_all(text: str) -> int | str:
@@ -63,37 +79,42 @@ def whole_or_all(text: str) -> int | str:
 
 
 def names(text: str) -> list[str]:
-    items = [item.strip() for item in text.split(",")]
-    if not all(items):
+    """Read a list with commas between its entries."""
+    entries = [entry.strip() for entry in text.split(",")]
+    if not all(entries):
         raise argparse.ArgumentTypeError(f"{text[:60]!r} has an empty entry")
-    return items
+    return entries
 
 
 def numbers(text: str) -> list[float]:
-    return [number(item) for item in names(text)]
+    return [number(entry) for entry in names(text)]
 
 
 def assignment(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not (key.strip() and equals and value):
+    """Read KEY=VALUE, and return the key and the text of the value."""
+    key, _, value = text.partition("=")
+    key = key.strip()
+    if not key or not value:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form KEY=VALUE")
-    return key.strip(), value
+    return key, value
 
 
 def parameter(text: str) -> tuple[str, list[float]]:
+    """Read NAME=V,V, and return the name and its values."""
     name, values = assignment(text)
     return name, numbers(values)
 
 
 def by_name(parameters: Sequence[tuple[str, list[float]]]) -> dict[str, Any]:
-    """The values of all `--param` flags. Those of a name that is repeated are joined."""
-    return {
-        name: [one for key, values in parameters if key == name for one in values] for name, _ in parameters
-    }
+    """Return the values of all `--param` flags by name. If a name is repeated, its values are joined."""
+    joined: dict[str, list[float]] = {}
+    for name, values in parameters:
+        joined.setdefault(name, []).extend(values)
+    return joined
 
 
 def path(text: str) -> str:
-    """An empty path, as from an unset shell variable, would mean the current folder."""
+    """Refuse an empty path, which an unset shell variable gives, and which would mean the current folder."""
     if not text:
         raise argparse.ArgumentTypeError("the path is empty")
     return text

@@ -1,4 +1,4 @@
-"""The solution of `solve` as a picture: its file, and its PSNR."""
+"""The flags --picture and --original of `solve`, which save the solution as an image and give its PSNR."""
 
 import io
 from argparse import Namespace
@@ -11,75 +11,99 @@ from splitbench.arrays import Array
 from splitbench.errors import InputError
 from splitbench.families.signals.quality import WHITE_LEVELS, psnr
 
-SUFFIXES = (".png", ".tif", ".tiff", ".npy")
+IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".npy")
+SIGNAL_SUFFIXES = (".npy",)
 
 
 class Picture:
-    """Refuses `--picture` and `--original` when it is made, before anything is solved."""
+    """The pictures that belong to a problem. Making this checks both flags, before anything is solved.
+
+    Attributes:
+        observed: the family's noisy signal or image, or None if it has none.
+        original: the clean one, from --original or from the family. It is None if that is not known.
+        path: the file in which to save the solution, or None.
+    """
 
     def __init__(self, problem: Problem, arguments: Namespace) -> None:
         instance = instance_of(problem)
         pictures = instance.family.pictures(instance.data)
-        self.observed, self.original = pictures.get("observed"), pictures.get("original")
-        self.path = arguments.picture and Path(arguments.picture)
-        if self.observed is None and (self.path or arguments.original):
-            raise InputError(f"the family {arguments.family} has no picture; remove --picture and --original")
-        if arguments.original:
-            self.original = self._read(arguments.original)
-        elif self.original is not None and self.original.ndim != 2:
-            self.original = None
-        if self.path:
-            self._check_path([arguments.original, getattr(instance.family, "data", None)])
+        self.observed = pictures.get("observed")
+        self.original: Array | None = None
+        self.path = Path(arguments.picture) if arguments.picture else None
+        if self.observed is None:
+            if self.path or arguments.original:
+                raise InputError(
+                    f"the family {arguments.family} has no picture; remove --picture and --original"
+                )
+            return
 
-    def qualities(self, x: Array) -> dict[str, float]:
-        """The PSNR of x and of the observation, for an image whose original is known."""
+        if arguments.original:
+            self.original = _read_original(arguments.original, self.observed.shape)
+        elif "original" in pictures and pictures["original"].ndim == 2:
+            # Unless the user gives an original, we report the PSNR only of an image.
+            self.original = pictures["original"]
+        if self.path:
+            suffixes = IMAGE_SUFFIXES if self.observed.ndim == 2 else SIGNAL_SUFFIXES
+            inputs = [arguments.original, getattr(instance.family, "data", None)]
+            _check_destination(self.path, suffixes, [file for file in inputs if file])
+
+    def psnrs(self, x: Array) -> dict[str, float]:
+        """Return the "psnr" of x and the "observed_psnr", or nothing if the original is not known."""
         if self.original is None or self.observed is None or x.size != self.original.size:
             return {}
         return {"psnr": psnr(x, self.original), "observed_psnr": psnr(self.observed, self.original)}
 
-    def save(self, x: Array) -> None:
+    def save_if_asked(self, x: Array) -> None:
+        """Write x to the file of --picture. A PNG holds whole pixels, and any other format holds x itself."""
+        if self.path is None or self.observed is None:
+            return
         from splitbench.storage.files import write_bytes
 
-        assert self.observed is not None
-        image, content, suffix = x.reshape(self.observed.shape), io.BytesIO(), self.path.suffix.lower()
+        image = x.reshape(self.observed.shape)
+        content = io.BytesIO()
+        suffix = self.path.suffix.lower()
         if suffix == ".npy":
             np.save(content, image)
         elif suffix == ".png":
             from PIL import Image
 
-            Image.fromarray(self._pixels(image)).save(content, "PNG")
+            source = self.observed if self.original is None else self.original
+            Image.fromarray(_whole_pixels(image, source)).save(content, "PNG")
         else:
             import tifffile
 
             tifffile.imwrite(content, image, photometric="minisblack")
         write_bytes(self.path, content.getvalue())
 
-    def _pixels(self, image: Array) -> np.ndarray:
-        """On the scale of the source. Noise may carry an observation a little beyond its white."""
-        source = self.observed if self.original is None else self.original
-        assert source is not None
-        white = next((one for one in WHITE_LEVELS if source.max() <= 2 * one), source.max())
-        kind = np.uint16 if white == WHITE_LEVELS[-1] else np.uint8
-        return np.rint(np.clip(image / white, 0, 1) * np.iinfo(kind).max).astype(kind)
 
-    def _read(self, path: str) -> Array:
-        from splitbench.readers import read_signal
+def _whole_pixels(image: Array, source: Array) -> np.ndarray:
+    """Return the image with 16 bits to a pixel if its source seems to have had 16, and otherwise with 8."""
+    brightest = source.max()
+    # Noise may carry an observation beyond its white level, so we allow it twice that.
+    possible_levels = [level for level in WHITE_LEVELS if brightest <= 2 * level]
+    white = min(possible_levels, default=brightest)
+    dtype = np.uint16 if white == np.iinfo(np.uint16).max else np.uint8
+    return np.rint(np.clip(image / white, 0, 1) * np.iinfo(dtype).max).astype(dtype)
 
-        assert self.observed is not None
-        values = read_signal(path).values.squeeze()
-        if values.shape != self.observed.shape:
-            sizes = (" × ".join(map(str, one.shape)) for one in (values, self.observed))
-            raise InputError("{}: holds {} values, but the problem has {}".format(path, *sizes))
-        return values
 
-    def _check_path(self, inputs: list[str | None]) -> None:
-        assert self.observed is not None
-        allowed = SUFFIXES if self.observed.ndim == 2 else SUFFIXES[-1:]
-        if self.path.suffix.lower() not in allowed:
-            raise InputError(f"--picture {self.path}: the name must end in {' or '.join(allowed)}")
-        if self.path.is_dir() or not self.path.parent.is_dir():
-            raise InputError(
-                f"--picture {self.path}: " + ("this is a folder" if self.path.is_dir() else "no such folder")
-            )
-        if self.path.exists() and any(self.path.samefile(one) for one in inputs if one):
-            raise InputError(f"--picture {self.path}: this would overwrite an input; choose another name")
+def _read_original(path: str, shape: tuple[int, ...]) -> Array:
+    from splitbench.readers import read_signal
+
+    values = read_signal(path).values.squeeze()
+    if values.shape != shape:
+        found = " × ".join(map(str, values.shape))
+        needed = " × ".join(map(str, shape))
+        raise InputError(f"{path}: holds {found} values, but the problem has {needed}")
+    return values
+
+
+def _check_destination(path: Path, suffixes: tuple[str, ...], inputs: list[str]) -> None:
+    """Refuse a path for --picture that cannot be written, or that is one of the input files."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"--picture {path}: the name must end in {' or '.join(suffixes)}")
+    if path.is_dir():
+        raise InputError(f"--picture {path}: this is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"--picture {path}: no such folder")
+    if path.exists() and any(path.samefile(file) for file in inputs):
+        raise InputError(f"--picture {path}: this would overwrite an input; choose another name")

@@ -1,4 +1,4 @@
-"""`splitbench rates`."""
+"""`splitbench rates`, which ranks the methods for given constants, and says why any other is not ranked."""
 
 from argparse import Namespace
 from dataclasses import asdict
@@ -22,46 +22,82 @@ def run(arguments: Namespace, out: TextIO) -> int:
     constants = Constants(arguments.alpha, arguments.beta, arguments.rho, arguments.setting)
     methods = registry.methods(Path.cwd())
     advice = advise(constants, methods, arguments.step, arguments.relaxation, by_name(arguments.param))
-    optimised = arguments.step is None
+    at_best_steps = arguments.step is None
     if arguments.json:
-        hidden = {"method"} if optimised else {"method", "tight_step", "tight_best"}
-        entries = {a.method: {k: v for k, v in asdict(a).items() if k not in hidden} for a in advice}
-        print(terminal.strict_json(entries), file=out)
+        print(_as_json(advice, at_best_steps), file=out)
+        return 0
+
+    # A method that defines its own `obstacle` has conditions which the constants alone do not show.
+    starred = {name for name, method in methods.items() if "obstacle" in vars(method)}
+    ranked = [entry for entry in advice if entry.bound is not None]
+    unranked = [entry for entry in advice if entry.bound is None]
+    if ranked:
+        parts = [_ranking(ranked, at_best_steps, starred), _legend(ranked, at_best_steps, starred)]
     else:
-        special = {name for name, kind in methods.items() if "obstacle" in vars(kind)}
-        parts = [*_ranking(advice, optimised, special), _without_factor(advice)]
-        print("\n\n".join(filter(None, parts)), file=out)
+        parts = ["No method has a contraction factor here."]
+    if unranked:
+        parts.append(_reasons(unranked))
+    print("\n\n".join(parts), file=out)
     return 0
 
 
-def _ranking(advice: list[Advice], optimised: bool, special: set[str]) -> list[str]:
-    ranked = [entry for entry in advice if entry.bound is not None]
-    if not ranked:
-        return ["No method has a contraction factor here."]
-    headers = ["\nmethod", "\nstep", "\nbound", "per\ndigit", "\ntight"]  # in two lines, to fit 80 columns
-    headers += ["tight\nstep", "tight\nbest"] * optimised + ["per\ndigit"]
+def _as_json(advice: list[Advice], at_best_steps: bool) -> str:
+    """Return an object that is keyed by method."""
+    entries = {}
+    for entry in advice:
+        fields = asdict(entry)
+        del fields["method"]
+        if not at_best_steps:
+            del fields["tight_step"], fields["tight_best"]
+        entries[entry.method] = fields
+    return terminal.strict_json(entries)
+
+
+def _ranking(ranked: list[Advice], at_best_steps: bool, starred: set[str]) -> str:
+    """Return the table of the methods that have a factor. Its headers take two lines, to fit 80 columns."""
+    headers = ["\nmethod", "\nstep", "\nbound", "per\ndigit", "\ntight"]
+    if at_best_steps:
+        headers += ["tight\nstep", "tight\nbest"]
+    headers.append("per\ndigit")
+
     rows = []
     for entry in ranked:
-        row = [entry.method + "*" * (entry.method in special), number(entry.step), *_factor(entry.bound)]
-        best = [number(entry.tight_step), *_factor(entry.tight_best)]
-        rows.append(row + ([rate(entry.tight), *best] if optimised else _factor(entry.tight)))
-    legend = _LEGEND + " step is best for the bound, and tight step for the true worst case." * optimised
-    legend += "".join(f" {a.method} has the relaxation {a.relaxation:g}." for a in ranked if a.relaxation)
-    legend += "".join(f" {a.method} has {a.parameters}." for a in ranked if a.parameters)
-    if any(entry.method in special for entry in ranked):
-        legend += " A method with * has further conditions: see 'splitbench list METHOD'."
-    return [terminal.table(rows, headers, numbers=range(1, len(headers))), terminal.paragraph(legend)]
+        name = f"{entry.method}*" if entry.method in starred else entry.method
+        row = [name, number(entry.step), rate(entry.bound), _per_digit(entry.bound), rate(entry.tight)]
+        if at_best_steps:
+            row += [number(entry.tight_step), rate(entry.tight_best), _per_digit(entry.tight_best)]
+        else:
+            row.append(_per_digit(entry.tight))
+        rows.append(row)
+    return terminal.table(rows, headers, numbers=range(1, len(headers)))
 
 
-def _factor(factor: float | None) -> list[str]:
-    return [rate(factor), "-" if factor is None else f"{iterations_per_digit(factor):,.1f}"]
+def _per_digit(factor: float | None) -> str:
+    return "-" if factor is None else f"{iterations_per_digit(factor):,.1f}"
 
 
-def _without_factor(advice: list[Advice]) -> str:
-    reasons: dict[str, list[str]] = {}
-    for entry in sorted(advice, key=lambda entry: isinstance(entry, NoFactorStated)):
-        if entry.bound is None:
-            reasons.setdefault(entry.note, []).append(entry.method)
-    return terminal.table(
-        [(reason, ", ".join(names)) for reason, names in reasons.items()], ["not ranked", ""]
-    )
+def _legend(ranked: list[Advice], at_best_steps: bool, starred: set[str]) -> str:
+    sentences = [_LEGEND]
+    if at_best_steps:
+        sentences.append("step is best for the bound, and tight step for the true worst case.")
+    for entry in ranked:
+        if entry.relaxation:
+            sentences.append(f"{entry.method} has the relaxation {entry.relaxation:g}.")
+    for entry in ranked:
+        if entry.parameters:
+            sentences.append(f"{entry.method} has {entry.parameters}.")
+    if any(entry.method in starred for entry in ranked):
+        sentences.append("A method with * has further conditions: see 'splitbench list METHOD'.")
+    return terminal.paragraph(" ".join(sentences))
+
+
+def _reasons(unranked: list[Advice]) -> str:
+    """Return a table of the reasons why a method is not ranked, each with its methods.
+
+    The methods that never state a factor come last, since other constants would not help them.
+    """
+    methods_by_note: dict[str, list[str]] = {}
+    for entry in sorted(unranked, key=lambda entry: isinstance(entry, NoFactorStated)):
+        methods_by_note.setdefault(entry.note, []).append(entry.method)
+    rows = [(note, ", ".join(methods)) for note, methods in methods_by_note.items()]
+    return terminal.table(rows, ["not ranked", ""])

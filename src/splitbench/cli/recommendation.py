@@ -1,4 +1,8 @@
-"""The last words of `splitbench sweep`: which method to use, and at which step."""
+"""The last lines of `splitbench sweep`, which say what method to use, and at which step.
+
+We recommend the run that reaches the target distance in the fewest iterations, and break a tie by the oracle
+calls. If another method needs fewer calls or clearly less time, we mention that too.
+"""
 
 import math
 
@@ -10,37 +14,63 @@ from splitbench.measurement.target import TARGET
 from splitbench.storage.study import Study
 
 RUNNERS_UP = 3
-TIMING_NOISE = 2  # a smaller ratio of two times shows nothing
+
+# Times are noisy, so we call another method faster only if it wins by this factor. It is a cautious choice.
+TIMING_NOISE = 2
 
 
 def recommendation(study: Study, searched: bool) -> str:
-    """For a study of one instance. Of methods with equal iterations, that with the fewest calls is named."""
-    rows = study.ranking.dropna(subset="iterations").sort_values(["iterations", "calls"], kind="stable")
-    tuned, untuned = (rows[rows["steps"] == steps] for steps in (TUNED, DEFAULT))
+    """Return the advice for a study of one instance. `searched` is false if the user gave the steps."""
+    ranking = study.ranking.dropna(subset="iterations").sort_values(["iterations", "calls"], kind="stable")
+    tuned = ranking[ranking["steps"] == TUNED]
     if tuned.empty:
-        advice = "Raise --max-iterations" + ("" if searched else ", or leave the steps to the search")
+        advice = "Raise --max-iterations"
+        if not searched:
+            advice += ", or leave the steps to the search"
         return f"No run within its step range reaches a relative distance of {TARGET:g}. {advice}."
-    best, lines = tuned.iloc[0], []
-    if others := [
-        f"{row.method} {row.iterations:,.0f}" for row in tuned.iloc[1 : 1 + RUNNERS_UP].itertuples()
-    ]:
-        lines.append(f"Next by iterations: {', '.join(others)}.")
-    for cost, noun, lead in (("calls", "oracle calls", 1), ("seconds", "seconds", TIMING_NOISE)):
-        if lead * (leader := tuned.sort_values(cost, kind="stable").iloc[0])[cost] < best[cost]:
-            lines.append(f"Fewest {noun}: {_choice(study, leader)}.")
-    before = untuned["iterations"][(untuned["method"] == best["method"]) & (untuned["step"] != best["step"])]
-    gain = "".join(f", against {count:,.0f} at its default step" for count in before)
-    lines.append(
-        f"Use {_choice(study, best)}: {best['iterations']:,.0f} iterations to a relative distance of "
-        f"{TARGET:g}{gain}.{'' if searched else ' Only the given steps were tried.'}"
-    )
-    return "\n".join(lines)
+
+    verdict = _verdict(study, best=tuned.iloc[0], at_default_steps=ranking[ranking["steps"] == DEFAULT])
+    if not searched:
+        verdict += " Only the given steps were tried."
+    return "\n".join([*_alternatives(study, tuned), verdict])
 
 
-def _choice(study: Study, run: pd.Series) -> str:
-    values = [] if math.isnan(run["relaxation"]) else [f"relaxation={run['relaxation']:g}"]
-    values += run["parameters"].split()
-    where = f" on the splitting {run['splitting']}" if study.runs["splitting"].nunique() > 1 else ""
-    return (
-        f"{run['method']} at step {number(run['step'], 4)}{' with ' * bool(values)}{' '.join(values)}{where}"
-    )
+def _alternatives(study: Study, tuned: pd.DataFrame) -> list[str]:
+    """Return lines on the runners-up, and on the winners by other costs. `tuned` has the best run first."""
+    best = tuned.iloc[0]
+    lines = []
+    runners_up = [
+        f"{run.method} {run.iterations:,.0f}" for run in tuned.iloc[1:].head(RUNNERS_UP).itertuples()
+    ]
+    if runners_up:
+        lines.append(f"Next by iterations: {', '.join(runners_up)}.")
+    cheapest = tuned.sort_values("calls", kind="stable").iloc[0]
+    if cheapest["calls"] < best["calls"]:
+        lines.append(f"Fewest oracle calls: {_describe(study, cheapest)}.")
+    quickest = tuned.sort_values("seconds", kind="stable").iloc[0]
+    if TIMING_NOISE * quickest["seconds"] < best["seconds"]:
+        lines.append(f"Fewest seconds: {_describe(study, quickest)}.")
+    return lines
+
+
+def _verdict(study: Study, best: pd.Series, at_default_steps: pd.DataFrame) -> str:
+    """Return the sentence that names the best run, and compares it with its method's default step."""
+    sentence = f"Use {_describe(study, best)}: {best['iterations']:,.0f} iterations"
+    sentence += f" to a relative distance of {TARGET:g}"
+    for run in at_default_steps.itertuples():
+        if run.method == best["method"] and run.step != best["step"]:
+            sentence += f", against {run.iterations:,.0f} at its default step"
+    return f"{sentence}."
+
+
+def _describe(study: Study, run: pd.Series) -> str:
+    """Return a phrase such as "drs at step 0.5 with relaxation=0.9 on the splitting odd_even"."""
+    phrase = f"{run['method']} at step {number(run['step'], 4)}"
+    values = run["parameters"].split()
+    if not math.isnan(run["relaxation"]):
+        values.insert(0, f"relaxation={run['relaxation']:g}")
+    if values:
+        phrase += f" with {' '.join(values)}"
+    if study.runs["splitting"].nunique() > 1:
+        phrase += f" on the splitting {run['splitting']}"
+    return phrase

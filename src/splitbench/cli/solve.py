@@ -1,4 +1,4 @@
-"""`splitbench solve`."""
+"""`splitbench solve`, which solves one problem and prints the result as a table or as JSON."""
 
 from argparse import Namespace
 from typing import TextIO
@@ -7,40 +7,50 @@ import numpy as np
 
 from splitbench import api
 from splitbench.cli import terminal
-from splitbench.cli.instance import blamed, problem
+from splitbench.cli.instance import naming_users_files, problem_from
 from splitbench.cli.parser import by_name
 from splitbench.cli.picture import Picture
 from splitbench.cli.terminal import number
 from splitbench.model.solution import Result
 
-SHOWN = 20  # entries of x in the readable form
+# The table shows only this many entries of x.
+SHOWN_ENTRIES = 20
 
 
 def run(arguments: Namespace, out: TextIO) -> int:
-    given = problem(arguments)
-    with blamed(arguments.family, arguments.method), terminal.progress("solve", "iterations") as progress:
-        picture = Picture(given, arguments)
+    problem = problem_from(arguments)
+    with (
+        naming_users_files(arguments.family, arguments.method),
+        terminal.progress("solve", "iterations") as progress,
+    ):
+        picture = Picture(problem, arguments)
         result = api.solve(
-            given,
+            problem,
             arguments.method,
             arguments.step,
             parameters=by_name(arguments.param),
             max_iterations=arguments.max_iterations,
             progress=progress,
         )
-    qualities = picture.qualities(result.x)
-    print((_as_json if arguments.json else _as_text)(result, qualities), file=out)
-    if picture.path and result.status != "diverged":
-        picture.save(result.x)
-    if result.converged:
-        if arguments.json and result.message:
-            terminal.say(result.message)
-        return 0
-    terminal.say(f"{result.status}: {result.message}" if result.message else result.status)
-    return 1
+
+    psnrs = picture.psnrs(result.x)
+    if arguments.json:
+        print(_as_json(result, psnrs), file=out)
+    else:
+        print(_as_table(result, psnrs), file=out)
+    if result.status != "diverged":
+        picture.save_if_asked(result.x)
+
+    if not result.converged:
+        terminal.say(f"{result.status}: {result.message}" if result.message else result.status)
+        return 1
+    # The table shows the message as its note. JSON goes to a program, so we tell the user separately.
+    if arguments.json and result.message:
+        terminal.say(result.message)
+    return 0
 
 
-def _as_json(result: Result, qualities: dict[str, float]) -> str:
+def _as_json(result: Result, psnrs: dict[str, float]) -> str:
     return terminal.strict_json(
         {
             "status": result.status,
@@ -48,25 +58,33 @@ def _as_json(result: Result, qualities: dict[str, float]) -> str:
             "x": result.x.tolist(),
             "iterations": int(result.iterations),
             "method": result.method,
+            "implementation": result.implementation,
             "step": result.step,
             "message": result.message,
-            **qualities,
+            **psnrs,
         }
     )
 
 
-def _as_text(result: Result, qualities: dict[str, float]) -> str:
+def _as_table(result: Result, psnrs: dict[str, float]) -> str:
     x = result.x.ravel()
-    entries = " ".join(number(entry + 0.0, 8) for entry in x[:SHOWN])
-    rows = {
-        "status": result.status,
-        "objective": number(result.objective, 12),
-        "psnr": qualities and "{psnr:.2f} dB, from {observed_psnr:.2f} dB".format(**qualities),
-        "method": result.method,
-        "step": number(result.step),
-        "iterations": str(result.iterations),
-        "nonzeros": f"{np.count_nonzero(x)} of {x.size}",
-        "x": entries + " ... (--json gives all)" * (x.size > SHOWN),
-        "note": result.message if result.converged else "",
-    }
-    return terminal.table([(name, value) for name, value in rows.items() if value])
+    # Adding 0.0 turns −0.0 into 0.0.
+    entries = " ".join(number(entry + 0.0, 8) for entry in x[:SHOWN_ENTRIES])
+    if x.size > SHOWN_ENTRIES:
+        entries += " ... (--json gives all)"
+
+    rows = [("status", result.status), ("objective", number(result.objective, 12))]
+    if psnrs:
+        rows.append(("psnr", f"{psnrs['psnr']:.2f} dB, from {psnrs['observed_psnr']:.2f} dB"))
+    rows.append(("method", result.method))
+    if result.implementation:
+        rows.append(("implementation", result.implementation))
+    rows += [
+        ("step", number(result.step)),
+        ("iterations", str(result.iterations)),
+        ("nonzeros", f"{np.count_nonzero(x)} of {x.size}"),
+        ("x", entries),
+    ]
+    if result.converged and result.message:
+        rows.append(("note", result.message))
+    return terminal.table(rows)

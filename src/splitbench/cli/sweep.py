@@ -1,51 +1,74 @@
-"""`splitbench sweep`."""
+"""`splitbench sweep`, which runs the methods at many steps on one problem.
+
+It saves the tables and the figures, and prints a row for each method and then a recommendation.
+"""
 
 import math
 from argparse import Namespace
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
+
+import pandas as pd
 
 from splitbench import api
 from splitbench.cli import terminal
-from splitbench.cli.instance import blamed, problem
-from splitbench.cli.output import staged
+from splitbench.cli.instance import naming_users_files, problem_from
 from splitbench.cli.parser import by_name
 from splitbench.cli.recommendation import recommendation
+from splitbench.cli.sweep_folder import staged
 from splitbench.cli.terminal import number, rate
 from splitbench.errors import InputError
 from splitbench.storage.study import Study
 
-SHOWN = 10  # violated or failed runs
-RATES = ("bound", "tight", "certified", "local", "measured")
+# We print at most this many of the runs that failed or that violated a guarantee.
+SHOWN_FAULTS = 10
+
+RATE_COLUMNS = ("bound", "tight", "certified", "local", "measured")
+STATUS_MARKS = {"max_iterations": "+", "diverged": "!"}
+LEGEND = (
+    "Each method is shown at, or nearest to, its default step, with the iterations of its whole run.\n"
+    "+ did not converge; ! diverged."
+)
 
 
 def run(arguments: Namespace, out: TextIO) -> int:
-    if arguments.steps and arguments.count is not None:
-        raise InputError("give either --steps or --count, not both")
-    chosen = {
-        key: getattr(arguments, key) for key in ("max_iterations", "tolerance", "relaxations", "certify")
-    }
-    chosen["steps"] = arguments.steps or arguments.count
-    chosen["parameters"] = by_name(arguments.param)
-    options = {key: value for key, value in chosen.items() if value is not None}
-    given, folder = problem(arguments), Path(arguments.out)
+    options = _options(arguments)
+    problem = problem_from(arguments)
+    folder = Path(arguments.out)
     with staged(folder) as scratch:
-        with blamed(arguments.family), terminal.progress("sweep", "methods") as progress:
-            study = api.run_study(given, arguments.methods, progress=progress, **options)
+        with naming_users_files(arguments.family), terminal.progress("sweep", "methods") as progress:
+            study = api.run_study(problem, arguments.methods, progress=progress, **options)
         study.save(scratch)
-        _draw(study, scratch / "figures")
-    print(_summary(study), file=out)
+        _draw_figures(study, scratch / "figures")
+
+    print(_summary(study.runs), file=out)
     print(f"\nTables are in {folder / 'tables'}, and figures in {folder / 'figures'}.", file=out)
     print(f"\n{recommendation(study, searched='steps' not in options)}", file=out, flush=True)
+
     faults = study.faults()
-    for fault in faults[:SHOWN]:
+    for fault in faults[:SHOWN_FAULTS]:
         terminal.say(fault)
-    if len(faults) > SHOWN:
-        terminal.say(f"and {len(faults) - SHOWN} more: see runs.csv and failures.csv")
+    if len(faults) > SHOWN_FAULTS:
+        terminal.say(f"and {len(faults) - SHOWN_FAULTS} more: see runs.csv and failures.csv")
     return 1 if faults else 0
 
 
-def _draw(study: Study, folder: Path) -> None:
+def _options(arguments: Namespace) -> dict[str, Any]:
+    """Return the keywords for `run_study`. A flag that was not given is left to the default there."""
+    if arguments.steps and arguments.count is not None:
+        raise InputError("give either --steps or --count, not both")
+    options = {
+        "steps": arguments.steps or arguments.count,
+        "max_iterations": arguments.max_iterations,
+        "tolerance": arguments.tolerance,
+        "relaxations": arguments.relaxations,
+        "parameters": by_name(arguments.param),
+        "certify": arguments.certify,
+    }
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def _draw_figures(study: Study, folder: Path) -> None:
     from splitbench import figures
 
     folder.mkdir(exist_ok=True)
@@ -55,27 +78,40 @@ def _draw(study: Study, folder: Path) -> None:
             figures.render(study, folder, part)
 
 
-def _summary(study: Study) -> str:
-    """Each method at its featured step, and the verdicts of all its runs."""
-    rows = []
-    for (splitting, method), runs in study.runs.groupby(["splitting", "method"], sort=False):
-        shown = runs.sort_values("featured", kind="stable").iloc[-1]
-        rates = [rate(shown[column]) for column in RATES]
-        iterations = f"{shown.iterations}" + {"max_iterations": "+", "diverged": "!"}.get(shown.status, "")
-        verdicts = ", ".join(f"{count} {name}" for name, count in sorted(runs.verdict.value_counts().items()))
-        values = " ".join(
-            filter(None, ["" if math.isnan(shown.relaxation) else f"{shown.relaxation:g}", shown.parameters])
-        )
-        name = f"{method} ({values})" if values else method
-        rows.append([splitting, name, number(shown.step, 4), *rates, iterations, verdicts])
-    if not rows:
+def _summary(runs: pd.DataFrame) -> str:
+    """Return a table with a row for each method on each splitting, and its legend."""
+    if runs.empty:
         return "No run finished."
-    headers = ["splitting", "method", "step", *RATES, "iterations", "all steps"]
-    first = int(study.runs.splitting.nunique() == 1)
-    table = terminal.table(
-        [row[first:] for row in rows], headers[first:], numbers=range(2 - first, len(headers) - 1 - first)
-    )
-    return (
-        f"{table}\n\nEach method is shown at, or nearest to, its default step, with the iterations of its "
-        "whole run.\n+ did not converge; ! diverged."
-    )
+    rows = [_summary_row(group) for _, group in runs.groupby(["splitting", "method"], sort=False)]
+    headers = list(rows[0])
+    if runs["splitting"].nunique() == 1:
+        headers.remove("splitting")
+    cells = [[row[header] for header in headers] for row in rows]
+    numeric_columns = [headers.index(header) for header in ("step", *RATE_COLUMNS, "iterations")]
+    return f"{terminal.table(cells, headers, numbers=numeric_columns)}\n\n{LEGEND}"
+
+
+def _summary_row(runs: pd.DataFrame) -> dict[str, str]:
+    """Return one method's cells by their headers. They show its featured run, and the verdicts of all."""
+    featured = runs.sort_values("featured", kind="stable").iloc[-1]
+    verdict_counts = sorted(runs["verdict"].value_counts().items())
+    return {
+        "splitting": featured["splitting"],
+        "method": _method_with_values(featured),
+        "step": number(featured["step"], 4),
+        **{column: rate(featured[column]) for column in RATE_COLUMNS},
+        "iterations": f"{featured['iterations']}{STATUS_MARKS.get(featured['status'], '')}",
+        "all steps": ", ".join(f"{count} {verdict}" for verdict, count in verdict_counts),
+    }
+
+
+def _method_with_values(run: pd.Series) -> str:
+    """Return the name of a run's method, with any relaxation and parameters in brackets."""
+    values = []
+    if not math.isnan(run["relaxation"]):
+        values.append(f"{run['relaxation']:g}")
+    if run["parameters"]:
+        values.append(run["parameters"])
+    if not values:
+        return run["method"]
+    return f"{run['method']} ({' '.join(values)})"

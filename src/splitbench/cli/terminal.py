@@ -1,4 +1,8 @@
-"""Results go to stdout. Messages, progress and whatever a user's own file prints go to stderr."""
+"""How the commands talk to the terminal: messages, progress bars, numbers, tables and JSON.
+
+Only results go to stdout, so that it can be piped into another program. Messages, progress and whatever a
+user's own file prints go to stderr.
+"""
 
 import json
 import logging
@@ -11,22 +15,42 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, TextIO
 
+# The widest paragraph, and the width that we assume if the output is not a terminal.
+LINE_WIDTH = 110
+
+# However narrow the terminal is, a table's column of text keeps this width.
+LEAST_TEXT_WIDTH = 30
+
+# tabulate puts two spaces between columns, and makes a column two wider than its header.
+COLUMN_PADDING = 4
+
+_ERASE_LINE = "\r\x1b[K"
+
 
 def say(message: str) -> None:
-    # Clear a progress bar, which draws itself again at its next update.
-    print("\r\x1b[K" * sys.stderr.isatty() + f"splitbench: {message}", file=sys.stderr, flush=True)
+    """Print a message on stderr."""
+    line = f"splitbench: {message}"
+    if sys.stderr.isatty():
+        # A progress bar may stand on this line. It draws itself again at its next update.
+        line = _ERASE_LINE + line
+    print(line, file=sys.stderr, flush=True)
 
 
-class _Handler(logging.Handler):
+class _MessageHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        if record.levelno >= logging.WARNING:
+            say(f"warning: {record.getMessage()}")
+        else:
+            say(record.getMessage())
 
 
 @contextmanager
 def session() -> Iterator[TextIO]:
-    """Gives the stream for results, and shows the library's log meanwhile."""
-    out, log, handler = sys.stdout, logging.getLogger("splitbench"), _Handler()
-    level = log.level
+    """Yield the stream for results. Meanwhile, send the package's log and any other printing to stderr."""
+    out = sys.stdout
+    log = logging.getLogger("splitbench")
+    former_level = log.level
+    handler = _MessageHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -34,34 +58,37 @@ def session() -> Iterator[TextIO]:
             yield out
     finally:
         log.removeHandler(handler)
-        log.setLevel(level)
+        log.setLevel(former_level)
 
 
-def allow_any_text() -> None:
-    """Escape what the terminal's encoding lacks, such as Greek letters, rather than fail."""
+def escape_unprintable_text() -> None:
+    """Make stdout escape what its encoding lacks, such as Greek letters, rather than fail."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @contextmanager
 def progress(title: str, unit: str) -> Iterator[Callable[[int, int], None]]:
-    """A function to tell the work done and the whole. It draws a bar only on a terminal."""
+    """Yield a function that takes the work done and the work in all. It draws a bar only on a terminal."""
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
     from tqdm import tqdm
 
     with tqdm(desc=title, unit=f" {unit}", leave=False, file=sys.stderr, dynamic_ncols=True) as bar:
+        finished = threading.Event()
 
         def show(done: int, total: int) -> None:
-            bar.n, bar.total = done, total
+            bar.n = done
+            bar.total = total
             bar.refresh()
 
-        def tick() -> None:  # so that the clock runs during one long piece of work
+        def keep_the_clock_running() -> None:
             while not finished.wait(0.5):
                 bar.refresh()
 
-        finished, clock = threading.Event(), threading.Thread(target=tick, daemon=True)
+        # Without this thread, the elapsed time would stand still during one long piece of work.
+        clock = threading.Thread(target=keep_the_clock_running, daemon=True)
         clock.start()
         try:
             yield show
@@ -71,49 +98,69 @@ def progress(title: str, unit: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def number(value: Any, digits: int = 6) -> str:
-    """A value for a table, with a dash for one that does not exist."""
-    return "-" if value is None or math.isnan(value) else f"{value:.{digits}g}"
+    """Format a value for a table, with a dash if it is None or NaN."""
+    if value is None or math.isnan(value):
+        return "-"
+    return f"{value:.{digits}g}"
 
 
 def rate(value: Any) -> str:
-    """A factor, with enough digits to tell how far it is from 1."""
-    nines = -math.log10(1 - value) if value is not None and 0 < value < 1 else 0
-    return number(value, min(max(6, int(nines) + 4), 17))
+    """Format a rate with four digits after its leading nines, which show how far it is from 1."""
+    leading_nines = 0
+    if value is not None and 0 < value < 1:
+        leading_nines = int(-math.log10(1 - value))
+    digits = max(leading_nines + 4, 6)
+    return number(value, min(digits, 17))  # A float has no more than 17 digits.
 
 
 def table(rows: Iterable[Sequence[str]], headers: Sequence[str] = (), *, numbers: Iterable[int] = ()) -> str:
-    """Aligned columns, those in `numbers` to the right. A last column of text wraps to the terminal."""
+    """Format the rows in aligned columns.
+
+    The columns whose positions are in `numbers` are aligned to the right. If the last column is not one of
+    them, it wraps to fit the terminal.
+    """
     from tabulate import tabulate
 
-    cells, right = [list(row) for row in rows], set(numbers)
+    cells = [list(row) for row in rows]
     if not cells:
         return ""
-    last = len(cells[0]) - 1
-    if last not in right:
-        before = sum(max(len(row[j]) for row in [*cells, headers or cells[0]]) + 4 for j in range(last))
-        for row in cells:
-            row[last] = textwrap.fill(row[last], max(width() - before, 30), break_long_words=False)
-    align = ["right" if j in right else "left" for j in range(last + 1)]
+    numeric_columns = set(numbers)
+    alignments = ["right" if j in numeric_columns else "left" for j in range(len(cells[0]))]
+    if alignments[-1] == "left":
+        _wrap_last_column(cells, headers)
     style = "simple" if headers else "plain"
-    return tabulate(cells, headers, style, disable_numparse=True, colalign=align)
+    return tabulate(cells, headers, style, disable_numparse=True, colalign=alignments)
 
 
-def width() -> int:
-    return shutil.get_terminal_size((110, 24)).columns
+def _wrap_last_column(cells: list[list[str]], headers: Sequence[str]) -> None:
+    """Break the last cell of each row into lines that fit beside the other columns."""
+    all_rows = [*cells, headers] if headers else cells
+    room = _terminal_width()
+    for j in range(len(cells[0]) - 1):
+        room -= max(len(row[j]) for row in all_rows) + COLUMN_PADDING
+    for row in cells:
+        row[-1] = textwrap.fill(row[-1], max(room, LEAST_TEXT_WIDTH), break_long_words=False)
 
 
 def paragraph(text: str) -> str:
-    return textwrap.fill(text, min(width(), 110))
+    """Wrap a text to fit the terminal."""
+    return textwrap.fill(text, min(_terminal_width(), LINE_WIDTH))
+
+
+def _terminal_width() -> int:
+    return shutil.get_terminal_size((LINE_WIDTH, 24)).columns
 
 
 def strict_json(value: Any) -> str:
-    """JSON has no NaN or infinity, so these become null."""
+    """Format a value as JSON. That has no NaN or infinity, so these become null."""
+    return json.dumps(_with_none_for_non_finite(value), allow_nan=False)
 
-    def finite(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: finite(entry) for key, entry in item.items()}
-        if isinstance(item, list):
-            return [finite(entry) for entry in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
 
-    return json.dumps(finite(value), allow_nan=False)
+def _with_none_for_non_finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_none_for_non_finite(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_with_none_for_non_finite(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
