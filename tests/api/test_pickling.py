@@ -1,4 +1,4 @@
-"""joblib and multiprocessing send problems as pickles."""
+"""A problem can be pickled, which is how joblib and multiprocessing send it to another process."""
 
 import pickle
 import subprocess
@@ -14,17 +14,25 @@ from splitbench import functions as fn
 from splitbench import registry
 from splitbench.linalg.operators import SMALL
 
-SOLVE = """
+SOLVE_PICKLED_PROBLEMS = """
 import pickle, sys, splitbench
-pickle.dump([splitbench.solve(problem).x for problem in pickle.load(sys.stdin.buffer)], sys.stdout.buffer)
+problems = pickle.load(sys.stdin.buffer)
+pickle.dump([splitbench.solve(problem).x for problem in problems], sys.stdout.buffer)
 """
 
 
-def test_problems_reach_a_fresh_process_before_and_after_use(tmp_path, monkeypatch):
-    (tmp_path / "problems").mkdir()
-    (tmp_path / "problems/mine.py").write_bytes(
-        (registry.PACKAGE / "scaffold/problems/_my_family.py").read_bytes()
+def solve_in_a_new_process(problems, folder):
+    command = [sys.executable, "-c", SOLVE_PICKLED_PROBLEMS]
+    done = subprocess.run(
+        command, input=pickle.dumps(problems), stdout=subprocess.PIPE, cwd=folder, check=True
     )
+    return pickle.loads(done.stdout)
+
+
+def test_problems_reach_a_new_process_both_before_and_after_use(tmp_path, monkeypatch):
+    template = registry.PACKAGE / "scaffold/problems/_my_family.py"
+    (tmp_path / "problems").mkdir()
+    (tmp_path / "problems/mine.py").write_bytes(template.read_bytes())
     monkeypatch.chdir(tmp_path)
     chain = sp.diags_array([1.0, 3.0, 1.0], offsets=[-1, 0, 1], shape=(SMALL + 1, SMALL + 1))
     problems = [
@@ -36,13 +44,14 @@ def test_problems_reach_a_fresh_process_before_and_after_use(tmp_path, monkeypat
         sb.Problem.from_family("restoration", {"n": 8}, seed=3),
         sb.Problem.from_family("mine", {"n": 5}),
     ]
-    unused = pickle.loads(pickle.dumps(problems))
-    expected = [sb.solve(problem).x for problem in problems]
+    unused_copies = pickle.loads(pickle.dumps(problems))
+
+    # Using a problem leaves factorisations and closures in it, which must not get in the way.
+    solutions = [sb.solve(problem).x for problem in problems]
     sb.sweep(problems[-1], "drs", steps=1)
-    sent = pickle.dumps(unused + problems)
-    done = subprocess.run(
-        [sys.executable, "-c", SOLVE], input=sent, stdout=subprocess.PIPE, cwd=tmp_path.parent, check=True
-    )
-    for found, x in zip(pickle.loads(done.stdout), 2 * expected, strict=True):
-        np.testing.assert_allclose(found, x, atol=1e-12)
-    assert expected[0].tolist() == [2, 0]
+    assert solutions[0].tolist() == [2, 0]
+
+    # The new process runs in another folder, where it cannot find problems/mine.py.
+    received = solve_in_a_new_process(unused_copies + problems, tmp_path.parent)
+    for x, expected in zip(received, solutions + solutions, strict=True):
+        np.testing.assert_allclose(x, expected, atol=1e-12)

@@ -3,7 +3,6 @@
 import pytest
 
 import splitbench as sb
-from splitbench.cli import main
 
 FAMILY = """
 import numpy as np
@@ -45,9 +44,10 @@ def study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_a_sound_family_exits_0(capsys):
-    assert main(["check", "mine"]) == 0
-    assert "checks passed" in capsys.readouterr().out.splitlines()[-1]
+def test_a_sound_family_passes(cli):
+    done = cli("check mine")
+    assert done.code == 0
+    assert "checks passed" in done.out.splitlines()[-1]
 
 
 @pytest.mark.parametrize(
@@ -59,17 +59,22 @@ def test_a_sound_family_exits_0(capsys):
         ("first=2.001", "the reference, in only: it is less optimal"),
     ],
 )
-def test_the_faulty_piece_is_named_and_no_method_is_blamed(setting, cause, capsys):
-    assert main(["check", "mine", "--set", setting]) == 1
-    assert f"FAILED   {cause}" in capsys.readouterr().out
-    assert main(["sweep", "mine", "--set", setting, "--methods", "fbs", "--out", "out"]) == 2
-    said = capsys.readouterr().err
-    assert cause in said and "fbs" not in said
+def test_the_faulty_piece_is_named_and_no_method_is_blamed(cli, setting, cause):
+    checked = cli(f"check mine --set {setting}")
+    assert checked.code == 1
+    assert f"FAILED   {cause}" in checked.out
+
+    swept = cli(f"sweep mine --set {setting} --methods fbs --out out")
+    assert swept.code == 2
+    assert cause in swept.err
+    assert "fbs" not in swept.err
 
 
-def test_bad_input_exits_2():
-    assert main(["check", "mine", "--set", "slop=1"]) == main(["check", "lasso", "--data", "absent.csv"]) == 2
+def test_bad_input_is_refused_and_not_reported_as_a_failed_check(cli):
+    cli("check mine --set slop=1").assert_refused("slop")
+    cli("check lasso --data absent.csv").assert_refused("absent.csv")
 
 
-def test_solving_does_not_wait_for_the_reference():
-    assert sb.solve(sb.Problem.from_family("mine", {"first": 9})).x == pytest.approx([2, 0])
+def test_solving_does_not_depend_on_the_reference():
+    with_wrong_reference = sb.Problem.from_family("mine", {"first": 9})
+    assert sb.solve(with_wrong_reference).x == pytest.approx([2, 0])
