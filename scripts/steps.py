@@ -24,7 +24,7 @@ from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION
 from splitbench.model.splitting import Splitting
 from splitbench.proofs.errors import OutOfReachError
-from splitbench.proofs.generic import class_of
+from splitbench.proofs.problem_class import class_of
 from splitbench.proofs.tuning import tuned
 from splitbench.summary.findings import step_rules
 from splitbench.tuning.grid import StepGrid

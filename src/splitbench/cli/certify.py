@@ -1,4 +1,7 @@
-"""`splitbench certify` and `splitbench recheck`."""
+"""The commands `splitbench certify` and `splitbench recheck`.
+
+Each exits with the status 1 if a claim is refuted or a certificate is rejected.
+"""
 
 import math
 import shlex
@@ -7,97 +10,135 @@ from pathlib import Path
 from typing import TextIO
 
 from splitbench import registry
-from splitbench.api.certifying import Certification, certify, recheck, writable
+from splitbench.api.certifying import Certification, certify, check_writable, recheck
 from splitbench.cli import terminal
 from splitbench.cli.parser import by_name
+from splitbench.proofs.answers import REFUTED
 from splitbench.proofs.certificate import rounded_up
 from splitbench.proofs.checker import RejectedError
 from splitbench.proofs.lemmas import Lemma
 
+# These flags are passed on to `certify` under their own names.
 _OPTIONS = ("step", "relaxation", "setting", "iterations", "tune", "beta_h", "rho_g", "history")
+
+Row = tuple[str, str]  # A line of the printed table, as its label and its text.
 
 
 def run(arguments: Namespace, out: TextIO) -> int:
-    return _recheck(arguments.file, out) if arguments.command == "recheck" else _certify(arguments, out)
+    if arguments.command == "recheck":
+        return _recheck(arguments.file, out)
+    return _certify(arguments, out)
 
 
 def _certify(arguments: Namespace, out: TextIO) -> int:
     if arguments.out:
-        writable(arguments.out)
+        check_writable(arguments.out)  # A bad folder is refused before the search, which can be long.
     options = {name: getattr(arguments, name) for name in _OPTIONS}
     options["parameters"] = by_name(arguments.param)
     found = certify(arguments.method, arguments.alpha, arguments.beta, arguments.rho, **options)
     files = found.save(arguments.out) if arguments.out else []
-    print(terminal.strict_json(found.to_dict()) if arguments.json else terminal.table(_rows(found)), file=out)
+
+    if arguments.json:
+        print(terminal.strict_json(found.to_dict()), file=out)
+    else:
+        print(terminal.table(_rows(found)), file=out)
     out.flush()
-    if arguments.out:
-        terminal.say(f"wrote {', '.join(map(str, files))}" if files else "there is nothing to write")
-    if found.verdict == "refuted":
-        hint = f"to see the claim fail: {_sweep(found, files[-1])}" if files else ""
-        terminal.say(hint or "--out DIR saves the counterexample, for `sweep` to run")
-    return int(found.verdict == "refuted")
+    if files:
+        terminal.say(f"wrote {', '.join(map(str, files))}")
+    elif arguments.out:
+        terminal.say("there is nothing to write")
+
+    if found.verdict != REFUTED:
+        return 0
+    if files:
+        terminal.say(f"to see the claim fail: {_sweep_command(found, counterexample=files[-1])}")
+    else:
+        terminal.say("--out DIR saves the counterexample, for `sweep` to run")
+    return 1
 
 
-def _rows(found: Certification) -> list[tuple[str, str]]:
-    values = found.parameters | ({} if found.relaxation is None else {"relaxation": found.relaxation})
+def _rows(found: Certification) -> list[Row]:
     rows = [("method", found.method), ("step", terminal.number(found.step, 12))]
-    rows += [(name, terminal.number(value, 12)) for name, value in values.items()]
-    rates = {"one step": found.one_step, "certified": found.certified, "witness": found.witness}
-    rows += [(name, _rate(rate)) for name, rate in (rates | {"claim": found.claim}).items()]
+    rows += [(name, terminal.number(value, 12)) for name, value in found.parameters.items()]
+    if found.relaxation is not None:
+        rows.append(("relaxation", terminal.number(found.relaxation, 12)))
+    rows += [
+        ("one step", _rate(found.one_step)),
+        ("certified", _rate(found.certified)),
+        ("witness", _rate(found.witness)),
+        ("claim", _rate(found.claim)),
+    ]
     for quantity, bound in found.bounds.items():
-        text = "-" if bound is None else f"at most {rounded_up(bound, 7)} {_scale(quantity)}"
+        text = "-" if bound is None else f"at most {rounded_up(bound, 7)} {_power_of_radius(quantity)}"
         rows.append((f"{quantity} at {found.iterations}", text))
-    for one in found.guarantees:
-        verdict = one["verdict"] or "not judged"
-        claim = f"{one['quantity']} at most {terminal.number(one['claim'], 7)} {_scale(one['quantity'])}"
-        rows.append((f"claim {one['name']}", verdict if one["claim"] is None else f"{claim}: {verdict}"))
-    return [*rows, ("verdict", found.verdict or "-"), *([("note", found.note)] if found.note else [])]
+    for guarantee in found.guarantees:
+        text = guarantee["verdict"] or "not judged"
+        if guarantee["claim"] is not None:
+            quantity = guarantee["quantity"]
+            constant = terminal.number(guarantee["claim"], 7)
+            text = f"{quantity} at most {constant} {_power_of_radius(quantity)}: {text}"
+        rows.append((f"claim {guarantee['name']}", text))
+    rows.append(("verdict", found.verdict or "-"))
+    if found.note:
+        rows.append(("note", found.note))
+    return rows
 
 
 def _rate(rate: float | None) -> str:
-    """With enough digits to tell how far it is from 1."""
-    nines = int(-math.log10(1 - rate)) if rate and rate < 1 else 0
-    return terminal.number(rate, min(max(7, nines + 5), 17))
+    """Format a rate with five digits after its leading nines, so that its distance from 1 shows."""
+    nines = 0
+    if rate and rate < 1:
+        nines = int(-math.log10(1 - rate))
+    digits = min(max(7, nines + 5), 17)
+    return terminal.number(rate, digits)
 
 
-def _scale(quantity: str) -> str:
+def _power_of_radius(quantity: str) -> str:
     return "R²" if quantity == "gap" else "R"
 
 
-def _sweep(found: Certification, file: Path) -> str:
-    words = ["splitbench", "sweep", "counterexample", "--data", str(file), "--methods", found.method]
-    words += ["--steps", repr(found.step)]
-    words += [word for name, value in found.parameters.items() for word in ("--param", f"{name}={value!r}")]
-    words += [] if found.relaxation is None else ["--relaxations", repr(found.relaxation)]
-    return shlex.join([*words, "--max-iterations", "1000", "--out", str(file.parent / "sweep")])
+def _sweep_command(found: Certification, counterexample: Path) -> str:
+    """Return the command that runs the method on the saved counterexample."""
+    words = ["splitbench", "sweep", "counterexample", "--data", str(counterexample)]
+    words += ["--methods", found.method, "--steps", repr(found.step)]
+    for name, value in found.parameters.items():
+        words += ["--param", f"{name}={value!r}"]
+    if found.relaxation is not None:
+        words += ["--relaxations", repr(found.relaxation)]
+    words += ["--max-iterations", "1000", "--out", str(counterexample.parent / "sweep")]
+    return shlex.join(words)
 
 
 def _recheck(file: str, out: TextIO) -> int:
     try:
-        stated, source = recheck(file)
-    except RejectedError as reason:
-        print(f"rejected: {reason}", file=out)
+        stated, method_file = recheck(file)
+    except RejectedError as error:
+        print(f"rejected: {error}", file=out)
         return 1
+
     about = stated["about"] | {"setting": stated["setting"]}
     rows = [(name, str(value)) for name, value in about.items() if value not in (None, {})]
-    rows += [("proved", _statement(lemma)) for lemma in stated["lemmas"]]
-    same = (
-        f"its recursions are those of {registry.short_path(source)}"
-        if source
-        else (
+    rows += [("proved", _in_words(lemma)) for lemma in stated["lemmas"]]
+    if method_file:
+        comparison = f"its recursions are those of {registry.short_path(method_file)}"
+    else:
+        comparison = (
             "there is no method of that name here, so the lemmas hold for the recursions in the file, "
             "which were compared with no code"
         )
-    )
-    print(terminal.table([*rows, ("verified", same)]), file=out)
+    rows.append(("verified", comparison))
+    print(terminal.table(rows), file=out)
     return 0
 
 
-def _statement(lemma: Lemma) -> str:
+def _in_words(lemma: Lemma) -> str:
+    kind = lemma["kind"]
     bound = rounded_up(lemma["bound"], 13)
-    if lemma["kind"] == "rate":
+    if kind == "rate":
         return f"the asymptotic rate is at most {bound}"
-    if lemma["kind"] == "contraction":
+    if kind == "contraction":
         return f"a step multiplies the distance by at most {bound}"
-    quantity = "gap" if lemma["kind"] == "gap" else lemma.get("quantity")
-    return f"at iteration {lemma.get('iterations')} the {quantity} is at most {bound} {_scale(lemma['kind'])}"
+    quantity = "gap" if kind == "gap" else lemma.get("quantity")
+    return (
+        f"at iteration {lemma.get('iterations')} the {quantity} is at most {bound} {_power_of_radius(kind)}"
+    )

@@ -14,11 +14,14 @@ from typing import NamedTuple
 from splitbench.model.method import Method
 from splitbench.model.splitting import Splitting
 from splitbench.proofs.errors import AdaptiveMethodError, OutOfReachError
-from splitbench.proofs.generic import class_for, class_of
-from splitbench.proofs.lemmas import RATE_ACCURACY, Lemma, RateProgram, bound_of
-from splitbench.proofs.model import StepModel
-from splitbench.proofs.planar import witness_of
-from splitbench.proofs.recursion import ProblemClass, Recursion
+from splitbench.proofs.lemmas import Lemma, bound_of
+from splitbench.proofs.problem_class import ProblemClass, Subject, class_for, class_of
+from splitbench.proofs.programs.rate import RateProgram
+from splitbench.proofs.recursion import Recursion
+from splitbench.proofs.refutation.planar import slowest_rate
+from splitbench.proofs.search import RATE_ACCURACY, prove_rate
+from splitbench.proofs.tracing.model import MethodModel
+from splitbench.proofs.tracing.reduction import reduced_step
 from splitbench.theory import Constants
 from splitbench.tolerances import DATA_ROUNDING
 
@@ -58,10 +61,10 @@ def worst_rate(
     """
     try:
         if isinstance(problems, Constants):
-            model = StepModel(kind, class_for(kind, ProblemClass(problems)), step, relaxation)
+            model = MethodModel(Subject(kind, class_for(kind, ProblemClass(problems)), step, relaxation))
         else:
-            model = StepModel(kind, class_of(problems), step, relaxation, like=problems)
-        return rate_of(model.reduced(for_estimate=True).step, history_for(model), accuracy)
+            model = MethodModel(Subject(kind, class_of(problems), step, relaxation), like=problems)
+        return rate_of(reduced_step(model, with_estimate=True).step, history_for(model), accuracy)
     except AdaptiveMethodError as error:
         return _no_rate(NoRate.ADAPTIVE, str(error))
     except OutOfReachError as error:
@@ -76,17 +79,17 @@ def witness_from_any_state(
     A certified rate covers only the states that a run can reach, but the Jacobian behind a local rate covers
     them all. A local rate may therefore lie between the certified rate and this number.
     """
-    model = StepModel(kind, class_of(splitting), step, relaxation, like=splitting)
-    return witness_of(model.first)[0]
+    model = MethodModel(Subject(kind, class_of(splitting), step, relaxation), like=splitting)
+    return slowest_rate(model.first_step).value
 
 
-def history_for(model: StepModel) -> int:
+def history_for(model: MethodModel) -> int:
     """Return how many iterations the Lyapunov function should see.
 
     If the start calls an oracle, the state keeps an oracle's output. The interpolation conditions tie that
     entry to its point only after one more iteration.
     """
-    return 2 if model.start[0].calls else 1
+    return 2 if model.start.calls else 1
 
 
 @lru_cache(maxsize=4096)
@@ -96,10 +99,10 @@ def rate_of(step: Recursion, history: int, accuracy: float) -> WorstRate:
     The cache is keyed by the recursion, so equivalent methods share one proof, and so do problems that differ
     only in scale.
     """
-    witness = witness_of(step)[0]
-    lemma = RateProgram(step, history).prove(witness, accuracy)
+    witness = slowest_rate(step).value
+    lemma = prove_rate(RateProgram(step, history), witness, accuracy)
     if lemma is None and history == 1:
-        lemma = RateProgram(step, 2).prove(witness, accuracy)
+        lemma = prove_rate(RateProgram(step, 2), witness, accuracy)
     if lemma is None:
         if witness > 1 - DATA_ROUNDING:
             return _no_rate(NoRate.NOT_LINEAR, "some problem does not converge linearly", witness)

@@ -1,4 +1,9 @@
-"""The file that holds a method's lemmas, and the comparison of its recursions with the method's own."""
+"""Assemble a certificate from its lemmas, and test whether a certificate is about what it says.
+
+The checker verifies that each lemma holds for the recursion and the class that the file states. It does not
+read the entry `about`, which names the method and the constants. Here we test that those constants give that
+class, and that the method's own code gives those recursions.
+"""
 
 from __future__ import annotations
 
@@ -8,96 +13,127 @@ from fractions import Fraction
 from typing import Any
 
 from splitbench.model.method import Method
-from splitbench.proofs import checker, goals
+from splitbench.proofs import checker
 from splitbench.proofs.checker import RejectedError, require
-from splitbench.proofs.lemmas import Lemma, heading, statement
-from splitbench.proofs.model import StepModel
-from splitbench.proofs.points import OutOfReachError
-from splitbench.proofs.recursion import ProblemClass, Recursion
-from splitbench.proofs.refutation import Subject
+from splitbench.proofs.errors import OutOfReachError
+from splitbench.proofs.lemmas import Lemma, assumptions, statement
+from splitbench.proofs.problem_class import ProblemClass, Subject, parameter_values
+from splitbench.proofs.tracing import goals
+from splitbench.proofs.tracing.model import MethodModel
+from splitbench.proofs.tracing.reduction import reduced_step
 from splitbench.theory import Constants
 
 Certificate = dict[str, Any]
-ABOUT = ("method", "step", "relaxation", "parameters", "alpha", "beta", "rho", "beta_h", "rho_g")
 
-# A coefficient that is computed with a power or a cosine can differ in its last bits between machines.
-SAME = Fraction(1, 10**14)
+ABOUT_KEYS = ("method", "step", "relaxation", "parameters", "alpha", "beta", "rho", "beta_h", "rho_g")
+
+# A coefficient that is computed with a power or a cosine can differ in its last bits between machines. Two
+# coefficients count as the same within this share, which is about 45 EPSILON.
+SAME_COEFFICIENT = Fraction(1, 10**14)
 
 
 def certificate(subject: Subject, lemmas: list[Lemma]) -> Certificate:
-    """`about` names what was proved, and the rest states it."""
-    stated = _heading(subject.problems, subject.tau)
-    whole = {"format": checker.FORMAT, "about": _about(subject), **stated, "lemmas": lemmas}
-    return whole | {"sha256": checker.digest(whole)}
+    """Return the content of certificate.json."""
+    content = {
+        "format": checker.FORMAT,
+        "about": _about(subject),
+        **_assumptions(subject.problems, subject.tau),
+        "lemmas": lemmas,
+    }
+    return content | {"sha256": checker.digest(content)}
 
 
 def _about(subject: Subject) -> dict[str, Any]:
-    kind, problems = subject.kind, subject.problems
-    numbers = {name: getattr(problems.constants, name) for name in ("alpha", "beta", "rho")}
-    numbers |= {"beta_h": problems.beta_h, "rho_g": problems.rho_g}
-    about = {"method": kind.name, "step": subject.tau, "relaxation": subject.gamma}
-    about["parameters"] = {name: getattr(kind, name) for name in kind.declared_parameters()}
-    return about | {name: "inf" if value == math.inf else value for name, value in numbers.items()}
+    problems = subject.problems
+    about = {
+        "method": subject.kind.name,
+        "step": subject.tau,
+        "relaxation": subject.gamma,
+        "parameters": parameter_values(subject.kind),
+    }
+    constants = {
+        "alpha": problems.constants.alpha,
+        "beta": problems.constants.beta,
+        "rho": problems.constants.rho,
+        "beta_h": problems.beta_h,
+        "rho_g": problems.rho_g,
+    }
+    # JSON has no infinity.
+    return about | {name: "inf" if value == math.inf else value for name, value in constants.items()}
+
+
+def _assumptions(problems: ProblemClass, tau: float) -> dict[str, Any]:
+    unit = problems.unit(tau)
+    return assumptions(problems.setting, problems.curvatures(unit), unit)
 
 
 def rounded_up(bound: float | str, digits: int) -> str:
+    """Return a bound with so many digits. It is rounded up, so that the printed bound is true as well."""
     exact = Fraction(bound)
-    return f"{float(Context(digits, ROUND_CEILING).divide(exact.numerator, exact.denominator)):.{digits}g}"
+    decimal = Context(digits, ROUND_CEILING).divide(exact.numerator, exact.denominator)
+    return f"{float(decimal):.{digits}g}"
 
 
-def _heading(problems: ProblemClass, tau: float) -> dict[str, Any]:
-    unit = problems.unit(tau)
-    return heading(Recursion(problems.constants.setting, problems.curvatures(unit), 0, (), ()), unit)
-
-
-def class_in(stated: Certificate) -> ProblemClass:
-    """The constants in `about`, which must be those that the lemmas assume."""
+def checked_class(stated: Certificate) -> ProblemClass:
+    """Return the class that `about` names. Raises `RejectedError` unless the lemmas assume that class."""
     about = stated["about"]
-    require(about.keys() == set(ABOUT), f"its heading does not hold just {', '.join(ABOUT)}")
-    names = [about["method"], *about["parameters"], *(one.get("quantity", "") for one in stated["lemmas"])]
+    require(about.keys() == set(ABOUT_KEYS), f"its heading does not hold just {', '.join(ABOUT_KEYS)}")
+    quantities = [lemma.get("quantity", "") for lemma in stated["lemmas"]]
+    names = [about["method"], *about["parameters"], *quantities]
     require(all(name.isprintable() for name in names), "a name in it is not printable")
+
     alpha, beta, rho, rho_g = (float(about[name]) for name in ("alpha", "beta", "rho", "rho_g"))
     beta_h = None if about["beta_h"] is None else float(about["beta_h"])
     problems = ProblemClass(Constants(alpha, beta, rho, stated["setting"]), beta_h, rho_g)
-    expected = _heading(problems, float(about["step"]))
-    require(
-        all(stated[key] == expected[key] for key in expected), "its constants are not those of its lemmas"
-    )
+    for key, expected in _assumptions(problems, float(about["step"])).items():
+        require(stated[key] == expected, "its constants are not those of its lemmas")
     return problems
 
 
-def compare(stated: Certificate, kind: type[Method]) -> None:
-    """Raises `RejectedError` unless every lemma is about this method, at the step that the file names."""
+def check_against_method(stated: Certificate, kind: type[Method]) -> None:
+    """Raise `RejectedError` unless every lemma is about this method, at the step that the file names."""
     about = stated["about"]
-    same = about["parameters"].keys() == kind.declared_parameters().keys()
-    same &= (about["relaxation"] is None) == (not kind.relaxations)
-    require(same, f"its parameters are not those of {kind.name}")
+    same_parameters = about["parameters"].keys() == kind.declared_parameters().keys()
+    same_relaxation = (about["relaxation"] is not None) == bool(kind.relaxations)
+    require(same_parameters and same_relaxation, f"its parameters are not those of {kind.name}")
     try:
         kind = kind.with_parameters(about["parameters"])
-        model = StepModel(kind, class_in(stated), about["step"], about["relaxation"])
+        model = MethodModel(Subject(kind, checked_class(stated), about["step"], about["relaxation"]))
         for lemma in stated["lemmas"]:
-            if lemma["kind"] == "rate":
-                step, _, names = model.reduced(for_estimate=True)
-                expected = statement("rate", 0, step) | {"state": list(names)}
-            elif lemma["kind"] == "contraction":
-                expected = goals.one_step(model).stated() | {
-                    "state": list(model.reduced(for_estimate=False).names)
-                }
-            else:
-                require(0 < lemma["iterations"] <= goals.MOST_ITERATIONS, "its iterations are miscounted")
-                expected = goals.after(model, lemma["quantity"], lemma["iterations"]).stated()
-            same = all(_alike(lemma[key], value) for key, value in expected.items() if key != "bound")
-            require(same, f"the recursion of its {lemma['kind']} lemma is not that of {kind.name}")
-    except OutOfReachError as reason:
-        raise RejectedError(f"{kind.name} has no such recursion: {reason}") from None
+            expected = _statement_from_model(model, lemma)
+            del expected["bound"]
+            agrees = all(_agree(lemma[key], value) for key, value in expected.items())
+            require(agrees, f"the recursion of its {lemma['kind']} lemma is not that of {kind.name}")
+    except OutOfReachError as error:
+        raise RejectedError(f"{kind.name} has no such recursion: {error}") from None
 
 
-def _alike(a: Any, b: Any) -> bool:
-    if a == b:
+def _statement_from_model(model: MethodModel, lemma: Lemma) -> Lemma:
+    """Return what a lemma that answers the same question about this model would state."""
+    if lemma["kind"] == "rate":
+        reduced = reduced_step(model, with_estimate=True)
+        return statement("rate", 0, reduced.step) | {"state": list(reduced.names)}
+    if lemma["kind"] == "contraction":
+        goal, names = goals.one_step(model)
+        return goal.statement() | {"state": names}
+    require(0 < lemma["iterations"] <= goals.MOST_ITERATIONS, "its iterations are miscounted")
+    return goals.at_iteration(model, lemma["quantity"], lemma["iterations"]).statement()
+
+
+def _agree(stated: Any, expected: Any) -> bool:
+    """Return whether two parts of a lemma are the same, up to the last bits of their fractions."""
+    if stated == expected:
         return True
-    if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_alike(a[key], b[key]) for key in a)
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(_alike, a, b))
-    numbers = isinstance(a, str) and isinstance(b, str) and b.lstrip("-")[:1].isdigit()
-    return numbers and abs(checker.rational(a) - Fraction(b)) <= SAME * abs(Fraction(b))
+    if isinstance(stated, dict) and isinstance(expected, dict):
+        return stated.keys() == expected.keys() and all(_agree(stated[key], expected[key]) for key in stated)
+    if isinstance(stated, list) and isinstance(expected, list):
+        return len(stated) == len(expected) and all(map(_agree, stated, expected))
+    if isinstance(stated, str) and _is_fraction(expected):
+        difference = abs(checker.rational(stated) - Fraction(expected))
+        return difference <= SAME_COEFFICIENT * abs(Fraction(expected))
+    return False
+
+
+def _is_fraction(value: Any) -> bool:
+    """Tell a fraction from the other texts of a statement, which are names."""
+    return isinstance(value, str) and value.lstrip("-")[:1].isdigit()

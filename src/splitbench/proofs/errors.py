@@ -5,6 +5,7 @@ tell the reasons apart uses the class of the exception.
 """
 
 ADAPTS = "its coefficients depend on the iterates, as with a restart or an adaptive step"
+THROUGH_OPERATOR = "it works through a linear operator other than the identity"
 
 
 class OutOfReachError(Exception):

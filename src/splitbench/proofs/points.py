@@ -1,12 +1,17 @@
-"""Symbolic vectors: linear combinations of unknown ones, with exact rational coefficients."""
+"""Symbolic vectors and numbers, on which a method's own code can run.
+
+A `Point` is a linear combination of unknown vectors, with exact rational coefficients. The product of two
+points is an `InnerProducts`, which is what a `distance` computes. Any other number that depends on the
+iterates is `MEASURED`: a method may keep it in its state, but may neither scale a vector nor branch by it.
+Every operation that would take the method outside the linear recursions raises `OutOfReachError`.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 import operator
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
@@ -14,17 +19,22 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from splitbench.proofs.dimension import AnySize, refuse_dimension
 from splitbench.proofs.errors import ADAPTS, AdaptiveMethodError, OutOfReachError
 
-_NAMES = itertools.count()
+# Unknown vectors are numbered as they are made, so a greater number means a later vector.
+_UNKNOWNS = itertools.count()
+
+# The NumPy functions that stand for Python's binary operators, with the stems of the operators' methods.
+_OPERATORS = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "truediv", "matmul": "matmul"}
 
 
 def exact(number: Any) -> Fraction:
-    """A coefficient as the rational that it is."""
+    """Return a coefficient as the rational number that its float stands for."""
     if isinstance(number, Fraction):
         return number
     if isinstance(number, _Symbolic):
-        _adaptive()
+        _refuse_adaptive()
     if np.ndim(number):
         raise OutOfReachError("it multiplies by an array, and so treats the coordinates apart")
     if not math.isfinite(number):
@@ -32,109 +42,136 @@ def exact(number: Any) -> Fraction:
     return Fraction(float(number))
 
 
-def _adaptive(*_: Any) -> NoReturn:
+def is_vector(value: Any) -> bool:
+    return isinstance(value, Point) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _refuse_adaptive(*_: Any) -> NoReturn:
     raise AdaptiveMethodError(ADAPTS)
 
 
-def _nonlinear(*_: Any) -> NoReturn:
+def _refuse_nonlinear(*_: Any) -> NoReturn:
     raise OutOfReachError("it reads the coordinates of a vector, or applies a nonlinear operation to one")
 
 
-def _measured(*inputs: Any) -> _Measured:
-    """Any function of numbers, some of which are not known."""
-    vectors = (isinstance(one, Point) or (isinstance(one, np.ndarray) and one.ndim) for one in inputs)
-    return _adaptive() if any(vectors) else MEASURED
+def _measured(*operands: Any) -> Measured:
+    """Return the result of an operation on a number that depends on the iterates. No vector may take part."""
+    if any(is_vector(operand) for operand in operands):
+        _refuse_adaptive()
+    return MEASURED
 
 
-def _dimensional(*_: Any) -> NoReturn:
-    raise OutOfReachError("it uses the dimension for more than the length of a zero vector")
+def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    if not isinstance(condition, Real | np.bool_):
+        return _measured(condition, if_true, if_false)
+    chosen = if_true if condition else if_false
+    return chosen * 1  # NumPy would return a copy too.
 
 
-class AnySize(int):
-    """The dimension, where a proof is to hold in every one. It serves only as a length."""
+def _norm(x: Any, *order: Any) -> Any:
+    if order:
+        _refuse_nonlinear()
+    return (x @ x) ** 0.5
 
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _dimensional
-    __floordiv__ = __rfloordiv__ = __mod__ = __and__ = __pow__ = __float__ = _dimensional
-    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _dimensional
+
+_ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.zeros_like: lambda x: 0 * x,
+    np.copy: lambda x: 1 * x,
+    np.where: _where,
+    np.dot: operator.matmul,
+    np.vdot: operator.matmul,
+    np.inner: operator.matmul,
+    np.linalg.norm: _norm,
+}
 
 
 class _Symbolic:
-    """Lets NumPy's scalars and functions defer to the operators of a subclass."""
+    """Makes NumPy's scalars and functions defer to the operators of a subclass."""
 
-    def __array_ufunc__(self, function: Any, how: str, *inputs: Any, **options: Any) -> Any:
-        name = {"subtract": "sub", "multiply": "mul", "divide": "truediv"}.get(function.__name__)
-        name = name or function.__name__
+    def __array_ufunc__(self, function: Any, how: str, *operands: Any, **options: Any) -> Any:
+        name = function.__name__
         if how == "__call__" and not options:
-            if name in ("add", "sub", "mul", "truediv", "matmul") and self is not MEASURED:
-                first, second = inputs
-                if first is self:
-                    return getattr(self, f"__{name}__")(second)
-                return getattr(self, f"__r{name}__", _nonlinear)(first)
+            if name in _OPERATORS and self is not MEASURED:
+                return self._apply_operator(_OPERATORS[name], *operands)
             if name == "negative":
-                return -1 * inputs[0]
+                return -1 * operands[0]
             if name == "sqrt" and isinstance(self, InnerProducts):
                 return self**0.5
             if not isinstance(self, Point):
-                return _measured(*inputs)
-        return _nonlinear() if isinstance(self, Point) else _adaptive()
+                return _measured(*operands)
+        if isinstance(self, Point):
+            _refuse_nonlinear()
+        _refuse_adaptive()
 
-    def __array_function__(self, function: Any, _: Any, inputs: Any, options: Any) -> Any:
-        linear: dict[Any, Any] = {
-            np.zeros_like: lambda x: 0 * x,
-            np.copy: lambda x: 1 * x,
-            np.where: lambda test, a, b: (
-                (a if test else b) * 1 if isinstance(test, Real | np.bool_) else _measured(test, a, b)
-            ),
-            np.dot: operator.matmul,
-            np.vdot: operator.matmul,
-            np.inner: operator.matmul,
-            np.linalg.norm: lambda x, *order: _nonlinear() if order else (x @ x) ** 0.5,
-        }
-        if function not in linear or options:
+    def _apply_operator(self, stem: str, left: Any, right: Any) -> Any:
+        if left is self:
+            return getattr(self, f"__{stem}__")(right)
+        return getattr(self, f"__r{stem}__", _refuse_nonlinear)(left)
+
+    def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:
+        if function not in _ARRAY_FUNCTIONS or options:
             raise OutOfReachError(f"it applies numpy.{function.__name__} to what depends on the iterates")
-        return linear[function](*inputs)
+        return _ARRAY_FUNCTIONS[function](*operands)
 
 
 class Point(_Symbolic):
-    """Σ coefficient · unknown. Like an array, it is changed in place by += and its kin."""
+    """A linear combination of unknown vectors. Like an array, it is changed in place by `+=`.
+
+    `coefficients` maps the number of each unknown vector to its coefficient, and holds no zeros. `size` is
+    the dimension that the method sees.
+    """
 
     ndim = 1
 
-    def __init__(self, parts: Mapping[int, Fraction] | None = None, size: int = 0) -> None:
-        self.parts = {name: value for name, value in (parts or {}).items() if value}
-        self.size, self.shape = size, (size,)
+    def __init__(self, coefficients: Mapping[int, Fraction] | None = None, size: int = 0) -> None:
+        self.coefficients = {unknown: value for unknown, value in (coefficients or {}).items() if value}
+        self.size = size
+        self.shape = (size,)
 
     @staticmethod
     def unknown(size: int = 0) -> Point:
-        return Point({next(_NAMES): Fraction(1)}, size)
+        """Return a new unknown vector."""
+        return Point({next(_UNKNOWNS): Fraction(1)}, size)
 
     @staticmethod
     def of(value: Any) -> Point:
+        """Return the value as a point. The only constant vector that a method may use is zero."""
         if isinstance(value, Point):
             return value
         if not isinstance(value, Real | np.ndarray):
-            _adaptive()
-        if (entries := np.asarray(value)).any():
+            _refuse_adaptive()
+        entries = np.asarray(value)
+        if entries.any():
             raise OutOfReachError("it adds a constant to a vector")
         return Point(size=entries.size if entries.ndim else 0)
 
     @staticmethod
     def combination(weights: Iterable[Fraction], points: Iterable[Point]) -> Point:
-        parts: dict[int, Fraction] = {}
+        """Return Σ weight · point."""
+        total: dict[int, Fraction] = {}
         for weight, point in zip(weights, points, strict=False):
-            for name, value in point.parts.items() if weight else ():
-                parts[name] = parts[name] + weight * value if name in parts else weight * value
-        return Point(parts)
+            if not weight:
+                continue
+            for unknown, value in point.coefficients.items():
+                _accumulate(total, unknown, weight * value)
+        return Point(total)
+
+    def same_as(self, other: Point) -> bool:
+        """Return whether both are the same combination. `==` would compare coordinates, and is refused."""
+        return self.coefficients == other.coefficients
 
     def __add__(self, other: Any) -> Point:
-        other, parts = Point.of(other), dict(self.parts)
-        for name, value in other.parts.items():
-            parts[name] = parts[name] + value if name in parts else value
-        return Point(parts, self.size or other.size)
+        other = Point.of(other)
+        total = dict(self.coefficients)
+        for unknown, value in other.coefficients.items():
+            _accumulate(total, unknown, value)
+        return Point(total, self.size or other.size)
 
     def __mul__(self, factor: Any) -> Point:
-        factor = _nonlinear() if isinstance(factor, Point) else exact(factor)
-        return Point({name: factor * value for name, value in self.parts.items()}, self.size)
+        if isinstance(factor, Point):
+            _refuse_nonlinear()
+        factor = exact(factor)
+        return Point({unknown: factor * value for unknown, value in self.coefficients.items()}, self.size)
 
     def __truediv__(self, divisor: Any) -> Point:
         return self * (1 / exact(divisor))
@@ -149,60 +186,81 @@ class Point(_Symbolic):
         return -self + other
 
     def __matmul__(self, other: Any) -> InnerProducts:
-        return InnerProducts(((Fraction(1), self.copy(), Point.of(other).copy()),))
+        product = (Fraction(1), self.copy(), Point.of(other).copy())
+        return InnerProducts((product,))
 
     def copy(self) -> Point:
-        return Point(self.parts, self.size)
+        return Point(self.coefficients, self.size)
 
-    def _become(self, other: Point) -> Point:
-        self.parts = other.parts
+    def _assign(self, other: Point) -> Point:
+        self.coefficients = other.coefficients
         return self
 
     def __iadd__(self, other: Any) -> Point:
-        return self._become(self + other)
+        return self._assign(self + other)
 
     def __isub__(self, other: Any) -> Point:
-        return self._become(self - other)
+        return self._assign(self - other)
 
     def __imul__(self, factor: Any) -> Point:
-        return self._become(self * factor)
+        return self._assign(self * factor)
 
     def __itruediv__(self, divisor: Any) -> Point:
-        return self._become(self / divisor)
+        return self._assign(self / divisor)
 
     def __len__(self) -> int:
-        # len() returns a plain int, whose use cannot be followed. It is granted for np.zeros(len(x)).
-        if isinstance(self.size, AnySize) and "zeros" not in sys._getframe(1).f_code.co_names:
-            _dimensional()
+        if isinstance(self.size, AnySize) and not self.size.allows_len:
+            refuse_dimension()
         return self.size
 
-    __radd__, __rmul__, __pos__, dot = __add__, __mul__, copy, __matmul__
-    __array__ = __getitem__ = __setitem__ = __abs__ = __pow__ = __bool__ = __rmatmul__ = _nonlinear
-    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _nonlinear
+    __radd__ = __add__
+    __rmul__ = __mul__
+    __pos__ = copy
+    dot = __matmul__
+    __array__ = __getitem__ = __setitem__ = __abs__ = __pow__ = __bool__ = __rmatmul__ = _refuse_nonlinear
+    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse_nonlinear
+
+
+def _accumulate(total: dict[int, Fraction], unknown: int, value: Fraction) -> None:
+    """Add to a coefficient. Adding fractions is slow, so a new coefficient is not added to a zero."""
+    if unknown in total:
+        total[unknown] += value
+    else:
+        total[unknown] = value
 
 
 @dataclass(frozen=True, eq=False)
 class InnerProducts(_Symbolic):
-    """Σ weight · ⟨a, b⟩, or its square root: what a `distance` may compute."""
+    """The number Σ weight · ⟨a, b⟩ over the triples (weight, a, b) in `products`, or its square root.
+
+    An operation whose result is not of this form yields `MEASURED`.
+    """
 
     products: tuple[tuple[Fraction, Point, Point], ...]
-    rooted: bool = False
+    is_root: bool = False
 
     def __add__(self, other: Any) -> Any:
-        if isinstance(other, Real) and other == 0:
+        if isinstance(other, Real) and other == 0:  # `sum` starts from 0.
             return self
-        if not isinstance(other, InnerProducts) or self.rooted or other.rooted:
+        if not isinstance(other, InnerProducts) or self.is_root or other.is_root:
             return _measured(other)
         return InnerProducts(self.products + other.products)
 
     def __mul__(self, factor: Any) -> Any:
-        if isinstance(factor, _Symbolic) or (self.rooted and exact(factor) < 0):
+        if isinstance(factor, _Symbolic):
             return _measured(factor)
-        factor = exact(factor) ** (2 if self.rooted else 1)
-        return InnerProducts(tuple((factor * weight, a, b) for weight, a, b in self.products), self.rooted)
+        factor = exact(factor)
+        if self.is_root:
+            if factor < 0:
+                return MEASURED
+            factor = factor**2  # It moves under the root.
+        scaled = tuple((factor * weight, a, b) for weight, a, b in self.products)
+        return InnerProducts(scaled, self.is_root)
 
     def __truediv__(self, divisor: Any) -> Any:
-        return _measured(divisor) if isinstance(divisor, _Symbolic) else self * (1 / exact(divisor))
+        if isinstance(divisor, _Symbolic):
+            return _measured(divisor)
+        return self * (1 / exact(divisor))
 
     def __neg__(self) -> Any:
         return self * -1
@@ -211,22 +269,26 @@ class InnerProducts(_Symbolic):
         return self + -1 * other
 
     def __pow__(self, power: Any) -> Any:
-        undoes = power == (2 if self.rooted else 0.5)
-        return InnerProducts(self.products, not self.rooted) if undoes else _measured(power)
+        if self.is_root and power == 2:
+            return InnerProducts(self.products)
+        if not self.is_root and power == 0.5:
+            return InnerProducts(self.products, is_root=True)
+        return _measured(power)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
     __abs__ = __rsub__ = __rtruediv__ = __lt__ = __le__ = __gt__ = __ge__ = _measured
     __eq__ = __ne__ = _measured  # type: ignore[assignment]
-    __float__ = __bool__ = __array__ = _adaptive
+    __float__ = __bool__ = __array__ = _refuse_adaptive
 
 
-class _Measured(_Symbolic):
-    """A number that is not known. A step may compute others from it, but neither scale nor branch by it."""
+class Measured(_Symbolic):
+    """A number that depends on the iterates in a way that we do not follow. Its one instance is MEASURED."""
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _measured
     __neg__ = __abs__ = __pow__ = __rpow__ = __mod__ = __floordiv__ = _measured
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _measured  # type: ignore[assignment]
-    __float__ = __bool__ = __array__ = _adaptive
+    __float__ = __bool__ = __array__ = _refuse_adaptive
 
 
-MEASURED = _Measured()
+MEASURED = Measured()

@@ -1,8 +1,16 @@
-"""The least p at which some matrices, linear in y, are positive definite. Solved by Clarabel, in floats.
+"""Solve a program in floats, with Clarabel. What is returned is only a candidate for a proof.
 
-A proof must survive rounding, so it is sought well inside the cone. Near the least p the cone is thin: a
-solve is then posed in the coordinates in which the last solution is the identity. That gains several
-digits each time, which a rate of 1 − 1e-6 needs.
+A proof must survive rounding, so we seek solutions well inside the cone. There are two ways to do so.
+
+One fixes p, and maximises the least eigenvalue. Near the least p the cone is thin, so each solve is
+posed in the coordinates in which the last solution is the identity. That gains several digits each time,
+which a rate of 1 − 1e-6 needs. `descend` and `approach` use this way to lower p step by step.
+
+`minimise_p` takes a single sparse solve, but works only if p multiplies no unknown. Its solution lies on the
+boundary of the cone, and `pulled_inside` moves it in.
+
+The thresholds here are empirical. They decide how soon a proof is found and how close it is, but never
+whether it is true, which is for the checker to say.
 """
 
 from __future__ import annotations
@@ -17,174 +25,281 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitbench.arrays import Array
+from splitbench.proofs.programs.inequalities import Inequalities
 
-FINE, ROUGH = 1e-12, 1e-6  # tolerances of the solver. It stops by itself where it can get no further
-# Of its linear systems: its own, and one for when that breaks down. A breakdown would pass for infeasibility.
-REGULARISATIONS = 1e-8, 1e-6
-UNCLEAR = 1e-6  # a margin this close to zero may be the solver's error
-ZOOMS = 3  # changes of coordinates, to settle such a margin
-THIN = 0.02  # a margin below this calls for new coordinates; changing them needlessly lets them drift
-LEAP = 1e-4  # the share of the interval that a leap leaves
-SHORTEST_LEAP = 0.5
+# These are the tolerances that we ask of Clarabel, which stops by itself where it can get no further.
+FINE_TOLERANCE = 1e-12
+USUAL_TOLERANCE = 1e-8  # This is Clarabel's default.
+ROUGH_TOLERANCE = 1e-6
+
+# Clarabel regularises its linear systems by the first of these. If it breaks down we try the second, since a
+# breakdown would otherwise pass for infeasibility.
+REGULARISATIONS = (1e-8, 1e-6)
+
+UNCLEAR_MARGIN = 1e-6  # A margin this close to zero may be the solver's error.
+RETRIES = 3  # We change coordinates and solve again at most so often, to settle the sign of such a margin.
+THIN_MARGIN = 0.02  # A smaller margin calls for new coordinates. Changing them needlessly lets them drift.
+SAFE_MARGIN = FINE_TOLERANCE / 100  # A solution with less is not worth the time of an exact check.
+
+LEAP = 1e-4  # A leap towards a lower bound on p leaves this share of the distance to it.
+SHORTEST_LEAP = 0.5  # A leap that leaves this share is no better than bisection.
+
+# `pulled_inside` goes these shares of the way to a deep solution, in half decades.
+PULLS = np.geomspace(1e-9, 1e-1, 17)
 
 
-class Inequalities(NamedTuple):
-    """(rows[0] + p rows[1]) y > 0, and Σₖ yₖ (block[0, k] + p block[1, k]) ≻ 0 for each block."""
+class Candidate(NamedTuple):
+    """A vector y that seems to solve the inequalities at p."""
 
-    rows: Array
-    blocks: list[Array]
-
-
-class Attempt(NamedTuple):
     p: float
     y: Array
-    margin: float  # the least eigenvalue, where the mean is 1
-    frame: tuple[Array, list[Array]]  # the coordinates for the next solve
+
+
+class Optimum(NamedTuple):
+    """The solver's least p, with its solution and the dual one, which is a worst case."""
+
+    p: float
+    y: Array
+    gram: Array  # The Gram matrix of the worst case.
+    slacks: Array  # By how much each interpolation condition holds there, divided by its norm.
+    price_of_margin: float  # The derivative of the least p with respect to the margin that is asked for.
+
+
+class _Coordinates(NamedTuple):
+    """A factor for each row, and a matrix B for each block M, which is replaced by BᵀMB."""
+
+    row_scales: Array
+    bases: list[Array]
+
+
+class _Centre(NamedTuple):
+    p: float
+    y: Array
+    margin: float  # The least row or eigenvalue, when their mean is 1. It is positive for a solution.
+    coordinates: _Coordinates  # The next solve should use these.
+
+
+# Solving at a fixed p
+
+
+def descend(
+    system: Inequalities, low: float, high: float, accuracy: Callable[[float], float]
+) -> list[Candidate]:
+    """Return solutions at falling p, from `high` until p is within `accuracy(p)` of the least.
+
+    No solution may lie below `low`. That bound is often the answer, so p leaps towards it for as long as that
+    succeeds, and is bisected afterwards.
+    """
+    best = _solve_at(system, high)
+    if best is None:
+        return []
+    found = [Candidate(best.p, best.y)]
+    leaping = True
+    while best.p - low > accuracy(best.p):
+        interval = best.p - low
+        above_low = interval / 2
+        if leaping:
+            above_low = max(LEAP * interval, min(accuracy(low), interval) / 2)
+        trial = _centre(system, low + above_low, best)
+        if trial.margin > 0:
+            best = trial
+            found.append(Candidate(best.p, best.y))
+        else:
+            low = trial.p
+            leaping = False
+    return found
+
+
+def approach(system: Inequalities, low: float, share: float) -> Candidate | None:
+    """Return a solution at `low` · (1 + `share`), if ever shorter leaps from above reach it."""
+    best = None
+    excess = 1.0  # The share by which p exceeds `low`.
+    leap = math.sqrt(LEAP)
+    while excess > share and leap < SHORTEST_LEAP:
+        trial = _solve_at(system, low * (1 + max(excess * leap, share)), best)
+        if trial is None:
+            leap = math.sqrt(leap)
+        else:
+            best = trial
+            excess *= leap
+    if best is None or excess > share:
+        return None
+    return Candidate(best.p, best.y)
+
+
+def _solve_at(system: Inequalities, p: float, last: _Centre | None = None) -> _Centre | None:
+    """Return a solution at p, if one is found."""
+    for _ in range(1 + RETRIES):
+        last = _centre(system, p, last)
+        if last.margin > 0:
+            return last
+        if not last.margin > -UNCLEAR_MARGIN:
+            break
+    return None
+
+
+def _centre(system: Inequalities, p: float, last: _Centre | None) -> _Centre:
+    """Return the y with the greatest margin at p, in the coordinates that the last solve left."""
+    if last is None:
+        identities = [np.eye(block.shape[-1]) for block in system.blocks]
+        coordinates = _Coordinates(np.ones(system.rows.shape[1]), identities)
+    else:
+        coordinates = last.coordinates
+    rows = (system.rows[0] + p * system.rows[1]) * coordinates.row_scales[:, None]
+    blocks = [
+        basis.T @ (block[0] + p * block[1]) @ basis
+        for block, basis in zip(system.blocks, coordinates.bases, strict=True)
+    ]
+
+    y = _maximise_margin(rows, blocks)
+    if y is None:
+        return _Centre(p, np.zeros(rows.shape[1]), -math.inf, coordinates)
+    row_values = rows @ y
+    spectra = [np.linalg.eigh(np.tensordot(y, block, 1)) for block in blocks]
+    margin = float(min(row_values.min(), *(spectrum.eigenvalues[0] for spectrum in spectra)))
+    if margin > THIN_MARGIN:
+        return _Centre(p, y, margin, coordinates)
+
+    # In the new coordinates, this solution has ones for its rows and identities for its blocks.
+    floor = max(margin, UNCLEAR_MARGIN)
+    row_scales = coordinates.row_scales / np.maximum(row_values, floor)
+    bases = [
+        basis @ spectrum.eigenvectors / np.sqrt(np.maximum(spectrum.eigenvalues, floor))
+        for basis, spectrum in zip(coordinates.bases, spectra, strict=True)
+    ]
+    return _Centre(p, y, margin, _Coordinates(row_scales, bases))
+
+
+def _maximise_margin(rows: Array, blocks: list[Array]) -> Array | None:
+    """Maximise t subject to rows @ y ≥ t and Σ yₖ block[k] ⪰ tI, with the total trace fixed.
+
+    The solver gets an orthonormal basis of the columns, so its unknowns are ξ = Ry and t. The result is y, or
+    None if the solver fails.
+    """
+    sizes = [block.shape[-1] for block in blocks]
+    columns = np.vstack([rows, *(_packed(block).T for block in blocks)])
+    if not np.isfinite(columns).all():
+        return None
+    identity = _cone_identity(len(rows), sizes)
+    Q, R = np.linalg.qr(columns)
+
+    A = np.block([[identity @ Q, 0.0], [-Q, identity[:, None]]])
+    b = np.append(identity.sum(), np.zeros(len(identity)))
+    cost = np.append(np.zeros(A.shape[1] - 1), -1.0)
+    cones = [clarabel.ZeroConeT(1), *_cones(len(rows), sizes)]
+    solution = _call_clarabel(cost, A, b, cones, USUAL_TOLERANCE)
+    if solution is None or not np.isfinite(solution.x).all() or not R.diagonal().all():
+        return None
+    return np.linalg.solve(R, solution.x[:-1])
+
+
+# Solving for p itself
+
+
+def minimise_p(system: Inequalities, margin: float = 0.0) -> Optimum | None:
+    """Return the least p at which the inequalities hold with this margin, or None if the solver finds none.
+
+    The system must be that of a `BoundProgram`: it has one block, and p multiplies only y₀ = 1.
+    """
+    (block,) = system.blocks
+    size = block.shape[-1]
+    rows = system.rows[0, 1:]  # The first row says only that y₀ is positive.
+    columns = np.vstack([rows, _packed(block[0]).T])
+    column_of_p = np.append(np.zeros(len(rows)), _packed(block[1, 0]))
+    identity = _cone_identity(len(rows), [size])
+
+    # The solver's unknowns are those of y, with p in the place of y₀.
+    A = -np.column_stack([column_of_p, columns[:, 1:]])
+    b = columns[:, 0] - margin * identity
+    cost = np.eye(1, A.shape[1])[0]
+    tolerance = ROUGH_TOLERANCE if margin else FINE_TOLERANCE
+    solution = _call_clarabel(cost, A, b, _cones(len(rows), [size]), tolerance)
+    solved = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+    if solution is None or solution.status not in solved:
+        return None
+    return Optimum(
+        p=float(solution.x[0]),
+        y=np.array([1.0, *solution.x[1:]]),
+        gram=_unpacked(np.array(solution.z[len(rows) :]), size),
+        slacks=np.array(solution.z[: len(rows)]),
+        price_of_margin=float(identity @ solution.z),
+    )
+
+
+def pulled_inside(system: Inequalities, optimum: Optimum) -> Iterator[Candidate]:
+    """Yield solutions at growing p, on the segment from the optimum to a solution deep inside the cone."""
+    boundary = Candidate(optimum.p, optimum.y)
+    if _margin(system, boundary) > SAFE_MARGIN:
+        yield boundary
+    # We ask for the margin that costs about a tenth of p.
+    deep = minimise_p(system, max(optimum.p, ROUGH_TOLERANCE) / max(optimum.price_of_margin, 1) / 10)
+    if deep is None:
+        return
+    for share in PULLS:
+        p = optimum.p + share * (deep.p - optimum.p)
+        y = optimum.y + share * (deep.y - optimum.y)
+        if _margin(system, Candidate(p, y)) > SAFE_MARGIN:
+            yield Candidate(p, y)
+
+
+def _margin(system: Inequalities, candidate: Candidate) -> float:
+    (block,) = system.blocks
+    remainder = np.tensordot(candidate.y, block[0] + candidate.p * block[1], 1)
+    return min((system.rows[0] @ candidate.y).min(), np.linalg.eigvalsh(remainder)[0])
+
+
+# Clarabel's interface
+
+
+def _call_clarabel(cost: Array, A: Array, b: Array, cones: list[Any], tolerance: float) -> Any:
+    """Minimise ⟨cost, x⟩ with b − Ax in the cones. Return Clarabel's solution, or None if it crashed."""
+    settings = clarabel.DefaultSettings()
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.chordal_decomposition_enable = False
+    no_quadratic = sp.csc_matrix((len(cost), len(cost)))
+    breakdowns = (clarabel.SolverStatus.NumericalError, clarabel.SolverStatus.InsufficientProgress)
+    solution = None
+    for regularisation in REGULARISATIONS:
+        settings.static_regularization_constant = regularisation
+        try:
+            solution = clarabel.DefaultSolver(
+                no_quadratic, cost, sp.csc_matrix(A), b, cones, settings
+            ).solve()
+        except BaseException as error:
+            # A failed eigendecomposition is a Rust panic, whose class is no Exception and cannot be imported.
+            if type(error).__name__ != "PanicException":
+                raise
+        if solution is not None and solution.status not in breakdowns:
+            break
+    return solution
+
+
+def _cones(row_count: int, sizes: list[int]) -> list[Any]:
+    return [clarabel.NonnegativeConeT(row_count), *(clarabel.PSDTriangleConeT(size) for size in sizes)]
+
+
+def _cone_identity(row_count: int, sizes: list[int]) -> Array:
+    """Return the point of `_cones` that has ones for the rows and an identity matrix for each block."""
+    return np.concatenate([np.ones(row_count), *(_packed(np.eye(size)) for size in sizes)])
 
 
 @cache
 def _triangle(size: int) -> tuple[Any, Any, Array]:
+    """Return the rows and columns of a triangle, and the weights that keep the inner product."""
     rows, columns = np.tril_indices(size)
     return rows, columns, np.where(rows == columns, 1.0, math.sqrt(2))
 
 
 def _packed(matrices: Array) -> Array:
-    """Symmetric matrices as the vectors of Clarabel's cone."""
+    """Return symmetric matrices, in the last two axes, as the vectors of Clarabel's semidefinite cone."""
     rows, columns, weights = _triangle(matrices.shape[-1])
     return matrices[..., rows, columns] * weights
 
 
-def _solve(cost: Array, A: Array, b: Array, cones: list[Any], tolerance: float = 1e-8) -> Any:
-    settings = clarabel.DefaultSettings()
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    settings.verbose, settings.max_threads, settings.chordal_decomposition_enable = False, 1, False
-    quadratic, solution = sp.csc_matrix((len(cost), len(cost))), None
-    for settings.static_regularization_constant in REGULARISATIONS:
-        try:
-            solution = clarabel.DefaultSolver(quadratic, cost, sp.csc_matrix(A), b, cones, settings).solve()
-        except BaseException as error:  # a failed eigendecomposition is a Rust panic, which is no Exception
-            if type(error).__name__ != "PanicException":
-                raise
-        if solution is not None and str(solution.status) not in ("NumericalError", "InsufficientProgress"):
-            break
-    return solution
-
-
-def _cones(system: Inequalities) -> list[Any]:
-    blocks = [clarabel.PSDTriangleConeT(block.shape[-1]) for block in system.blocks]
-    return [clarabel.NonnegativeConeT(system.rows.shape[1]), *blocks]
-
-
-def centre(system: Inequalities, p: float, last: Attempt | None = None) -> Attempt:
-    """The y with the greatest margin at p, in the coordinates that the last trial left."""
-    sizes = [block.shape[-1] for block in system.blocks]
-    scales, bases = last.frame if last else (np.ones(system.rows.shape[1]), [np.eye(size) for size in sizes])
-    rows = (system.rows[0] + p * system.rows[1]) * scales[:, None]
-    pairs = list(zip(system.blocks, bases, strict=True))
-    blocks = [basis.T @ (block[0] + p * block[1]) @ basis for block, basis in pairs]
-    columns = np.vstack([rows, *(_packed(block).T for block in blocks)])
-    identity = np.concatenate([np.ones(len(rows)), *(_packed(np.eye(size)) for size in sizes)])
-    failed = Attempt(p, np.zeros(columns.shape[1]), -math.inf, (scales, bases))
-    if not np.isfinite(columns).all():
-        return failed
-    orthonormal, triangular = np.linalg.qr(columns)
-    # Maximise t, with orthonormal @ ξ − t · identity in the cone, and the trace that the identity has.
-    A = np.block([[identity @ orthonormal, 0.0], [-orthonormal, identity[:, None]]])
-    b = np.append(identity.sum(), np.zeros(len(identity)))
-    solution = _solve(
-        np.append(np.zeros(A.shape[1] - 1), -1.0), A, b, [clarabel.ZeroConeT(1), *_cones(system)]
-    )
-    if solution is None or not np.isfinite(solution.x).all() or not triangular.diagonal().all():
-        return failed
-    y = np.linalg.solve(triangular, solution.x[:-1])
-    slack, spectra = rows @ y, [np.linalg.eigh(np.tensordot(y, block, 1)) for block in blocks]
-    margin = min(slack.min(), *(values[0] for values, _ in spectra))
-    if margin > THIN:
-        return Attempt(p, y, float(margin), (scales, bases))
-    floor = max(margin, UNCLEAR)
-    bases = [
-        basis @ vectors / np.sqrt(np.maximum(values, floor))
-        for basis, (values, vectors) in zip(bases, spectra, strict=True)
-    ]
-    return Attempt(p, y, float(margin), (scales / np.maximum(slack, floor), bases))
-
-
-def inside(system: Inequalities, p: float, last: Attempt | None = None) -> Attempt | None:
-    """A solution at p, if one is found."""
-    for _ in range(1 + ZOOMS):
-        last = centre(system, p, last)
-        if not -UNCLEAR < last.margin <= 0:
-            break
-    return last if last and last.margin > 0 else None
-
-
-def descend(system: Inequalities, low: float, high: float, within: Callable[[float], float]) -> list[Attempt]:
-    """Solutions at ever less p from `high` down, until p is `within(p)` of the least. None lies below `low`.
-
-    `low` is often the answer, so p leaps towards it for as long as that succeeds, and then bisects.
-    """
-    first = inside(system, high)
-    found, leaping = [first] if first else [], True
-    while found and (room := found[-1].p - low) > within(found[-1].p):
-        trial = centre(
-            system, low + (max(LEAP * room, min(within(low), room) / 2) if leaping else room / 2), found[-1]
-        )
-        if trial.margin > 0:
-            found.append(trial)
-        else:
-            low, leaping = trial.p, False
-    return found
-
-
-def approach(system: Inequalities, low: float, share: float) -> list[Attempt]:
-    """A solution at `low` times 1 + `share`, or none. A leap that fails is tried again, shorter."""
-    last, above, leap = None, 1.0, math.sqrt(LEAP)
-    while above > share and leap < SHORTEST_LEAP:
-        if trial := inside(system, low * (1 + max(above * leap, share)), last):
-            last, above = trial, above * leap
-        else:
-            leap = math.sqrt(leap)
-    return [last] if last and above <= share else []
-
-
-class Lowest(NamedTuple):
-    p: float
-    y: Array
-    gram: Array  # the dual matrix: the inner products of the unknown vectors in a worst case
-    slack: Array  # the dual vector: by how much each row's inequality holds there
-    price: float  # in p, of a margin of 1
-
-
-def lowest(system: Inequalities, margin: float = 0.0) -> Lowest | None:
-    """The solver's least p with this margin, for one block where p multiplies only y₀ = 1. It is no proof."""
-    (block,), rows = system.blocks, system.rows[0, 1:]
-    columns = np.vstack([rows, _packed(block[0]).T])
-    on_p = np.append(np.zeros(len(rows)), _packed(block[1, 0]))
-    identity = np.append(np.ones(len(rows)), _packed(np.eye(block.shape[-1])))
-    A, b = -np.column_stack([on_p, columns[:, 1:]]), columns[:, 0] - margin * identity
-    cones = [clarabel.NonnegativeConeT(len(rows)), _cones(system)[1]]
-    solution = _solve(np.eye(1, A.shape[1])[0], A, b, cones, ROUGH if margin else FINE)
-    if solution is None or str(solution.status) not in ("Solved", "AlmostSolved"):
-        return None
-    lower, upper, weights = _triangle(block.shape[-1])
-    gram = np.zeros(block.shape[-2:])
-    gram[lower, upper] = gram[upper, lower] = np.array(solution.z[len(rows) :]) / weights
-    y, slack = np.array([1.0, *solution.x[1:]]), np.array(solution.z[: len(rows)])
-    return Lowest(float(solution.x[0]), y, gram, slack, float(identity @ solution.z))
-
-
-def pulled_inside(system: Inequalities, edge: Lowest) -> Iterator[Attempt]:
-    """Solutions ever further from `edge`, on the way to one that is well inside the cone."""
-
-    def trial(p: float, y: Array) -> Attempt:
-        slack = np.tensordot(y, system.blocks[0][0] + p * system.blocks[0][1], 1)
-        return Attempt(p, y, min((system.rows[0] @ y).min(), np.linalg.eigvalsh(slack)[0]), (y, []))
-
-    if (first := trial(edge.p, edge.y)).margin > FINE / 100:
-        yield first
-    deep = lowest(system, max(edge.p, ROUGH) / max(edge.price, 1) / 10)
-    for share in np.geomspace(1e-9, 1e-1, 17) if deep else ():
-        assert deep
-        mixed = trial(edge.p + share * (deep.p - edge.p), edge.y + share * (deep.y - edge.y))
-        if mixed.margin > FINE / 100:
-            yield mixed
+def _unpacked(vector: Array, size: int) -> Array:
+    rows, columns, weights = _triangle(size)
+    matrix = np.zeros((size, size))
+    matrix[rows, columns] = matrix[columns, rows] = vector / weights
+    return matrix

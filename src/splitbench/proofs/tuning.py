@@ -1,34 +1,55 @@
-"""Searches for the step and parameters with the least certified rate, or the least bound after N steps."""
+"""Search for the step and the parameters with the least certified rate, or the least bound after N steps.
+
+We evaluate a grid of steps at each combination of the declared parameter values, and run Nelder–Mead from the
+best point. The search compares the solver's unchecked bounds, and `certify` then proves the bound at the
+result. The constants here are empirical, and trade the time of the search against the quality of its result.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from splitbench.model.method import Method
-from splitbench.proofs import goals
 from splitbench.proofs.asymptotic import history_for
-from splitbench.proofs.generic import GenericSplitting, class_for
-from splitbench.proofs.lemmas import BoundProgram, RateProgram
-from splitbench.proofs.model import StepModel
-from splitbench.proofs.planar import witness_of
-from splitbench.proofs.points import OutOfReachError
-from splitbench.proofs.recursion import ProblemClass
+from splitbench.proofs.errors import OutOfReachError
+from splitbench.proofs.problem_class import ProblemClass, Subject, class_for
+from splitbench.proofs.programs.bound import BoundProgram
+from splitbench.proofs.programs.rate import RateProgram
+from splitbench.proofs.refutation.planar import slowest_rate
+from splitbench.proofs.search import rate_candidates
+from splitbench.proofs.semidefinite import Optimum, minimise_p
+from splitbench.proofs.tracing import goals
+from splitbench.proofs.tracing.generic import GenericSplitting
+from splitbench.proofs.tracing.model import MethodModel
+from splitbench.proofs.tracing.reduction import reduced_step
 from splitbench.theory import Constants
 
-STEP, RELAXATION = "tau", "gamma"  # no parameter can have these names
-ACCURACY = 1e-4  # of the rates that are compared, relative to their logarithms
-REACH = 1e6  # the step stays within this factor of the usual one
-DIGITS = 6  # of the result, which is then short enough to type
-EVALUATIONS = 60  # in one descent, for each unknown
-MOST_STARTS = 16  # combinations of the declared values
+# These are the keys of the step and the relaxation in a `Choice`. No parameter can have these names.
+STEP = "tau"
+RELAXATION = "gamma"
 
-Setting = Mapping[str, float]
+ACCURACY = 1e-4  # The losses that are compared have this relative accuracy.
+NEGLIGIBLE = 10 * ACCURACY  # A smaller relative difference is taken for noise.
+STEP_RANGE = 1e6  # The step stays within this factor of the usual one.
+GRID_FACTORS = 2.0 ** np.arange(-6, 9)  # The grid has these multiples of the usual step.
+MOST_COMBINATIONS = 16  # The grid has at most so many combinations of the declared values.
+EVALUATIONS = 60  # One descent may evaluate the loss so often for each unknown.
+SIMPLEX_SIZES = (0.3, 0.1, 0.03)  # A simplex collapses early on a ridge, so we restart with smaller ones.
+DIGITS = 6  # The result has so many digits if that costs nothing, and is then short enough to type.
+TINY = 1e-300  # It stands for a bound of 0, whose logarithm or reciprocal we need.
+
+# The step, the relaxation and the parameters, by name.
+Choice = dict[str, float]
+
+# A number to be minimised, which is negative exactly where the method has a bound.
+Loss = Callable[[MethodModel], float]
 
 
 class Tuned(NamedTuple):
@@ -39,8 +60,12 @@ class Tuned(NamedTuple):
 
 
 def usual_step(method: Method) -> float:
-    best = method.best_step() if method.constants.setting in method.settings else None
-    return float(best if best and best < math.inf else method.typical_step())
+    """Return the method's best step if its theory gives a finite one here, and otherwise its typical one."""
+    if method.constants.setting in method.settings:
+        best = method.best_step()
+        if best and best < math.inf:
+            return float(best)
+    return float(method.typical_step())
 
 
 def tuned(
@@ -51,16 +76,38 @@ def tuned(
     held: Collection[str] = (),
     iterations: int | None = None,
 ) -> Tuned:
-    """A local optimum, from the best point of a grid. Raises `OutOfReachError` if nothing has a bound.
+    """Return a local optimum. Raises `OutOfReachError` if the method has a bound nowhere.
 
     A step or a relaxation that is given stays, as do the `held` parameters. With `iterations`, a method
-    without a linear rate is tuned for its gap after so many or, if that has no bound, its residual.
+    without a linear rate is tuned for its gap after so many or, if that has no bound, for its residual.
     """
-    problems = class_for(kind, ProblemClass(problems) if isinstance(problems, Constants) else problems)
-    return _Search(kind, problems, step, relaxation, held, iterations).result()
+    if isinstance(problems, Constants):
+        problems = ProblemClass(problems)
+    space = _Space(kind, class_for(kind, problems), step, relaxation, held)
+    loss, lower_bound = _losses_for(space.model(space.default), iterations)
+
+    best, least = _best_of_grid(space, loss, lower_bound)
+    if best is not None and space.free:
+        best, least = _refine(space, loss, best, least)
+    if best is None or not least < 0:
+        raise OutOfReachError("no step and parameters were found at which it has a bound")
+    best = _shortened(space, loss, best, least)
+
+    note = ""
+    if STEP in space.free and best[STEP] > space.longest_step(best) * (1 - NEGLIGIBLE):
+        note = "the tuned step is the longest that was allowed, and a longer one may do better"
+    return Tuned(best[STEP], best.get(RELAXATION), space.parameters_in(best), note)
 
 
-class _Search:
+class _Space:
+    """The choices among which we search.
+
+    Attributes:
+        values: the values on the grid of each parameter, and of the relaxation.
+        free: the names of what varies continuously.
+        default: the first of each of those values, with the given or the usual step.
+    """
+
     def __init__(
         self,
         kind: type[Method],
@@ -68,143 +115,204 @@ class _Search:
         step: float | None,
         relaxation: float | None,
         held: Collection[str],
-        iterations: int | None,
     ) -> None:
-        self.kind, self.problems, self.splitting = kind, problems, GenericSplitting(problems)
-        self.parameters = kind.declared_parameters()
-        self.choices = {n: (getattr(kind, n),) if n in held else v for n, v in self.parameters.items()}
-        if kind.relaxations:
-            self.choices[RELAXATION] = kind.relaxations if relaxation is None else (relaxation,)
-        # A parameter whose declared values are all whole numbers takes only those.
-        self.free = [n for n, v in self.parameters.items() if n not in held and not _whole(v)]
-        self.free += [RELAXATION] * (bool(kind.relaxations) and relaxation is None) + [STEP] * (step is None)
-        first = {name: values[0] for name, values in self.choices.items()}
-        self.usual = step or usual_step(self.method(first | {STEP: math.nan})) or float(problems.unit(1.0))
+        self._kind = kind
+        self._problems = problems
+        self._splitting = GenericSplitting(problems)
         # A claimed factor is judged only within the step range. Without one, any certified step will do.
-        self.ranged = step is None and kind.factor is not Method.factor
-        self.loss = self._chosen_loss(self.model(first | {STEP: self.usual}), iterations)
+        self._keeps_step_range = step is None and kind.factor is not Method.factor
 
-    def method(self, setting: Setting) -> Method:
-        kind = self.kind.with_parameters({name: setting[name] for name in self.parameters})
-        return kind(self.splitting, setting[STEP], setting.get(RELAXATION))
+        self.values: dict[str, tuple[float, ...]] = {}
+        self.free: list[str] = []
+        for name, declared in kind.declared_parameters().items():
+            self.values[name] = (getattr(kind, name),) if name in held else declared
+            # A parameter whose declared values are all whole numbers takes only those.
+            if name not in held and not all(isinstance(value, int) for value in declared):
+                self.free.append(name)
+        if kind.relaxations and relaxation is None:
+            self.values[RELAXATION] = kind.relaxations
+            self.free.append(RELAXATION)
+        elif kind.relaxations and relaxation is not None:
+            self.values[RELAXATION] = (relaxation,)
+        if step is None:
+            self.free.append(STEP)
 
-    def model(self, setting: Setting) -> StepModel:
-        method = self.method(setting)
-        return StepModel(type(method), self.problems, method.tau, method.gamma, sizes=(1,))
+        first = {name: values[0] for name, values in self.values.items()}
+        self._usual_step = (
+            step or usual_step(self._method(first | {STEP: math.nan})) or float(problems.unit(1.0))
+        )
+        self.default = first | {STEP: self._usual_step}
 
-    def end(self, setting: Setting) -> float:
-        """The longest step to try."""
-        method = self.method(setting)
-        end = method.max_step() * (1 if method.max_step_included else 1 - 10.0 ** (1 - DIGITS))
-        return min(end if self.ranged else math.inf, self.usual * REACH)
+    def parameters_in(self, choice: Choice) -> dict[str, float]:
+        return {name: choice[name] for name in self.values if name != RELAXATION}
 
-    def _chosen_loss(self, model: StepModel, iterations: int | None) -> Callable[[StepModel], float]:
-        if iterations is None or (model.stationary and any(term.least for term in model.terms)):
-            model.reduced(for_estimate=True)
-            return _rate_loss
+    def _method(self, choice: Choice) -> Method:
+        kind = self._kind.with_parameters(self.parameters_in(choice))
+        return kind(self._splitting, choice[STEP], choice.get(RELAXATION))
+
+    def model(self, choice: Choice) -> MethodModel:
+        """Trace the method at one size only, which is quicker. The final proof traces it again in full."""
+        method = self._method(choice)
+        return MethodModel(Subject(type(method), self._problems, method.tau, method.gamma), sizes=(1,))
+
+    def longest_step(self, choice: Choice) -> float:
+        """Return the longest step that may go with the other values of this choice."""
+        longest = self._usual_step * STEP_RANGE
+        if not self._keeps_step_range:
+            return longest
+        method = self._method(choice)
+        end = method.max_step()
+        if not method.max_step_included:
+            end *= 1 - 10.0 ** (1 - DIGITS)  # The step stays inside when it is shortened to DIGITS.
+        return min(end, longest)
+
+    def evaluate(self, choice: Choice, loss: Loss) -> float:
+        """Return the loss of a choice, which is infinite if it is not allowed or the method fails on it."""
         try:
-            quantity = "gap" if BoundProgram(goals.after(model, "gap", 1)).edge else "residual"
-        except OutOfReachError:
-            quantity = "residual"
-
-        def bound(model: StepModel) -> float:
-            edge = BoundProgram(goals.after(model, quantity, iterations)).edge
-            return -1 / max(edge.p, 1e-300) if edge else math.inf
-
-        return bound
-
-    def value(self, setting: Setting, loss: Callable[[StepModel], float]) -> float:
-        """Negative where there is a bound."""
-        try:
-            allowed = self.usual / REACH <= setting[STEP] <= self.end(setting)
+            step_allowed = self._usual_step / STEP_RANGE <= choice[STEP] <= self.longest_step(choice)
+            if not step_allowed or not 0 < choice.get(RELAXATION, 1) <= 1:
+                return math.inf
             with np.errstate(all="ignore"):
-                return (
-                    loss(self.model(setting)) if allowed and 0 < setting.get(RELAXATION, 1) <= 1 else math.inf
-                )
+                return loss(self.model(choice))
         except (OutOfReachError, ArithmeticError, ValueError):
             return math.inf
 
-    def grid(self) -> list[dict[str, float]]:
-        settings = []
-        for values in itertools.islice(itertools.product(*self.choices.values()), MOST_STARTS):
-            setting = dict(zip(self.choices, values, strict=True)) | {STEP: self.usual}
-            end = self.end(setting) if STEP in self.free else self.usual
-            steps = self.usual * 2.0 ** np.arange(-6, 9) if STEP in self.free else [self.usual]
-            settings += [setting | {STEP: step} for step in sorted({min(float(step), end) for step in steps})]
-        return settings
+    def grid(self) -> list[Choice]:
+        choices = []
+        for values in itertools.islice(itertools.product(*self.values.values()), MOST_COMBINATIONS):
+            choice = dict(zip(self.values, values, strict=True)) | {STEP: self._usual_step}
+            if STEP not in self.free:
+                choices.append(choice)
+                continue
+            longest = self.longest_step(choice)
+            steps = {min(float(step), longest) for step in self._usual_step * GRID_FACTORS}
+            choices += [choice | {STEP: step} for step in sorted(steps)]
+        return choices
 
-    def descend(self, start: Setting, spread: float) -> dict[str, float]:
-        """Nelder–Mead, in the logarithm of the step. A point beyond a limit is reflected in it."""
-        sizes = [1.0 if name == STEP else max(map(abs, self.choices[name])) or 1.0 for name in self.free]
+    def moved(self, start: Choice, moves: Iterable[float]) -> Choice:
+        """Return the choice that Nelder–Mead's coordinates stand for, with one move for each free name.
 
-        def setting(moves: Iterable[float]) -> dict[str, float]:
-            moved = dict(start)
-            for name, move, size in zip(self.free, map(float, moves), sizes, strict=True):
-                moved[name] = start[name] * math.exp(move) if name == STEP else start[name] + move * size
-                end = self.end(moved) if name == STEP else 1.0 if name == RELAXATION else math.inf
-                moved[name] = end * end / moved[name] if moved[name] > end else moved[name]
-            return moved
-
-        count = len(self.free)
-        options = {
-            "initial_simplex": spread * np.eye(count + 1, count, -1),
-            "xatol": 10.0**-DIGITS if count == 1 else ACCURACY,
-            "fatol": math.inf,
-            "maxfev": EVALUATIONS * count,
-        }
-        with np.errstate(invalid="ignore"):
-            found = minimize(
-                lambda x: self.value(setting(x), self.loss),
-                np.zeros(count),
-                method="Nelder-Mead",
-                options=options,
-            )
-        return setting(found.x)
-
-    def result(self) -> Tuned:
-        best: dict[str, float] = {}
-        least = math.inf
-        # The witness is quick, and no certified rate lies below it.
-        floor = (lambda model: _log(_witness(model))) if self.loss is _rate_loss else (lambda _: -math.inf)
-        for bound, setting in sorted(
-            ((self.value(s, floor), s) for s in self.grid()), key=lambda pair: pair[0]
-        ):
-            if bound < min(least, 0) and (value := self.value(setting, self.loss)) < least:
-                best, least = setting, value
-        for spread in (0.3, 0.1, 0.03) if best and self.free else ():  # a simplex collapses early on a ridge
-            before, found = least, self.descend(best, spread)
-            if (value := self.value(found, self.loss)) < least:
-                best, least = found, value
-            if len(self.free) == 1 or (least < 0 and before - least < -10 * ACCURACY * least):
-                break
-        if not least < 0:
-            raise OutOfReachError("no step and parameters were found at which it has a bound")
-        for digits in range(DIGITS, 16):
-            short = best | {name: float(f"{best[name]:.{digits}g}") for name in self.free}
-            if self.value(short, self.loss) <= least * (1 - ACCURACY):
-                best = short
-                break
-        note = ""
-        if STEP in self.free and best[STEP] > self.end(best) * (1 - 10 * ACCURACY):
-            note = "the tuned step is the longest that was allowed, and a longer one may do better"
-        return Tuned(best[STEP], best.get(RELAXATION), {name: best[name] for name in self.parameters}, note)
+        The step moves on a logarithmic scale, and the others in units of their greatest declared value. The
+        step comes last, since its limit depends on the others.
+        """
+        choice = dict(start)
+        for name, move in zip(self.free, map(float, moves), strict=True):
+            if name == STEP:
+                choice[STEP] = start[STEP] * math.exp(move)
+                choice[STEP] = _reflected(choice[STEP], self.longest_step(choice))
+                continue
+            size = max(map(abs, self.values[name])) or 1.0
+            choice[name] = start[name] + move * size
+            if name == RELAXATION:
+                choice[name] = _reflected(choice[name], 1.0)
+        return choice
 
 
-def _whole(values: Collection[float]) -> bool:
-    return all(isinstance(value, int) for value in values)
+def _reflected(value: float, limit: float) -> float:
+    """Reflect a value beyond its limit on a logarithmic scale, so that a simplex can settle on the limit."""
+    return limit * limit / value if value > limit else value
 
 
-def _log(rate: float) -> float:
-    return math.log(max(rate, 1e-300))
+# The stages of the search
 
 
-def _witness(model: StepModel) -> float:
-    return witness_of(model.reduced(for_estimate=True).step)[0]
+def _best_of_grid(space: _Space, loss: Loss, lower_bound: Loss) -> tuple[Choice | None, float]:
+    """Return the best choice on the grid, and its loss. The quick lower bound rules most choices out."""
+    bounded = [(space.evaluate(choice, lower_bound), choice) for choice in space.grid()]
+    best = None
+    least = math.inf
+    for bound, choice in sorted(bounded, key=lambda pair: pair[0]):
+        if bound < min(least, 0):
+            value = space.evaluate(choice, loss)
+            if value < least:
+                best = choice
+                least = value
+    return best, least
 
 
-def _rate_loss(model: StepModel) -> float:
-    """The logarithm of the unchecked rate or, to lead the search back to where there is one, the witness."""
-    step = model.reduced(for_estimate=True).step
-    witness = witness_of(step)[0]
-    trials = RateProgram(step, history_for(model)).search(witness, ACCURACY)
-    return _log(trials[-1].p) / 2 if trials else witness
+def _refine(space: _Space, loss: Loss, best: Choice, least: float) -> tuple[Choice, float]:
+    """Descend from the best choice until a restart gains nothing, and return the new one with its loss."""
+    for simplex_size in SIMPLEX_SIZES:
+        before = least
+        found = _nelder_mead(space, loss, best, simplex_size)
+        value = space.evaluate(found, loss)
+        if value < least:
+            best = found
+            least = value
+        has_settled = least < 0 and before - least < -NEGLIGIBLE * least
+        if has_settled or len(space.free) == 1:
+            break
+    return best, least
+
+
+def _nelder_mead(space: _Space, loss: Loss, start: Choice, simplex_size: float) -> Choice:
+    unknowns = len(space.free)
+    options = {
+        "initial_simplex": simplex_size * np.eye(unknowns + 1, unknowns, -1),
+        "xatol": 10.0**-DIGITS if unknowns == 1 else ACCURACY,
+        "fatol": math.inf,
+        "maxfev": EVALUATIONS * unknowns,
+    }
+    with np.errstate(invalid="ignore"):  # SciPy subtracts infinite losses.
+        found = minimize(
+            lambda moves: space.evaluate(space.moved(start, moves), loss),
+            np.zeros(unknowns),
+            method="Nelder-Mead",
+            options=options,
+        )
+    return space.moved(start, found.x)
+
+
+def _shortened(space: _Space, loss: Loss, best: Choice, least: float) -> Choice:
+    """Round the free values to the fewest digits, from DIGITS on, that keep the loss."""
+    for digits in range(DIGITS, 16):
+        rounded = best | {name: float(f"{best[name]:.{digits}g}") for name in space.free}
+        if space.evaluate(rounded, loss) <= least * (1 - ACCURACY):
+            return rounded
+    return best
+
+
+# The losses
+
+
+def _losses_for(model: MethodModel, iterations: int | None) -> tuple[Loss, Loss]:
+    """Return the loss that suits the method, and a lower bound on it that is quick to compute."""
+    may_have_rate = model.is_stationary and any(term.mu for term in model.terms)
+    if iterations is None or may_have_rate:
+        reduced_step(model, with_estimate=True)  # This raises, with the reason, if it is not stationary.
+        return _log_rate, _log_witness
+    try:
+        has_gap_bound = _optimum(model, "gap", 1) is not None
+    except OutOfReachError:
+        has_gap_bound = False
+    quantity = "gap" if has_gap_bound else "residual"
+    return partial(_negative_inverse_bound, quantity=quantity, k=iterations), lambda _: -math.inf
+
+
+def _log_rate(model: MethodModel) -> float:
+    """Return the logarithm of the unchecked rate.
+
+    Where there is none, we return the witness itself. It is positive, and leads the search back to a rate.
+    """
+    step = reduced_step(model, with_estimate=True).step
+    witness = slowest_rate(step).value
+    candidates = rate_candidates(RateProgram(step, history_for(model)), witness, ACCURACY)
+    if not candidates:
+        return witness
+    return math.log(max(candidates[-1].p, TINY)) / 2
+
+
+def _log_witness(model: MethodModel) -> float:
+    witness = slowest_rate(reduced_step(model, with_estimate=True).step).value
+    return math.log(max(witness, TINY))
+
+
+def _negative_inverse_bound(model: MethodModel, quantity: str, k: int) -> float:
+    optimum = _optimum(model, quantity, k)
+    if optimum is None:
+        return math.inf
+    return -1 / max(optimum.p, TINY)
+
+
+def _optimum(model: MethodModel, quantity: str, k: int) -> Optimum | None:
+    return minimise_p(BoundProgram(goals.at_iteration(model, quantity, k)).system)
