@@ -51,6 +51,7 @@ PANEL = 24  # the rows that three registers of eight lanes hold
 # These leave out every flag that assumes finite numbers, since a diverging run must show its ∞ and NaN.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _in_order = njit(fastmath={"contract"}, **_OPTIONS)
+_inlined = njit(fastmath={"contract"}, forceinline=True, **_OPTIONS)  # a call would slow a tiny product
 _reordering_sums = njit(fastmath={"contract", "reassoc"}, **_OPTIONS)
 
 
@@ -284,7 +285,7 @@ def _dense(out: int, m: int, source: int, n: int, rows: int, stride: int, data: 
             columns += WORD * (n + 1)
 
 
-@_in_order
+@_inlined
 def _pack_nonzeros(values_at: int, columns_at: int, source: int, n: int, runs: int, stride: int) -> None:
     """List the columns in which some run of a group is not zero, and pack the runs' entries in those columns.
 
@@ -319,7 +320,7 @@ def _pack_nonzeros(values_at: int, columns_at: int, source: int, n: int, runs: i
             values[np.uint64(runs * t + run)] = x[np.uint64(columns[t])]
 
 
-@_in_order
+@_inlined
 def _copy_tile(destination: int, tile_at: int, count: int, runs: int, stride: int) -> None:
     """Copy the first `count` entries of each row of a tile to that run's frame."""
     for run in range(runs):
