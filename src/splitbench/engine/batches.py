@@ -1,7 +1,12 @@
-"""The two ways to advance runs: many at once in the compiled loop, or one at a time in Python."""
+"""The two ways to advance runs: many at once in the compiled loop, or one at a time in Python.
+
+The plain path defines what a method means, and the compiled path is only a faster way to the same iterates.
+So `make_batch` compiles a method only if an inspection finds nothing that a trace would miss, the trace
+succeeds, and the first iterates of the two paths agree. Otherwise the plain batch says why it was chosen.
+"""
 
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,40 +21,72 @@ from splitbench.engine.state import as_state, copy_state
 from splitbench.engine.stopping import Thresholds
 from splitbench.model.method import Method, State
 
-PROBES = 3  # iterations in which the compiled path is compared with the plain one
-ALIKE = 1e-7  # the relative difference that rounding may leave between them
+# The two paths are compared at this iteration. It is the first whose state has felt a momentum, which
+# usually starts at zero.
+COMPARED_ITERATION = 2
+# The relative difference that is allowed between them: about half the digits. An ill-conditioned step
+# magnifies their different rounding, while a wrong trace usually differs in the first digits.
+PATHS_AGREE = 1e-7
 
 
-def _numbers(run: Run) -> State:
-    return run.tau, run.gamma or 0.0, *Thresholds.of(run)
+class Batch(Protocol):
+    """Runs of one method on one splitting, which advance together. Each run that is still live has a row."""
 
+    capacity: int  # the most runs that it can hold
+    columns: list[str]  # the names of the logged values, of which the first is "stop"
+    reason: str  # why the method is not compiled; empty if it is
 
-def input_symbols(graph: Graph, like: State, *, varying: bool) -> State:
-    """Inputs with the shapes of a state."""
-    return tuple(Symbol(graph, graph.fresh("input", np.size(entry), (), None, varying)) for entry in like)
+    @property
+    def owner(self) -> Any:
+        """The run in each row, as its index among the runs that were loaded."""
+
+    def load(self, runs: Sequence[Run]) -> None:
+        """Put these runs at their starts."""
+
+    def run(self, log: Array, k: int, end: int) -> int:
+        """Iterate, filling log[run, k:end], but return early if the rule stops a run. Return the next k."""
+
+    def last_step(self, row: int) -> tuple[State, State]:
+        """Return the state from which the last iteration began, and the one that it gave."""
+
+    def estimate(self, run: Run, state: State) -> Array:
+        """Return the approximate solution that a state stands for."""
+
+    def has_hidden_state(self) -> bool:
+        """Return whether the run has depended on more than its state, as far as can be seen."""
+
+    def arm(self, row: int, armed: bool) -> None:
+        """Say whether the stopping rule may find this run at rest. It always notices divergence."""
+
+    def retain(self, alive: Any) -> None:
+        """Keep only the rows where the mask `alive` is true."""
 
 
 class PlainBatch:
-    """Runs the method's own code. This path defines what a method means."""
+    """A `Batch` of one run, which calls the method's own Python code."""
 
     capacity = 1
 
     def __init__(self, run: Run, watch: Collection[str], reason: str = "") -> None:
-        self.watch, self.reason = watch, reason
+        self.watch = watch
+        self.reason = reason
         self.load([run])
-        self.columns = list(self._iteration(self._state)[1])
+        _, values = self._iteration(self._state)
+        self.columns = list(values)
 
     def load(self, runs: Sequence[Run]) -> None:
         (run,) = runs
         inputs = Inputs(run.tau, run.gamma, Thresholds.of(run), run.error_measure.target)
-        self._iteration, self._state = Iteration(run, inputs, self.watch), copy_state(run.start)
+        self._iteration = Iteration(run, inputs, self.watch)
+        self._state = copy_state(run.start)
+        # A batch without a reason only checks the compiled one, so it need not look for hidden state.
         self._inspection = Inspection(self._iteration.method) if self.reason else None
         self._iteration.method.start(run.splitting.start.copy())
         self.owner = np.zeros(1, np.int64)
 
     def run(self, log: Array, k: int, end: int) -> int:
         for i in range(k, end):
-            self._before = self._state
+            self._previous = self._state
             self._state, values = self._iteration(self._state)
             log[0, i] = list(values.values())
             if values["stop"]:
@@ -57,127 +94,185 @@ class PlainBatch:
         return end
 
     def last_step(self, row: int) -> tuple[State, State]:
-        """The state from which the last iteration began, and the one that it gave."""
-        return copy_state(self._before), copy_state(self._state)
+        return copy_state(self._previous), copy_state(self._state)
 
     def estimate(self, run: Run, state: State) -> Array:
-        return np.array(self._iteration.method.estimate(*copy_state(state)), np.float64)
+        return _estimate(self._iteration.method, state)
 
-    def remembers(self) -> bool:
-        """Whether the run has depended on more than its state, as far as can be seen."""
-        return self._inspection is not None and bool(self._inspection.chance or self._inspection.changed())
+    def has_hidden_state(self) -> bool:
+        if self._inspection is None:
+            return False
+        return bool(self._inspection.chance) or self._inspection.changed()
 
     def arm(self, row: int, armed: bool) -> None:
         inputs = self._iteration.inputs
-        self._iteration.inputs = inputs._replace(thresholds=inputs.thresholds._replace(armed=float(armed)))
+        thresholds = inputs.thresholds._replace(armed=float(armed))
+        self._iteration.inputs = inputs._replace(thresholds=thresholds)
 
     def retain(self, alive: Any) -> None:
         self.owner = self.owner[alive]
 
 
 class CompiledBatch:
-    """Traces one iteration, and runs it for every step together. Raises where that would be unfaithful."""
+    """A `Batch` that traces one iteration of `run`, and repeats it for up to `rows` runs at once.
+
+    The constructor raises an exception if the iteration cannot be traced.
+    """
 
     reason = ""
-    _basis: Array | None  # in which the state is kept
 
     def __init__(self, run: Run, watch: Collection[str], rows: int) -> None:
         from splitbench.compiler.machine import Machine
 
         graph = Graph()
-        self._numbers = input_symbols(graph, _numbers(run), varying=False)
-        self._target = input_symbols(graph, run.error_measure.target or (), varying=False)
+        scalars = input_symbols(graph, _scalar_inputs(run), varying=False)
+        target = input_symbols(graph, run.error_measure.target or (), varying=False)
         state = input_symbols(graph, run.start, varying=True)
-        self._like = run.start
-        tau, gamma, *thresholds = self._numbers
-        inputs = Inputs(tau, None if run.gamma is None else gamma, Thresholds(*thresholds), self._target)
+        tau, gamma, *thresholds = scalars
+        if run.gamma is None:
+            gamma = None
+        inputs = Inputs(tau, gamma, Thresholds(*thresholds), target)
+
+        following, values = Iteration(run, inputs, watch)(state)
+        watched = [tau.lift(value) for value in values.values()]
+        loop = (_nodes(state), _nodes(following), _nodes(watched))
+        rotation = rotate_iteration(graph, *loop)
+        self._basis: Array | None = None  # the orthogonal basis in which the state is kept, if any
+        if rotation is not None:
+            self._basis = rotation.basis
+            loop = (rotation.state, rotation.following, rotation.watched)
+        self._machine = Machine(graph, *loop, rows=rows, views=False)
+
+        self._invariant_inputs = _nodes([*scalars, *target])
         self._armed = inputs.thresholds.armed.node
-        iteration = Iteration(run, inputs, watch)
-        following, values = iteration(state)
+        self._shapes = [np.shape(entry) for entry in run.start]
         self.columns = list(values)
-        watched = [state[0].lift(value) for value in values.values()]
-        old, new, logged = ([symbol.node for symbol in group] for group in (state, following, watched))
-        self._basis, old, new, logged = rotate_iteration(graph, old, new, logged) or (None, old, new, logged)
-        self._machine = Machine(graph, old, new, logged, rows=rows, views=False)
-        self.capacity, self.run, self.retain = self._machine.capacity, self._machine.run, self._machine.retain
+        self.capacity = self._machine.capacity
 
     @property
     def owner(self) -> Any:
         return self._machine.owner
 
     def load(self, runs: Sequence[Run]) -> None:
-        nodes = [*(symbol.node for symbol in (*self._numbers, *self._target)), *self._machine.state]
-        inverse = None if self._basis is None else self._basis.T
-        rows = [
-            (*_numbers(run), *(run.error_measure.target or ()), *rotate_state(inverse, run.start))
-            for run in runs
-        ]
-        values = dict(zip(nodes, zip(*rows, strict=True), strict=False))
-        self._machine.load({node: values.get(node, np.zeros(node.size)) for node in nodes}, len(runs))
+        nodes = [*self._invariant_inputs, *self._machine.state]
+        values_by_node = list(zip(*map(self._input_values, runs), strict=True))
+        # Any entries that a rotation has added to the state start at zero.
+        values_by_node += [np.zeros(node.size) for node in nodes[len(values_by_node) :]]
+        self._machine.load(dict(zip(nodes, values_by_node, strict=True)), len(runs))
+
+    def run(self, log: Array, k: int, end: int) -> int:
+        return self._machine.run(log, k, end)
 
     def last_step(self, row: int) -> tuple[State, State]:
-        return self._read(self._machine.following, row), self._read(self._machine.state, row)
+        # The machine's two buffers have traded places, so the old state is now in `following`.
+        return self._read_state(self._machine.following, row), self._read_state(self._machine.state, row)
 
     def estimate(self, run: Run, state: State) -> Array:
-        return np.array(run.method().estimate(*copy_state(state)), np.float64)
+        return _estimate(run.method(), state)
 
-    def remembers(self) -> bool:
+    def has_hidden_state(self) -> bool:
         return False
 
     def arm(self, row: int, armed: bool) -> None:
         self._machine[self._armed][row] = armed
 
-    def _read(self, nodes: Sequence[Node], row: int) -> State:
-        entries = zip(nodes, self._like, strict=False)  # a rotation may have added to the state
-        stored = tuple(self._machine[node][row].reshape(np.shape(like)) for node, like in entries)
+    def retain(self, alive: Any) -> None:
+        self._machine.retain(alive)
+
+    def _input_values(self, run: Run) -> list[Any]:
+        """Return one run's values of the invariant inputs, and then of the state."""
+        start = run.start
+        if self._basis is not None:
+            start = rotate_state(self._basis.T, start)
+        return [*_scalar_inputs(run), *(run.error_measure.target or ()), *start]
+
+    def _read_state(self, nodes: Sequence[Node], row: int) -> State:
+        """Return a run's state in the method's own basis, without the entries that a rotation has added."""
+        entries = zip(nodes, self._shapes, strict=False)
+        stored = [self._machine[node][row].reshape(shape) for node, shape in entries]
         return copy_state(rotate_state(self._basis, stored))
 
 
-Batch = PlainBatch | CompiledBatch
-
-
 def make_batch(run: Run, watch: Collection[str], rows: int, compiled: bool = True) -> Batch:
-    """The compiled batch, if the method hides nothing from a trace and its first iterates bear that out."""
-    hidden = _hidden(run)
+    """Return a batch for up to `rows` runs like this one. It is compiled if that is allowed and faithful."""
+    # The method is inspected even if it is not to be compiled, so that both paths make the same calls of it.
+    obstacle = _obstacle_to_tracing(run)
     if not (compiled and run.kind.compiled):
         return PlainBatch(run, watch, "it was asked for")
-    if hidden:
-        return PlainBatch(run, watch, hidden)
+    if obstacle:
+        return PlainBatch(run, watch, obstacle)
     try:
-        fast = CompiledBatch(run, watch, rows)
+        batch = CompiledBatch(run, watch, rows)
     except Untraceable as error:
         return PlainBatch(run, watch, str(error))
     except Exception as error:  # any code may fail on a symbol; a real fault fails again on the plain path
         return PlainBatch(run, watch, f"tracing raised {type(error).__name__}")
-    states = []
-    for batch in (fast, PlainBatch(run, ())):
-        batch.load([run])
-        log = np.empty((1, 1, len(batch.columns)))
-        for _ in range(PROBES):
-            batch.run(log, 0, 1)
-        states.append(np.hstack(batch.last_step(0)[0]))
-    if np.linalg.norm(states[0] - states[1]) > ALIKE * (np.linalg.norm(states[1]) + run.error_measure.size):
+    if _differs_from_plain_path(batch, run):
         return PlainBatch(run, watch, "its traced iterates differ from those of its code")
-    return fast
+    return batch
 
 
-def _hidden(run: Run) -> str:
-    """What a trace of the method would miss. Both paths ask, so that they make the same calls."""
+def input_symbols(graph: Graph, like: State, *, varying: bool) -> State:
+    """Add inputs with the sizes of this state's entries to a graph, and return their symbols."""
+    return tuple(Symbol(graph, graph.fresh("input", np.size(entry), (), None, varying)) for entry in like)
 
-    def iterate(method: Method, state: State) -> State:
-        following = as_state(method.step(*copy_state(state)))
-        method.distance(following, state)
-        estimate = method.estimate(*copy_state(following))
-        if run.splitting.solution and run.splitting.has_objective:
-            run.splitting.objective(estimate)
-        return following
 
-    first, method = run.method(), run.method()
+def _scalar_inputs(run: Run) -> State:
+    return run.tau, run.gamma or 0.0, *Thresholds.of(run)
+
+
+def _nodes(symbols: Sequence[Symbol]) -> list[Node]:
+    return [symbol.node for symbol in symbols]
+
+
+def _estimate(method: Method, state: State) -> Array:
+    return np.array(method.estimate(*copy_state(state)), np.float64)
+
+
+def _obstacle_to_tracing(run: Run) -> str:
+    """Return what a trace of the method would miss, or an empty string."""
+    first = run.method()
+    second = run.method()
+    # Terms compute some things on first use, such as a factorisation. That is no hidden state, so one
+    # instance takes a step before the other is inspected.
     first.start(run.splitting.start.copy())
-    run.move(run.start)  # refuses a step that returns another kind of state
-    following = iterate(first, run.start)  # what the terms compute on first use is no state
-    inspection = Inspection(method)
-    method.start(run.splitting.start.copy())
-    iterate(method, following)
-    changed = "it keeps state outside what step() returns" if inspection.changed() else ""
-    return inspection.chance or changed or inspection.obstacle
+    run.move(run.start)  # this refuses a step that returns another kind of state
+    state = _call_all_that_is_traced(run, first, run.start)
+
+    inspection = Inspection(second)
+    second.start(run.splitting.start.copy())
+    _call_all_that_is_traced(run, second, state)
+    has_changed = inspection.changed()
+    if inspection.chance:
+        return inspection.chance
+    if has_changed:
+        return "it keeps state outside what step() returns"
+    return inspection.obstacle
+
+
+def _call_all_that_is_traced(run: Run, method: Method, state: State) -> State:
+    """Call each function that an `Iteration` may call, and return the next state."""
+    following = as_state(method.step(*copy_state(state)))
+    method.distance(following, state)
+    estimate = method.estimate(*copy_state(following))
+    if run.splitting.solution and run.splitting.has_objective:
+        run.splitting.objective(estimate)
+    return following
+
+
+def _differs_from_plain_path(compiled: Batch, run: Run) -> bool:
+    plain = PlainBatch(run, ())
+    found = _early_state(compiled, run)
+    expected = _early_state(plain, run)
+    scale = np.linalg.norm(expected) + run.error_measure.size
+    return bool(np.linalg.norm(found - expected) > PATHS_AGREE * scale)
+
+
+def _early_state(batch: Batch, run: Run) -> Array:
+    """Return the run's state at COMPARED_ITERATION, as one vector."""
+    batch.load([run])
+    log = np.empty((1, 1, len(batch.columns)))
+    for _ in range(COMPARED_ITERATION + 1):
+        batch.run(log, 0, 1)
+    state, _ = batch.last_step(0)
+    return np.hstack(state)

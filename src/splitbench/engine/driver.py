@@ -1,9 +1,16 @@
-"""Iterates runs to their end, in batches, handing each run's record to an observer in bounded pieces."""
+"""Iterate runs to their end, and hand what is logged to an observer.
+
+A batch iterates by itself until the stopping rule fires, a run reaches its limit, or the log is full. Only
+then does the driver act. A full log is handed to the observer and reused, so memory does not grow with the
+number of iterations.
+
+A run that rests has not always converged, and the check of that is costly. After such a false alarm the rule
+is disarmed for a while, and that pause at least doubles with each further one.
+"""
 
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from time import thread_time
-from typing import Any
 
 import numpy as np
 
@@ -13,21 +20,34 @@ from splitbench.engine.batches import Batch, make_batch
 from splitbench.engine.run import Run
 from splitbench.engine.stopping import DIVERGED, GOING, RESTING
 
-# Called with a run, the number of the first iteration in the piece, and the piece by column.
+# An observer is called with a run, the number of the first iteration in a piece of its log, and that piece
+# by column.
 Observer = Callable[[Run, int, Mapping[str, Array]], None]
+
+# The status of a run that ends with this verdict of the stopping rule.
 _STATUS = {GOING: "max_iterations", RESTING: "converged", DIVERGED: "diverged"}
 
-# A piece is short for a large problem, so that an interrupt is answered promptly.
-PIECE_WORK = 50_000_000  # entries of the state, times iterations
-SHORTEST_PIECE, LONGEST_PIECE = 16, 4096  # iterations
-PAUSE = 1 / 32  # of its iterations so far: how long a run goes on unexamined after a first false alarm
+# The compiled loop cannot be interrupted, so a large problem gets a short log, which brings it back to Python
+# often. A long log spreads the cost of that return over more iterations, and takes more memory.
+WORK_PER_LOG = 50_000_000  # the entries of all states in a batch, times the iterations
+MIN_LOG_LENGTH = 16
+MAX_LOG_LENGTH = 4096
+
+# The pause after a first false alarm, as a share of the iterations so far. It delays the end by about 3%.
+FIRST_PAUSE = 1 / 32
 
 
 class Driver:
-    """Runs of one method on one splitting. Iterating over it yields each once it has ended.
+    """Runs of one method on one splitting. Iterating over the driver yields each run once it has ended.
 
     States are made a batch at a time, so a caller who lets go of each run holds only one batch in memory.
-    Times are those of this thread on the CPU: the wall time of an idle machine, however many jobs share it.
+    Times are this thread's CPU time. That is the wall time on an idle machine, however many jobs share it.
+
+    Args:
+        runs: at least one.
+        watch: the values to log, as `Iteration` lists them.
+        observer: receives each run's log, piece by piece.
+        compiled: False runs the method's Python code.
     """
 
     def __init__(
@@ -38,111 +58,172 @@ class Driver:
         *,
         compiled: bool = True,
     ) -> None:
-        self.waiting, self.observer = deque(runs), observer
-        if compiled and self.waiting[0].kind.compiled:
+        self.waiting = deque(runs)
+        self.observer = observer
+        first = self.waiting[0]
+        if compiled and first.kind.compiled:
             from splitbench.compiler.machine import warm_up
 
             warm_up()
         began = thread_time()
         with np.errstate(all="ignore"):
-            self.batch: Batch = make_batch(self.waiting[0], watch, len(self.waiting), compiled)
+            self.batch = make_batch(first, watch, len(self.waiting), compiled)
         self.setup_seconds = thread_time() - began
 
     def again(self, runs: Iterable[Run], observer: Observer | None) -> Iterator[Run]:
-        """Other runs of the same method on the same splitting, at no further cost for tracing."""
-        self.waiting, self.observer = deque(runs), observer
+        """Drive other runs of the same method on the same splitting, without tracing it again."""
+        self.waiting = deque(runs)
+        self.observer = observer
         return iter(self)
 
     def __iter__(self) -> Iterator[Run]:
-        capacity, log = self.batch.capacity, _log(self.batch, self.waiting[0])
+        log = _new_log(self.batch, self.waiting[0])
         while self.waiting:
-            runs = [self.waiting.popleft() for _ in range(min(capacity, len(self.waiting)))]
+            count = min(self.batch.capacity, len(self.waiting))
+            runs = [self.waiting.popleft() for _ in range(count)]
             with np.errstate(all="ignore"):
                 began = thread_time()
                 self.batch.load(runs)
                 self.setup_seconds += thread_time() - began
-                self._finish(runs, log)
+                self._run_to_end(runs, log)
             yield from runs
 
-    def _finish(self, runs: Sequence[Run], log: Array) -> None:
-        batch, length = self.batch, log.shape[1]
-        # Each run needs the driver next at its limit or, after a false alarm, where the alarm is set again.
-        due, pauses = np.array([run.limit for run in runs]), np.zeros(len(runs), np.int64)
-        base, k, seconds = 0, 0, 0.0  # log[:, k] is iteration base + k
+    def _run_to_end(self, runs: Sequence[Run], log: Array) -> None:
+        """Iterate the loaded batch until all its runs have ended."""
+        batch = self.batch
+        supervisor = _Supervisor(batch, runs)
+        length = log.shape[1]
+        first = 0  # log[:, k] is iteration first + k
+        k = 0
+        seconds = 0.0
         while len(batch.owner):
-            owner = batch.owner
+            live = batch.owner
+            end = min(length, supervisor.next_due() + 1 - first)
             began = thread_time()
-            k = batch.run(log, k, int(min(length, due[owner].min() + 1 - base)))
+            k = batch.run(log, k, end)
             seconds += thread_time() - began
-            now, reasons = base + k - 1, log[owner, k - 1, 0]
-            ended = np.zeros(len(owner), bool)
-            for row in np.flatnonzero((reasons != GOING) | (due[owner] == now)).tolist():
-                index, run = owner[row], runs[owner[row]]
-                if reasons[row] == GOING and now < run.limit:
-                    due[index] = run.limit
-                    batch.arm(row, True)
-                elif _concludes(batch, row, run, now, int(reasons[row])):
-                    ended[row] = True
-                else:
-                    pauses[index] = max(2 * pauses[index], int(PAUSE * now), 1)
-                    due[index] = min(now + pauses[index], run.limit - 1)
-                    if due[index] > now:
-                        batch.arm(row, False)
-                    else:
-                        due[index] = run.limit
-            for index in owner if k == length else owner[ended]:
-                self._observe(runs[int(index)], base, log[index, :k])
+
+            ended = supervisor.review(now=first + k - 1, verdicts=log[live, k - 1, 0])
+            is_full = k == length
+            to_report = live if is_full else live[ended]
+            for index in to_report:
+                self._observe(runs[index], first, log[index, :k])
             if ended.any():
                 batch.retain(~ended)
-            if k == length:
-                base, k = base + length, 0
-        total = sum(run.iterations + 1 for run in runs)
-        for run in runs:
-            run.seconds = seconds * (run.iterations + 1) / total
+            if is_full:
+                first += length
+                k = 0
+        _share_out_time(runs, seconds)
 
-    def _observe(self, run: Run, base: int, piece: Any) -> None:
+    def _observe(self, run: Run, first: int, piece: Array) -> None:
         if self.observer:
-            self.observer(run, base, dict(zip(self.batch.columns, piece.T.copy(), strict=True)))
+            self.observer(run, first, dict(zip(self.batch.columns, piece.T.copy(), strict=True)))
+
+
+class _Supervisor:
+    """Decides when each run of a batch has ended, and disarms the stopping rule after a false alarm."""
+
+    def __init__(self, batch: Batch, runs: Sequence[Run]) -> None:
+        self._batch = batch
+        self._runs = runs
+        # The iteration at which each run next needs attention: its limit, or the end of its pause.
+        self._due = np.array([run.limit for run in runs])
+        self._pauses = [0] * len(runs)  # the length of each run's latest pause
+
+    def next_due(self) -> int:
+        return int(self._due[self._batch.owner].min())
+
+    def review(self, now: int, verdicts: Array) -> np.ndarray:
+        """Act on the stopping rule's verdict for each row at this iteration. Return which rows have ended."""
+        live = self._batch.owner
+        ended = np.zeros(len(live), bool)
+        needs_attention = (verdicts != GOING) | (self._due[live] == now)
+        for row in np.flatnonzero(needs_attention).tolist():
+            index = live[row]
+            run = self._runs[index]
+            verdict = int(verdicts[row])
+            if verdict == GOING and now < run.limit:  # its pause is over
+                self._due[index] = run.limit
+                self._batch.arm(row, True)
+            elif self._conclude(row, run, now, verdict):
+                ended[row] = True
+            else:
+                self._pause(row, index, now)
+        return ended
+
+    def _conclude(self, row: int, run: Run, now: int, verdict: int) -> bool:
+        """Fill in how the run ended and return True, unless this is a false alarm and iterations are left."""
+        state, following = self._batch.last_step(row)
+        estimate = self._batch.estimate(run, state)
+        run.why_unconverged = ""
+        if verdict == RESTING:
+            run.why_unconverged = convergence.check(run, state, following, estimate)
+        if run.why_unconverged:
+            if now < run.limit:
+                run.last_rest = state
+                return False
+            verdict = GOING
+        run.status = _STATUS[verdict]
+        run.iterations = now
+        run.final = state
+        run.x = estimate
+        run.has_hidden_state = self._batch.has_hidden_state()
+        return True
+
+    def _pause(self, row: int, index: int, now: int) -> None:
+        """Disarm a run's stopping rule for a while. It is armed again in time for the last iteration."""
+        limit = self._runs[index].limit
+        self._pauses[index] = max(2 * self._pauses[index], int(FIRST_PAUSE * now), 1)
+        pause_ends = min(now + self._pauses[index], limit - 1)
+        if pause_ends > now:
+            self._due[index] = pause_ends
+            self._batch.arm(row, False)
+        else:
+            self._due[index] = limit
 
 
 class Stepper:
     """One run that its caller advances and judges. The method goes on as if it had never been interrupted.
 
-    The run's status is "converged" wherever the stopping rule says that it rests.
+    No check of convergence is made: the status is "converged" whenever the stopping rule says that it rests.
     """
 
     def __init__(self, run: Run) -> None:
-        self.run, self._batch = run, make_batch(run, (), 1)
-        self._log, self._next = _log(self._batch, run), 0
+        self.run = run
+        self._batch = make_batch(run, (), 1)
+        self._log = _new_log(self._batch, run)
+        self._next = 0  # the number of the next iteration
         self._batch.load([run])
 
     def advance(self, reach: int, *, stop_at_rest: bool) -> None:
-        """To iteration `reach`, or as far as it gets before it diverges."""
-        batch, reason = self._batch, GOING
-        while self._next <= reach and reason == GOING:
-            left = reach + 1 - self._next
-            armed = stop_at_rest or left == 1
+        """Go on to iteration `reach`, unless the run diverges before, or rests and `stop_at_rest` is set."""
+        batch = self._batch
+        verdict = GOING
+        while self._next <= reach and verdict == GOING:
+            remaining = reach + 1 - self._next
+            # The rule is always armed for the last iteration, so that the status says if the run rests there.
+            armed = stop_at_rest or remaining == 1
+            count = remaining if armed else remaining - 1
             batch.arm(0, armed)
-            done = batch.run(self._log, 0, min(self._log.shape[1], left if armed else left - 1))
-            self._next, reason = self._next + done, int(self._log[0, done - 1, 0])
-        run, state = self.run, batch.last_step(0)[0]
-        run.status, run.iterations = _STATUS[reason], self._next - 1
-        run.final, run.x = state, batch.estimate(run, state)
+            done = batch.run(self._log, 0, min(self._log.shape[1], count))
+            self._next += done
+            verdict = int(self._log[0, done - 1, 0])
+        state, _ = batch.last_step(0)
+        self.run.status = _STATUS[verdict]
+        self.run.iterations = self._next - 1
+        self.run.final = state
+        self.run.x = batch.estimate(self.run, state)
 
 
-def _log(batch: Batch, run: Run) -> Array:
-    length = PIECE_WORK // (batch.capacity * run.splitting.start.size)
-    return np.empty((batch.capacity, int(np.clip(length, SHORTEST_PIECE, LONGEST_PIECE)), len(batch.columns)))
+def _new_log(batch: Batch, run: Run) -> Array:
+    """Return an empty log, with shape (run, iteration, column)."""
+    length = WORK_PER_LOG // (batch.capacity * run.splitting.start.size)
+    length = min(max(length, MIN_LOG_LENGTH), MAX_LOG_LENGTH)
+    return np.empty((batch.capacity, length, len(batch.columns)))
 
 
-def _concludes(batch: Batch, row: int, run: Run, now: int, reason: int) -> bool:
-    """Fill in how the run ended, unless it only seemed to rest and has iterations left."""
-    state, following = batch.last_step(row)
-    estimate = batch.estimate(run, state)
-    run.why_unconverged = convergence.check(run, state, following, estimate) if reason == RESTING else ""
-    if run.why_unconverged and now < run.limit:
-        run.last_rest = state
-        return False
-    run.status, run.iterations = _STATUS[GOING if run.why_unconverged else reason], now
-    run.final, run.x, run.has_hidden_state = state, estimate, batch.remembers()
-    return True
+def _share_out_time(runs: Sequence[Run], seconds: float) -> None:
+    """Divide a batch's time among its runs, in proportion to the steps that each took."""
+    total = sum(run.iterations + 1 for run in runs)
+    for run in runs:
+        run.seconds = seconds * (run.iterations + 1) / total

@@ -1,11 +1,14 @@
-"""Finds what a trace would miss, by reading everything that a method's iteration can reach.
+"""Find what a trace would miss, by reading everything that a method's iteration can reach.
 
-A trace records one iteration and repeats it. That is faithful, for ever, if the iteration leaves all that it
-can reach as it found it, draws on nothing outside, and cannot tell a symbol from an array. Comparing iterates
-shows none of this, since a hidden counter may act at any iteration.
+A trace records one iteration, and the compiled loop repeats it. That is faithful if the iteration leaves all
+that it can reach as it found it, draws on nothing outside, and cannot tell a symbol from an array. Comparing
+a few iterates shows none of this, since a hidden counter may act at any iteration.
 
-The walk starts at the method. It follows the attributes, globals and closures that the user's code names, and
-takes the code of this package, NumPy, SciPy and the standard library to be pure.
+So we walk the graph of Python objects, starting at the method. The walk reads the bytecode of the user's
+functions, and follows the attributes, globals and closures that it names. It trusts the code of this package,
+NumPy, SciPy and the standard library to keep no state, apart from the modules for random numbers and the
+like. The result is a snapshot of all the values that were reached. If the snapshots before and after an
+iteration differ, the method has hidden state.
 """
 
 import dis
@@ -16,155 +19,199 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache, partial
 from numbers import Number
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splitbench.model.method import Method
 
-# What the engine and the terms of this package call, and the attributes through which they get there.
-_ENTRIES = frozenset(
+# The names that are followed from the start: what the engine and our terms call, and the attributes through
+# which they get there.
+_ENTRY_POINTS = frozenset(
     {"step", "estimate", "distance", "splitting", "terms", "term", "outer"}
     | {"value", "gradient", "subgradient", "prox", "prox_through", "bregman"}
     | {"__call__", "__getattr__", "__getitem__", "__matmul__", "__mul__", "__rmul__"}
 )
-_PURE = frozenset({"splitbench", "numpy", "scipy", *sys.stdlib_module_names})
-_CHANCE = ("numpy.random.", "random.", "secrets.", "uuid.", "time.", "datetime.", "os.", "posix.")
-_UNTRACED = ("isinstance", "type", "hasattr", "isscalar", "print", "open", "input", "eval", "exec", "globals")
-_ATOMS = (Number, str, bytes, type(None), type(...), slice, range, np.generic, np.dtype)
+_TRUSTED_PACKAGES = frozenset({"splitbench", "numpy", "scipy", *sys.stdlib_module_names})
+_NONDETERMINISTIC = ("numpy.random.", "random.", "secrets.", "uuid.", "time.", "datetime.", "os.", "posix.")
+
+# These functions can tell a symbol from an array, have side effects, or reach what the walk cannot see.
+_UNTRACEABLE_CALLS = frozenset(
+    {"isinstance", "type", "hasattr", "isscalar", "print", "open", "input", "eval", "exec", "globals"}
+)
+# In code that uses one of these, any string may be the name of an attribute.
+_ACCESS_BY_STRING = ("getattr", "setattr", "vars", "__dict__")
+
+_IMMUTABLE = (Number, str, bytes, type(None), type(...), slice, range, np.generic, np.dtype)
+_CONTAINERS = (list, tuple, set, frozenset, deque, bytearray)
+_WRAPPERS = (property, cached_property, classmethod, partial)
+# The attributes in which a wrapper or a bound method holds its function and arguments.
 _WRAPPED = ("__func__", "__self__", "__wrapped__", "fget", "func", "args", "keywords")
-MOST_OBJECTS = 50_000
+
+# This bounds the time of a walk. A method that reaches more is not compiled.
+MAX_OBJECTS = 50_000
 
 
 class Inspection:
-    """A method's surroundings at one moment.
+    """A snapshot of everything that a method can reach, at the moment when this is made.
 
-    `chance` names a source of values that differ from call to call. `obstacle` is any other bar to tracing.
+    Attributes:
+        chance: names a source of values that differ from call to call, if the method has one.
+        obstacle: any other reason why a trace cannot be trusted. Both are empty if there is none.
     """
 
     def __init__(self, method: Method) -> None:
-        self._method, self._names = method, set(_ENTRIES)
-        self.chance = self.obstacle = ""
-        known = 0
-        while known < len(self._names):  # code that a walk finds may name more to follow
-            known = len(self._names)
-            self._contents = self._walk()
+        self.chance = ""
+        self.obstacle = ""
+        self._method = method
+        self._names = set(_ENTRY_POINTS)  # the attributes to follow
+        # The code that one walk finds may name more attributes, so we walk until no name is new.
+        name_count = 0
+        while name_count < len(self._names):
+            name_count = len(self._names)
+            self._snapshot = self._walk()
 
     def changed(self) -> bool:
-        return self._walk() != self._contents
+        """Return whether anything that the method can reach has changed since the snapshot."""
+        return self._walk() != self._snapshot
 
     def _walk(self) -> list[Any]:
-        """The contents of all that is reachable, in a fixed order."""
-        contents: list[Any] = []
-        seen: dict[int, Any] = {}  # holds on to each object, so that its id is not given to another
-        waiting: list[Any] = [self._method]
-        while waiting:
-            one = waiting.pop()
-            if isinstance(one, _ATOMS):
-                contents.append(one if one == one else "NaN")
-            elif id(one) not in seen:
-                seen[id(one)] = one
-                inner = list(self._inside(one))
-                contents.append((type(one), len(inner), id(one) if callable(one) else None))
-                waiting += inner
-            if len(contents) > MOST_OBJECTS:
+        """Return an entry for each object that is reachable, in a fixed order."""
+        snapshot: list[Any] = []
+        seen: dict[int, Any] = {}  # this holds on to each object, so that its id is not given to another
+        stack: list[Any] = [self._method]
+        while stack:
+            item = stack.pop()
+            if isinstance(item, _IMMUTABLE):
+                snapshot.append(item if item == item else "NaN")  # NaN would never equal its old self
+            elif id(item) not in seen:
+                seen[id(item)] = item
+                children = list(self._children(item))
+                identity = id(item) if callable(item) else None  # so that swapping two functions shows
+                snapshot.append((type(item), len(children), identity))
+                stack += children
+            if len(snapshot) > MAX_OBJECTS:
                 self.obstacle = "it reaches more objects than can be inspected"
                 break
-        return contents
+        return snapshot
 
-    def _inside(self, one: Any) -> Iterable[Any]:
-        home = _home(one)
-        if f"{home}.".startswith(_CHANCE):
-            self.chance = f"it draws on {home}"
-        elif isinstance(one, Iterator):
+    def _children(self, item: Any) -> Iterable[Any]:
+        """Return the objects that the iteration can reach directly from this one."""
+        module = _module_of(item)
+        if f"{module}.".startswith(_NONDETERMINISTIC):
+            self.chance = f"it draws on {module}"
+            return ()
+        if isinstance(item, Iterator):
             self.chance = "it reads from an iterator"
-        elif isinstance(one, np.ndarray):
-            return (
-                one.flat if one.dtype == object else (one.shape, zlib.crc32(np.ascontiguousarray(one).data))
-            )
-        elif isinstance(one, Mapping):
-            return [*one.keys(), *one.values()]
-        elif isinstance(one, list | tuple | set | frozenset | deque | bytearray):
-            return one
-        elif isinstance(one, ModuleType):
-            return self._named(vars(one))
-        elif isinstance(one, type):
-            own = [base for base in one.__mro__ if not _is_pure(base.__module__)]
-            return [value for base in own for value in self._named(vars(base))]
-        elif isinstance(one, FunctionType) and not _is_pure(one.__globals__.get("__name__", "")):
-            return self._reach(one)
-        else:
-            return self._members(one, home)
-        return ()
+            return ()
+        if isinstance(item, np.ndarray):
+            return _array_contents(item)
+        if isinstance(item, Mapping):
+            return [*item.keys(), *item.values()]
+        if isinstance(item, _CONTAINERS):
+            return item
+        if isinstance(item, ModuleType):
+            return self._followed(vars(item))
+        if isinstance(item, type):
+            users_classes = [base for base in item.__mro__ if not _is_trusted(base.__module__)]
+            return [value for base in users_classes for value in self._followed(vars(base))]
+        if isinstance(item, FunctionType) and not _is_trusted(item.__globals__.get("__name__", "")):
+            return self._children_of_function(item)
+        return self._children_of_instance(item, module)
 
-    def _members(self, one: Any, home: str) -> list[Any]:
-        """Of an instance, or of a function that is taken to be pure."""
-        ours = home.startswith("splitbench.")
-        if _is_pure(home) and not ours and (callable(one) or isinstance(one, _DESCRIPTORS)):
-            wrapped = (getattr(one, name, None) for name in _WRAPPED)
+    def _children_of_instance(self, item: Any, module: str) -> list[Any]:
+        """Return the attributes of an object, or what it wraps if it is a library's function or wrapper."""
+        is_from_library = _is_trusted(module) and not module.startswith("splitbench.")
+        if is_from_library and (callable(item) or isinstance(item, _WRAPPERS)):
+            wrapped = [getattr(item, name, None) for name in _WRAPPED]
             return [value for value in wrapped if not isinstance(value, ModuleType)]
-        slots = {name: getattr(one, name, None) for name in getattr(one, "__slots__", ())}
-        attributes = getattr(one, "__dict__", {}) | slots
-        if ours or not _is_pure(home):
-            return [type(one), len(attributes), *self._named(attributes)]
+        slots = {name: getattr(item, name, None) for name in getattr(item, "__slots__", ())}
+        attributes = getattr(item, "__dict__", {}) | slots
+        if not is_from_library:
+            return [type(item), len(attributes), *self._followed(attributes)]
+        # We do not read a library's code, so we cannot tell which attributes it uses, and follow them all.
         if not attributes:
-            self.obstacle = f"it uses a {type(one).__name__}, whose state cannot be inspected"
-        return list(attributes.values())  # a library's code names attributes that the user's does not
+            self.obstacle = f"it uses a {type(item).__name__}, whose state cannot be inspected"
+        return list(attributes.values())
 
-    def _named(self, attributes: Mapping[str, Any]) -> list[Any]:
-        return [attributes[name] for name in sorted(self._names & attributes.keys())]
-
-    def _reach(self, function: FunctionType) -> list[Any]:
-        names, imported, catches = _read(function.__code__)
-        self._names |= names
-        if catches:
+    def _children_of_function(self, function: FunctionType) -> list[Any]:
+        """Read a user's function, and return the globals, modules, closure and defaults that it uses."""
+        code = _read_code(function.__code__)
+        scope = function.__globals__
+        self._names |= code.names
+        if code.catches_exceptions:
             self.obstacle = "it catches exceptions, which may be those of tracing"
-        for name in names.intersection(_UNTRACED) - function.__globals__.keys():
-            self.obstacle = f"it calls {name}()"
+        untraceable_calls = (code.names & _UNTRACEABLE_CALLS) - scope.keys()
+        if untraceable_calls:
+            self.obstacle = f"it calls {min(untraceable_calls)}()"
         return [
-            *(function.__globals__[name] for name in sorted(names & function.__globals__.keys())),
-            *(sys.modules.get(name) for name in imported),
-            *(_held(cell) for cell in function.__closure__ or ()),
-            *(function.__defaults__, function.__kwdefaults__, vars(function)),
+            *(scope[name] for name in sorted(code.names & scope.keys())),
+            *(sys.modules.get(name) for name in code.imports),
+            *(_cell_contents(cell) for cell in function.__closure__ or ()),
+            function.__defaults__,
+            function.__kwdefaults__,
+            vars(function),
         ]
 
-
-_DESCRIPTORS = (property, cached_property, classmethod, partial)
-
-
-def _home(one: Any) -> str:
-    """The module that an object, or its class, comes from."""
-    if isinstance(one, ModuleType):
-        return one.__name__
-    named = (
-        getattr(one, "__module__", None)
-        if isinstance(one, type) or type(one).__module__ == "builtins"
-        else None
-    )
-    return named if isinstance(named, str) and not hasattr(one, "__func__") else type(one).__module__
+    def _followed(self, attributes: Mapping[str, Any]) -> list[Any]:
+        """Return the values of those attributes that the code found so far names."""
+        return [attributes[name] for name in sorted(self._names & attributes.keys())]
 
 
-def _is_pure(module: str) -> bool:
-    return module.partition(".")[0] in _PURE
+def _module_of(item: Any) -> str:
+    """Return the name of the module that an object comes from, or else that its class comes from."""
+    if isinstance(item, ModuleType):
+        return item.__name__
+    module_of_class = type(item).__module__
+    # Classes and functions name their own module. A bound method would name that of the function it wraps.
+    if isinstance(item, type) or module_of_class == "builtins":
+        own_module = getattr(item, "__module__", None)
+        if isinstance(own_module, str) and not hasattr(item, "__func__"):
+            return own_module
+    return module_of_class
 
 
-def _held(cell: Any) -> Any:
+def _is_trusted(module: str) -> bool:
+    return module.partition(".")[0] in _TRUSTED_PACKAGES
+
+
+def _array_contents(array: np.ndarray) -> Iterable[Any]:
+    """Return the objects in an array, or the shape and a checksum of an array of numbers."""
+    if array.dtype == object:
+        return array.flat
+    return array.shape, zlib.crc32(np.ascontiguousarray(array).data)
+
+
+def _cell_contents(cell: Any) -> Any:
     try:
         return cell.cell_contents
-    except ValueError:  # not yet assigned
+    except ValueError:  # the variable is not yet assigned
         return None
 
 
+class _CodeSummary(NamedTuple):
+    names: frozenset[str]  # of the globals and attributes that it uses
+    imports: tuple[str, ...]  # the modules that it imports when it runs
+    catches_exceptions: bool
+
+
 @lru_cache(maxsize=1024)
-def _read(code: CodeType) -> tuple[frozenset[str], tuple[str, ...], bool]:
-    """Of some code and the code nested in it: its names, the modules it imports, and whether it catches."""
+def _read_code(code: CodeType) -> _CodeSummary:
+    """Summarise the bytecode of a function, with that of the functions nested in it."""
+    names = set(code.co_names)
+    if not names.isdisjoint(_ACCESS_BY_STRING):
+        names |= {constant for constant in code.co_consts if isinstance(constant, str)}
+
     instructions = list(dis.get_instructions(code))
-    operations = [one.opname for one in instructions]
-    names = {*code.co_names}
-    if not names.isdisjoint(("getattr", "setattr", "vars", "__dict__")):
-        names |= {text for text in code.co_consts if isinstance(text, str)}
-    imported = [one.argval for one in instructions if one.opname == "IMPORT_NAME"]
-    catches = operations.count("PUSH_EXC_INFO") > operations.count("WITH_EXCEPT_START")
-    for inner in (_read(one) for one in code.co_consts if isinstance(one, CodeType)):
-        names, imported, catches = names | inner[0], [*imported, *inner[1]], catches or inner[2]
-    return frozenset(names), tuple(imported), catches
+    imports = [instruction.argval for instruction in instructions if instruction.opname == "IMPORT_NAME"]
+    # Each `try` and each `with` has a handler that begins with PUSH_EXC_INFO. Those of `with` do not count.
+    opnames = [instruction.opname for instruction in instructions]
+    catches_exceptions = opnames.count("PUSH_EXC_INFO") > opnames.count("WITH_EXCEPT_START")
+
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            nested = _read_code(constant)
+            names |= nested.names
+            imports += nested.imports
+            catches_exceptions = catches_exceptions or nested.catches_exceptions
+    return _CodeSummary(frozenset(names), tuple(imports), catches_exceptions)

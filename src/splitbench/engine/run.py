@@ -1,4 +1,17 @@
-"""One run: a method at one step, what its progress is measured against, and how it ended."""
+"""One run of a method at one step size: what its progress is measured by, and how it ended.
+
+Progress is best measured by the *error*, which is the distance from the state to the fixed point of the
+iteration. The method derives that fixed point from the reference solution, and we call it the *target*. The
+error is used only if the solution is unique and the reference is accurate enough. Otherwise progress is
+measured by the fixed-point *residual*, which is the distance from one state to the next.
+
+One step from the target tests its accuracy. If T contracts by r, then for any point ŷ
+
+    ‖Ty − ŷ‖ ≤ r‖y − ŷ‖ + ‖Tŷ − ŷ‖.
+
+We call the last term the *defect* of the target. It is excused as noise as far as rounding and the
+reference's certificate explain it. A larger defect is not excused, since the method may be wrong.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,101 +25,127 @@ from splitbench.model.method import Method, State
 from splitbench.model.splitting import Splitting
 from splitbench.tolerances import ITERATION_ROUNDING, ORACLE_ROUNDING
 
-CERTIFICATE_REACH = 4  # a step moves the reference by at most this many times step · certificate
+# A forward-backward step moves an inexact solution by about step · certificate. This margin is for methods
+# that move it further, as each reflection may double the move.
+CERTIFICATE_MARGIN = 4
 
 
 @dataclass(frozen=True)
 class ErrorMeasure:
-    """What the progress of a run is measured against. Lengths are in the method's own `distance`."""
+    """How the progress of a run is measured. All lengths are in the method's own `distance`."""
 
-    quantity: Literal["error", "residual"]  # the error needs a fixed point that is unique and `exact`
-    initial: float  # the measure at the start
-    size: float  # of the state, against which it is rounded
+    quantity: Literal["error", "residual"]
+    initial: float  # the value of that quantity at the start
+    size: float  # of the state, to which its rounding errors are proportional
     target: State | None = None  # the fixed point that the reference gives
-    radius: float = np.nan  # from the start to the target
-    noise: float = 0.0  # what one iteration may add to the measure
-    error_noise: float = 0.0  # and to the error: rounding, and how far a step moves the target
-    exact: bool = False  # the reference is as accurate as the run is to be
-    target_moves: bool = False  # a step moves the target by more than the reference's accuracy explains
+    radius: float = np.nan  # the distance from the start to the target
+    noise: float = 0.0  # the most that one iteration may add to the quantity through no fault of the method
+    error_noise: float = 0.0  # the same for the error, also where the quantity is the residual
+    exact: bool = False  # False if the reference is missing, or is less accurate than the run is to be
+    target_moves: bool = False  # the defect is larger than rounding and the certificate explain
 
 
 @dataclass
 class Run:
-    """A method at one step. The driver fills in how it ended."""
+    """A method at one step size on one splitting. The driver fills in how it ended."""
 
     kind: type[Method]
     splitting: Splitting
     tau: float
     gamma: float | None = None
-    limit: int = 1000
-    tolerance: float = 0.0  # of the measure, relative to its first value; 0 never stops a run
+    limit: int = 1000  # the most iterations
+    tolerance: float = 0.0  # the factor by which the measured quantity must shrink; 0 never stops a run
 
-    status: str = field(init=False, default="max_iterations")
+    status: str = field(init=False, default="max_iterations")  # or "converged", or "diverged"
     iterations: int = field(init=False, default=0)
     final: State = field(init=False, default=())
     x: Array = field(init=False, default_factory=lambda: np.empty(0))  # the estimate that `final` stands for
-    last_rest: State = field(init=False, default=())  # where it last seemed to rest, and went on
-    why_unconverged: str = field(init=False, default="")  # why a run that ended at rest has not converged
-    has_hidden_state: bool = field(init=False, default=False)  # it depended on more than its state
+    last_rest: State = field(init=False, default=())  # where it last rested without having converged
+    why_unconverged: str = field(init=False, default="")  # set if it ended at rest without having converged
+    has_hidden_state: bool = field(init=False, default=False)  # its steps depended on more than its state
     seconds: float = field(init=False, default=0.0)
 
     def method(self) -> Method:
-        """A fresh one each time, since a user's method may keep state of its own."""
+        """Return a new instance of the method. None is reused, since a user's may keep state of its own."""
         return self.kind(self.splitting, self.tau, self.gamma)
+
+    def started_method(self) -> Method:
+        """Return a new instance whose `start` has been called, so that it is ready to step."""
+        method = self.method()
+        method.start(self.splitting.start.copy())
+        return method
 
     @cached_property
     def start(self) -> State:
+        """The state before the first iteration."""
         return copy_state(as_state(self.method().start(self.splitting.start.copy())))
 
-    @cached_property
-    def error_measure(self) -> ErrorMeasure:
-        method, solution, start = self.method(), self.splitting.solution, self.start
-        method.start(self.splitting.start.copy())
-        target = _fixed_point(method)
-        size = float(method.distance(target or start, zero_state(start)))
-        if not (solution and target):
-            return ErrorMeasure("residual", self.move(start), size)
-        size += float(norm(solution.x))
-        radius = float(method.distance(start, target))
-        # For an r-contraction T and any ŷ, ‖Ty − ŷ‖ ≤ r‖y − ŷ‖ + ‖Tŷ − ŷ‖. The last term, the defect, is
-        # excused only as far as the certificate and rounding explain it; a wrong method is not.
-        defect = self.move(target) if self.kind.converges else 0.0
-        rounded, certified = self._excuses(size, solution.certificate or 0.0)
-        misplaced = not defect <= rounded + certified
-        noise = error_noise = ITERATION_ROUNDING * size + (0.0 if misplaced else defect)
-        # The error to a rough reference levels off early, and a rate fitted to it would be a transient's.
-        exact = misplaced or defect <= rounded or defect <= self.tolerance * self.move(start)
-        if solution.unique and exact:
-            return ErrorMeasure("error", radius, size, target, radius, noise, error_noise, exact, misplaced)
-        noise = noise if exact else ITERATION_ROUNDING * size
-        return ErrorMeasure(
-            "residual", self.move(start), size, target, radius, noise, error_noise, exact, misplaced
-        )
-
     def move(self, state: State) -> float:
-        """How far one iteration moves a state."""
-        method = self.method()
-        method.start(self.splitting.start.copy())
+        """Return how far one iteration moves a state."""
+        method = self.started_method()
         following = as_state(method.step(*copy_state(state)))
         if [np.shape(entry) for entry in following] != [np.shape(entry) for entry in state]:
             raise ValueError("step() must return a state with the entries and shapes that start() gives")
         return float(method.distance(following, state))
 
-    def _excuses(self, size: float, certificate: float) -> tuple[float, float]:
-        """How far a sound step may move the target: by rounding, and as the reference is inexact."""
+    @cached_property
+    def error_measure(self) -> ErrorMeasure:
+        """How this run's progress is measured, as the module's docstring explains."""
+        start = self.start
+        solution = self.splitting.solution
+        method = self.started_method()
+        target = _fixed_point(method)
+        if not (solution and target):
+            size = float(method.distance(start, zero_state(start)))
+            return ErrorMeasure("residual", self.move(start), size)
+
+        size = float(method.distance(target, zero_state(start))) + float(norm(solution.x))
+        radius = float(method.distance(start, target))
+        defect = self.move(target) if self.kind.converges else 0.0
+        from_rounding, from_reference = self._explained_defect(size, solution.certificate or 0.0)
+        target_moves = not defect <= from_rounding + from_reference  # a defect of NaN is not explained
+        rounding = ITERATION_ROUNDING * size
+        error_noise = rounding if target_moves else rounding + defect
+
+        # The error to a rough reference levels off early, and a rate fitted to it would be a transient's.
+        # If the target moves, it is the method that is in doubt and not the reference.
+        exact = target_moves or defect <= from_rounding or defect <= self.tolerance * self.move(start)
+        by_error = solution.unique and exact
+        return ErrorMeasure(
+            quantity="error" if by_error else "residual",
+            initial=radius if by_error else self.move(start),
+            size=size,
+            target=target,
+            radius=radius,
+            noise=error_noise if exact else rounding,
+            error_noise=error_noise,
+            exact=exact,
+            target_moves=target_moves,
+        )
+
+    def _explained_defect(self, size: float, certificate: float) -> tuple[float, float]:
+        """Return how far a correct step may move the target: by rounding, and as the reference is inexact."""
         terms = self.splitting.terms
-        stiffness = sum(term.lipschitz for term in terms if term.lipschitz < np.inf)
-        step = 1 / self.tau if self.kind.couples else self.tau  # a penalty is the inverse of a step
-        # The certificate is a gradient. A step, or the inverse of a curvature, turns it into a length.
-        curvature = sum(term.convexity for term in terms) or stiffness
-        gain = self.splitting.coupling.A.norm if self.kind.couples else 1.0
-        reach = max(step / gain, gain / curvature) if curvature else max(step, 1 / step)
-        rounded = ORACLE_ROUNDING * (1 + step * stiffness / gain**2) * size
-        return rounded, CERTIFICATE_REACH * reach * certificate
+        lipschitz = sum(term.lipschitz for term in terms if term.lipschitz < np.inf)
+        if self.kind.couples:
+            step = 1 / self.tau  # τ is then a penalty, which is the inverse of a step
+            coupling_norm = self.splitting.coupling.A.norm
+        else:
+            step = self.tau
+            coupling_norm = 1.0
+        from_rounding = ORACLE_ROUNDING * (1 + step * lipschitz / coupling_norm**2) * size
+
+        # The certificate is the norm of a gradient. A step, or the inverse of a curvature, makes it a length.
+        curvature = sum(term.convexity for term in terms) or lipschitz
+        if curvature:
+            length_per_gradient = max(step / coupling_norm, coupling_norm / curvature)
+        else:
+            length_per_gradient = max(step, 1 / step)
+        return from_rounding, CERTIFICATE_MARGIN * length_per_gradient * certificate
 
 
 def _fixed_point(method: Method) -> State | None:
-    """None without a solution, or where the method needs multipliers that the solution lacks."""
+    """Return the target, or None if there is no solution or it lacks multipliers that the method needs."""
     solution = method.splitting.solution
     if solution is None:
         return None

@@ -8,13 +8,17 @@ from splitbench.model.method import State
 
 
 def as_state(value: Any) -> State:
-    return tuple(value) if isinstance(value, tuple | list) else (value,)
+    """Return what `start` or `step` gave as a tuple. A method with a single vector may return it bare."""
+    if isinstance(value, tuple | list):
+        return tuple(value)
+    return (value,)
 
 
 def copy_state(state: State) -> State:
-    """A state that a method may overwrite."""
+    """Return a copy in double precision, which a method may overwrite."""
     return tuple(np.array(entry, np.float64) if np.ndim(entry) else float(entry) for entry in state)
 
 
 def zero_state(state: State) -> State:
+    """Return a state of zeros with the shapes of this one."""
     return tuple(0 * entry for entry in state)
