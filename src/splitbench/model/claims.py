@@ -1,4 +1,8 @@
-"""What a method's theory claims: where it applies, its step range, its factors and its best steps."""
+"""Ask a method what its theory claims: where it applies, its step range, its factors and its best steps.
+
+A method's own `factor` or `best_step` is a bare formula. The functions here call it only where it is meant to
+hold, and discard an answer that claims nothing.
+"""
 
 from __future__ import annotations
 
@@ -11,59 +15,98 @@ from splitbench.model.method import Method
 if TYPE_CHECKING:
     from splitbench.model.splitting import Splitting
 
+# The tight factor is minimised over steps within at least this ratio of the published best step.
+_MIN_SEARCH_RATIO = 1e3
+# Its minimiser can lie near 1/ρ, which is 1/√(αρ) times the step √(α/ρ). The search goes so much further.
+_SEARCH_MARGIN = 100
+# Another step replaces the published one only if it raises 1 − factor by this share. A smaller gain may be
+# rounding, since 1 − factor loses digits when the factor is near 1.
+_MIN_GAIN = 1e-7
+
 
 def obstacle(kind: type[Method], splitting: Splitting) -> str | None:
-    """Why a method does not apply to a splitting, if it does not."""
+    """Return why a method does not apply to a splitting, or None if it does."""
     if splitting.coupled and not kind.couples:
         return "does not handle a constraint Ax + Bz = c"
     if splitting.constants.setting not in kind.settings:
         return f"has no theory in the {splitting.constants.setting} setting"
-    return kind.obstacle(splitting) or (None if kind(splitting).max_step() > 0 else "has an empty step range")
+    own_reason = kind.obstacle(splitting)
+    if own_reason:
+        return own_reason
+    if not kind(splitting).max_step() > 0:
+        return "has an empty step range"
+    return None
 
 
 def without_claims(kind: type[Method]) -> type[Method]:
-    """The same recursion and step range, with no factor and no guarantee."""
-    dropped = {name: getattr(Method, name) for name in ("factor", "tight", "guarantees")}
-    return type(kind.__name__, (kind,), {"name": kind.name, "__module__": kind.__module__, **dropped})
+    """Return a method with the same recursion and step range, which claims no factor and no guarantee."""
+    defaults = {name: getattr(Method, name) for name in ("factor", "tight", "guarantees")}
+    return type(kind.__name__, (kind,), {"name": kind.name, "__module__": kind.__module__, **defaults})
 
 
 def in_range(method: Method) -> bool:
+    """Return whether the method's step lies in its step range."""
     end = method.max_step()
-    return method.tau > 0 and (method.step_within(end) if method.max_step_included else method.tau < end)
+    if not method.tau > 0:
+        return False
+    if method.max_step_included:
+        return method.step_within(end)
+    return method.tau < end
 
 
 def factors(method: Method) -> tuple[float | None, float | None]:
-    """The published and the tight factor at the method's step."""
-    if not in_range(method) or method.constants.setting not in method.settings:
+    """Return the published and the tight factor at the method's step. Each is None if it is not claimed."""
+    if not (in_range(method) and _has_theory(method)):
         return None, None
-    bound = method.factor()
-    if bound is None or not bound < 1:
+    published = method.factor()
+    if published is None or not published < 1:
         return None, None
     tight = method.tight()
-    return float(bound), None if tight is None else float(tight)
+    if tight is None:
+        return float(published), None
+    return float(published), float(tight)
 
 
 def published_step(method: Method) -> float | None:
-    step = method.best_step() if method.constants.setting in method.settings else None
-    return float(step) if step is not None and 0 < step < math.inf else None
+    """Return the step that minimises the published factor, if the method knows a finite one."""
+    if not _has_theory(method):
+        return None
+    step = method.best_step()
+    if step is None or not 0 < step < math.inf:
+        return None
+    return float(step)
 
 
 def default_step(method: Method) -> float:
+    """Return the step at which the method runs when none is given or searched for."""
     return published_step(method) or float(method.typical_step())
 
 
 def tight_step(method: Method) -> tuple[float, float] | None:
-    """The step with the least tight factor, and that factor. The published step wins a tie."""
+    """Return the step with the least tight factor, and that factor. The published step wins a tie."""
 
-    def tight(tau: float) -> float | None:
-        return factors(type(method)(method.constants, tau, method.gamma))[1]
+    def tight_factor(tau: float) -> float | None:
+        _, tight = factors(type(method)(method.constants, tau, method.gamma))
+        return tight
 
     published = published_step(method)
-    value = tight(published) if published else None
-    if published is None or value is None:
+    if published is None:
         return None
-    conditioning = method.alpha * method.rho  # the optimum can lie near 1/ρ, however far that is
-    reach = max(1e3, 100 / math.sqrt(conditioning)) if conditioning else 1e3
-    found = theory.best_step(tight, published / reach, min(published * reach, method.max_step()))
-    better = found is not None and 1 - found[1] > (1 - value) * (1 + 1e-7)
-    return found if better else (published, value)
+    at_published = tight_factor(published)
+    if at_published is None:
+        return None
+
+    ratio = _MIN_SEARCH_RATIO
+    inverse_condition = method.alpha * method.rho
+    if inverse_condition:
+        ratio = max(ratio, _SEARCH_MARGIN / math.sqrt(inverse_condition))
+    found = theory.best_step(tight_factor, published / ratio, min(published * ratio, method.max_step()))
+    if found is not None:
+        _, at_found = found
+        if 1 - at_found > (1 - at_published) * (1 + _MIN_GAIN):
+            return found
+    return published, at_published
+
+
+def _has_theory(method: Method) -> bool:
+    return method.constants.setting in method.settings

@@ -1,4 +1,8 @@
-"""The base class of every file in problems/, and an instance of one."""
+"""The base class of every family of problems, and one instance of a family.
+
+A family generates the data of a problem, and says how to write that problem as a sum of terms. It knows no
+method. The data are plain arrays and numbers, so that a study can store them and build the terms again.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,18 +17,21 @@ from splitbench.errors import InputError, unknown
 from splitbench.model.solution import Reference, Result
 from splitbench.model.splitting import Splitting
 
-Data = dict[str, Any]  # of arrays, sparse matrices, numbers and strings
+Data = dict[str, Any]  # the values are arrays, sparse matrices, numbers and strings
 
 
 class Family(BaseModel):
     """A kind of problem. Its fields are its parameters, and its name is that of its file.
 
-    A field called `data` is the path of a file, on whose content the instance then depends. A string under
-    "source" in the generated data says what was read, and goes into the table of instances.
+    A subclass must define `generate` and `splittings`. The other methods are optional. It is a pydantic
+    model, so the types of its fields are checked, and `pydantic.Field` can add limits and a title.
+
+    A field called `data` is the path of a file, and the instance then depends on that file's content. If the
+    generated data have a string under "source", it says what was read, and goes into the table of instances.
 
     Attributes:
-        printed_name: for figures and papers. That of a field is its `title`.
-        snapshots: the iterations after which estimates are kept, for a family with `pictures`.
+        printed_name: its name in figures and papers. The printed name of a field is its `title`.
+        snapshots: the iterations after which estimates are kept, to be drawn beside the `pictures`.
 
     Examples:
         >>> import splitbench as sb
@@ -43,72 +50,85 @@ class Family(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
-    name: ClassVar[str]
-    printed_name: ClassVar[str] = ""  # for figures and papers. A field's is its title
-    snapshots: ClassVar[tuple[int, ...]] = ()  # iterations after which estimates are kept for figures
+    name: ClassVar[str]  # the registry sets this, from the name of the file
+    printed_name: ClassVar[str] = ""
+    snapshots: ClassVar[tuple[int, ...]] = ()
 
     def generate(self, rng: np.random.Generator) -> Data:
-        """The problem's data. All chance comes from `rng`."""
+        """Return the problem's data. Draw all random numbers from `rng`, so that the seed decides them."""
         raise NotImplementedError
 
     def splittings(self, data: Data) -> Sequence[Splitting]:
-        """The ways to write the problem as a sum of terms."""
+        """Return the ways to write the problem as a sum of terms. A method runs on each that suits it."""
         raise NotImplementedError
 
     def reference(self, data: Data) -> Reference | None:
-        """The solution, by another route. Without one, runs are measured by their fixed-point residual."""
+        """Return the solution, found by another route than the methods under test, or None.
+
+        Where a problem has no reference, runs are measured by their fixed-point residual.
+        """
         return None
 
     def pictures(self, data: Data) -> Mapping[str, Array]:
-        """Signals or images to show beside the estimates, such as "observed" and "original"."""
+        """Return signals or images to show beside the estimates, such as "observed" and "original"."""
         return {}
 
     def objective(self, data: Data, x: Array) -> float | None:
-        """The objective at x. Needed only where a splitting has other variables than the family."""
+        """Return the objective at x. It is needed only if a splitting has other variables than the family."""
         return None
 
     def confirms(self, data: Data, x: Array) -> bool:
-        """The family's own test of optimality, which x must pass too before `solve` calls it converged."""
+        """Apply the family's own test of optimality. `solve` reports convergence only if x passes it too."""
         return True
 
     def solve(
         self, data: Data, method: str | None, step: float | None, max_iterations: int | None
     ) -> Result | None:
-        """The family's own way to solve to high accuracy, where it has one for these choices."""
+        """Solve to high accuracy in the family's own way, or return None if it has none for these choices."""
         return None
 
     @classmethod
     def configured(cls, parameters: Mapping[str, Any]) -> Self:
-        """The family with these parameters, or an `InputError` that names the bad one."""
+        """Return the family with these parameters, or raise an `InputError` that names the bad one."""
         for key in parameters:
             if key not in cls.model_fields:
                 raise unknown(f"{cls.name} parameter", str(key), cls.model_fields)
         for key, value in parameters.items():  # pydantic would read `true` as the number 1
-            if isinstance(value, bool) and "bool" not in str(cls.model_fields[key].annotation):
+            takes_bool = "bool" in str(cls.model_fields[key].annotation)
+            if isinstance(value, bool) and not takes_bool:
                 raise InputError(f"{cls.name} parameter {key} is {str(value).lower()}, but is not a switch")
         try:
             return cls(**parameters)
         except ValidationError as error:
-            first = error.errors()[0]
-            cause = first["msg"].removeprefix("Value error, ")
-            place = f" parameter {first['loc'][0]} is {first['input']!r}" if first["loc"] else ""
-            raise InputError(f"{cls.name}{place}: {cause[0].lower()}{cause[1:]}") from None
+            raise InputError(_first_complaint(cls.name, error)) from None
+
+
+def _first_complaint(family: str, error: ValidationError) -> str:
+    """Put the first of pydantic's complaints in one line."""
+    first = error.errors()[0]
+    cause = first["msg"].removeprefix("Value error, ")
+    cause = cause[0].lower() + cause[1:]
+    if not first["loc"]:  # it concerns the parameters together
+        return f"{family}: {cause}"
+    return f"{family} parameter {first['loc'][0]} is {first['input']!r}: {cause}"
 
 
 @dataclass
 class Instance:
-    """One problem of a family. The data and the reference are computed on first use, unless given."""
+    """One problem of a family. Its data and reference are computed on first use, unless they are known."""
 
     name: str
     family: Family
     seed: int = 0
-    known: dict[str, Any] = field(default_factory=dict)  # "data" and "reference", when they were stored
-    checked: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # kept by the checks
+    known: dict[str, Any] = field(default_factory=dict)  # "data" and "reference", if they were stored
+    checked: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # a cache for `validation`
 
     def __getstate__(self) -> dict[str, Any]:
-        """Splittings hold closures and factorisations, so they are built again after pickling."""
-        kept = {name: value for name, value in vars(self).items() if name not in ("splittings", "solved")}
-        return kept | {"checked": {}}
+        """Leave out the splittings, which hold closures and factorisations. They are built again on use."""
+        state = vars(self) | {"checked": {}}
+        state.pop("splittings", None)
+        state.pop("solved", None)
+        return state
 
     @cached_property
     def data(self) -> Data:
@@ -118,14 +138,19 @@ class Instance:
 
     @cached_property
     def reference(self) -> Reference | None:
-        return self.known["reference"] if "reference" in self.known else self.family.reference(self.data)
+        if "reference" in self.known:
+            return self.known["reference"]
+        return self.family.reference(self.data)
 
     @cached_property
     def splittings(self) -> list[Splitting]:
-        """Without their solutions, so that solving never waits for a reference."""
+        """The splittings without their solutions, so that solving never waits for a reference."""
         return list(self.family.splittings(self.data))
 
     @cached_property
     def solved(self) -> list[Splitting]:
+        """The splittings, each with the reference in its own variables if there is one."""
         reference = self.reference
-        return [splitting.solved(reference) if reference else splitting for splitting in self.splittings]
+        if not reference:
+            return list(self.splittings)
+        return [splitting.solved(reference) for splitting in self.splittings]

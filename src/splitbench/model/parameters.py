@@ -1,4 +1,8 @@
-"""The values that a method's parameters take: as a caller asks for them, and as a table writes them."""
+"""Match the parameter values that a caller gives to the methods that have them, and write them in a table.
+
+A caller's key is either NAME, which applies to every method that has this parameter, or METHOD.NAME, which
+applies to one method and wins over the other form. A method at given values is a subclass of that method.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,75 +14,111 @@ from splitbench.model.method import Method
 
 T = TypeVar("T")
 
-RELAXATION = "relaxation"  # `gamma` may be given as a parameter too, but has a column of its own
-MOST_COMBINATIONS = 10_000
+RELAXATION = "relaxation"  # `gamma` may be given under this key like a parameter, but has its own column
+
+# Each combination of values is a sweep of its own. More than this is surely a mistake, and would never end.
+MAX_COMBINATIONS = 10_000
 
 
 def check_names(given: Iterable[str], kinds: Iterable[type[Method]]) -> None:
-    """Each is NAME, for every method that has this parameter, or METHOD.NAME. One that none has is a slip."""
+    """Refuse a key that belongs to none of these methods, since it is probably misspelt."""
     kinds = list(kinds)
-    known = {key for kind in kinds for name in _names(kind) for key in (name, f"{kind.name}.{name}")}
+    known = {key for kind in kinds for name in _settable_names(kind) for key in _keys(kind, name)}
     for key in given:
         if not known:
             who = f"{kinds[0].name} has no" if len(kinds) == 1 else "none of these methods has"
             raise InputError(f"{who} parameters, so {key!r} cannot be set")
         if key not in known:
-            qualified = "." in key
-            raise unknown("method parameter", key, (one for one in known if ("." in one) == qualified))
+            of_same_form = [other for other in known if ("." in other) == ("." in key)]
+            raise unknown("method parameter", key, of_same_form)
 
 
 def given_for(kind: type[Method], given: Mapping[str, T] | None) -> dict[str, T]:
-    """What is given for this method's parameters, by their plain names. METHOD.NAME wins over NAME."""
-    keys = [(name, key) for name in _names(kind) for key in (name, f"{kind.name}.{name}")] if given else []
-    return {name: given[key] for name, key in keys if given and key in given}
-
-
-def swept_values(kind: type[Method], given: Mapping[str, Sequence[float]] | None) -> dict[str, list[float]]:
-    """The values of each parameter but the relaxation, with the default first."""
-    asked, found = given_for(kind, given), {}
-    for name, declared in kind.declared_parameters().items():
-        holder = next(vars(base) for base in kind.__mro__ if name in vars(base))
-        pinned = "parameters" not in holder or holder[name] != declared[0]  # as by a subclass
-        values = asked.get(name) or ([holder[name]] if pinned else declared)
-        found[name] = list(dict.fromkeys(_typed(value, declared) for value in values))
-    if math.prod(map(len, found.values())) > MOST_COMBINATIONS:
-        raise InputError(
-            f"the parameters of {kind.name} have over {MOST_COMBINATIONS:,} combinations; give fewer values"
-        )
+    """Return what is given for this method's parameters, by their plain names."""
+    if not given:
+        return {}
+    found = {}
+    for name in _settable_names(kind):
+        for key in _keys(kind, name):
+            if key in given:
+                found[name] = given[key]
     return found
 
 
+def swept_values(kind: type[Method], given: Mapping[str, Sequence[float]] | None) -> dict[str, list[float]]:
+    """Return the values to sweep for each parameter except the relaxation, with the default first."""
+    asked = given_for(kind, given)
+    swept = {}
+    for name, declared in kind.declared_parameters().items():
+        values = asked.get(name) or _own_values(kind, name, declared)
+        typed = [_with_declared_type(value, declared) for value in values]
+        swept[name] = list(dict.fromkeys(typed))
+    if math.prod(len(values) for values in swept.values()) > MAX_COMBINATIONS:
+        raise InputError(
+            f"the parameters of {kind.name} have over {MAX_COMBINATIONS:,} combinations; give fewer values"
+        )
+    return swept
+
+
 def variants(kind: type[Method], given: Mapping[str, Sequence[float]] | None) -> list[type[Method]]:
-    """The method at every combination of the swept values, with the default first."""
-    values = swept_values(kind, given)
-    return [kind.with_parameters(dict(zip(values, one, strict=True))) for one in product(*values.values())]
+    """Return the method at every combination of the swept values, with the default first."""
+    swept = swept_values(kind, given)
+    combinations = product(*swept.values())
+    return [kind.with_parameters(dict(zip(swept, values, strict=True))) for values in combinations]
 
 
 def with_fixed_parameters(kind: type[Method], given: Mapping[str, float]) -> type[Method]:
-    """The method with one value of each parameter: that which is given, or else the default."""
-    values = {name: [value] for name, value in given_for(kind, given).items()}
-    chosen = kind.with_parameters({name: first for name, (first, *_) in swept_values(kind, values).items()})
-    if RELAXATION not in values:
-        return chosen
-    return type(kind.__name__, (chosen,), {"name": kind.name, "relaxations": tuple(values[RELAXATION])})
+    """Return the method with one value of each parameter: the given one, or else the default."""
+    asked = {name: [value] for name, value in given_for(kind, given).items()}
+    first_values = {name: values[0] for name, values in swept_values(kind, asked).items()}
+    fixed = kind.with_parameters(first_values)
+    if RELAXATION not in asked:
+        return fixed
+    return type(kind.__name__, (fixed,), {"name": kind.name, "relaxations": tuple(asked[RELAXATION])})
 
 
 def format_parameters(kind: type[Method]) -> str:
-    """The cell `parameters`, such as "memory=5 momentum=0.9". Equal values give equal text."""
+    """Return the text of the column `parameters`, such as "memory=5 momentum=0.9"."""
     names = sorted(kind.declared_parameters())
-    return " ".join(f"{name}={repr(float(getattr(kind, name)) + 0.0).removesuffix('.0')}" for name in names)
+    return " ".join(f"{name}={_format_number(getattr(kind, name))}" for name in names)
 
 
 def parse_parameters(cell: str) -> dict[str, float]:
-    """The inverse of `label`."""
-    return {name: float(value) for name, value in (pair.split("=") for pair in cell.split())}
+    """Return the values in a text that `format_parameters` wrote."""
+    pairs = [pair.split("=") for pair in cell.split()]
+    return {name: float(value) for name, value in pairs}
 
 
-def _names(kind: type[Method]) -> list[str]:
-    return [*kind.declared_parameters(), *([RELAXATION] if kind.relaxations else [])]
+def _format_number(value: float) -> str:
+    """Write a number exactly, and so that equal numbers give equal text."""
+    number = float(value) + 0.0  # the addition turns −0.0 into 0.0
+    return repr(number).removesuffix(".0")
 
 
-def _typed(value: float, declared: Sequence[float]) -> float:
-    """A count stays an int, though a command line or a config writes it as 5.0."""
-    counts = all(isinstance(one, int) for one in declared)
-    return int(value) if counts and value == int(value) else float(value)
+def _settable_names(kind: type[Method]) -> list[str]:
+    names = list(kind.declared_parameters())
+    if kind.relaxations:
+        names.append(RELAXATION)
+    return names
+
+
+def _keys(kind: type[Method], name: str) -> tuple[str, str]:
+    """Return the two keys that set a parameter. The second wins."""
+    return name, f"{kind.name}.{name}"
+
+
+def _own_values(kind: type[Method], name: str, declared: Sequence[float]) -> Sequence[float]:
+    """Return the declared values of a parameter, unless a class has pinned it by setting the attribute."""
+    namespace = next(vars(base) for base in kind.__mro__ if name in vars(base))
+    is_declared_default = "parameters" in namespace and namespace[name] == declared[0]
+    if is_declared_default:
+        return declared
+    return [namespace[name]]
+
+
+def _with_declared_type(value: float, declared: Sequence[float]) -> float:
+    """Keep a count an int, although a command line or a config may give it as 5.0."""
+    is_count = all(isinstance(number, int) for number in declared)
+    if is_count and value == int(value):
+        return int(value)
+    return float(value)
