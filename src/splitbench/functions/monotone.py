@@ -8,7 +8,8 @@ from splitbench.arrays import Array, Scalar, Vector, common_axis
 from splitbench.compiler.primitives import Opaque, own_product
 from splitbench.errors import InputError
 from splitbench.functions.term import Term
-from splitbench.linalg.operators import Linear, extreme_eigenvalues
+from splitbench.linalg.operators import Linear
+from splitbench.linalg.spectrum import extreme_eigenvalues
 from splitbench.tolerances import EPSILON
 
 

@@ -11,15 +11,9 @@ from splitbench.compiler.symbols import Symbol
 from splitbench.errors import InputError
 from splitbench.functions.semidefinite import require_semidefinite, without_rounding_defects
 from splitbench.functions.term import Term
-from splitbench.linalg.operators import (
-    DENSE,
-    SMALL,
-    Linear,
-    Pencil,
-    as_dense,
-    extreme_eigenvalues,
-    largest_eigenvalue,
-)
+from splitbench.linalg.operators import DENSE, SMALL, Linear, as_dense
+from splitbench.linalg.pencil import Pencil
+from splitbench.linalg.spectrum import extreme_eigenvalues, largest_eigenvalue
 
 
 class Quadratic(Term):

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from splitbench.arrays import SLACK
 from splitbench.errors import InputError
-from splitbench.linalg.operators import DENSE, Linear, as_dense, extreme_eigenvalues, ritz_pair
+from splitbench.linalg.operators import DENSE, Linear, as_dense
+from splitbench.linalg.spectrum import extreme_eigenvalues, ritz_pair
 from splitbench.tolerances import DATA_ROUNDING, EPSILON
 
 # An asymmetry up to this share of its row and column is taken for rounding, such as a computed inverse has.
