@@ -1,4 +1,4 @@
-"""Verifies a certificate in exact rational arithmetic. It needs only Python: `python checker.py FILE`.
+"""Verify a certificate in exact rational arithmetic. It needs only Python: `python checker.py FILE`.
 
 The file states a class of problems and, for each lemma, a recursion, a bound and multipliers. The
 interpolation inequalities are rebuilt here from the first two. A condition holds if, less the inequalities
@@ -30,6 +30,8 @@ class RejectedError(Exception):
 
 
 class Evaluation(NamedTuple):
+    """A point x of a term, with a subgradient u and the value there."""
+
     term: int
     x: Vector
     u: Vector
@@ -47,10 +49,12 @@ def rational(text: Any) -> Fraction:
 
 
 def add(*parts: tuple[Any, dict[Any, Fraction]]) -> dict[Any, Fraction]:
-    """Σ weight · part, of vectors or of forms."""
+    """Return Σ weight · part over the pairs (weight, part), which hold vectors or forms."""
     total: dict[Any, Fraction] = {}
     for weight, part in parts:
-        for key, value in part.items() if weight else ():
+        if not weight:
+            continue
+        for key, value in part.items():
             scaled = value if weight == 1 else weight * value
             total[key] = total[key] + scaled if key in total else scaled
     return {key: value for key, value in total.items() if value}
@@ -61,17 +65,20 @@ def combine(weights: Sequence[str], parts: Sequence[dict[Any, Fraction]]) -> dic
 
 
 def inner(a: Vector, b: Vector) -> Form:
-    return add(
-        *((value, {(min(i, j), max(i, j)): other for j, other in b.items()}) for i, value in a.items())
-    )
+    """Return the form ⟨a, b⟩."""
+    rows = []
+    for i, weight in a.items():
+        rows.append((weight, {(min(i, j), max(i, j)): value for j, value in b.items()}))
+    return add(*rows)
 
 
 def quadratic(matrix: Sequence[Sequence[str]], vectors: Sequence[Vector]) -> Form:
+    """Return the form Σ matrix[i][j] · ⟨vectors[i], vectors[j]⟩."""
     return add(*((1, inner(a, combine(row, vectors))) for row, a in zip(matrix, vectors, strict=True)))
 
 
 def sum_of_squares(matrix: Sequence[Sequence[Any]]) -> bool:
-    """Whether a symmetric matrix is positive semidefinite, by completing squares."""
+    """Return whether a symmetric matrix is positive semidefinite, by completing squares."""
     while matrix:
         (pivot, *row), *rest = matrix
         if pivot < 0 or (pivot == 0 and any(row)):
@@ -83,12 +90,19 @@ def sum_of_squares(matrix: Sequence[Sequence[Any]]) -> bool:
 
 
 def semidefinite(form: Form) -> bool:
-    """It is enough that a smaller matrix of short integers is, and that is much quicker to test."""
+    """Return whether a quadratic form is positive semidefinite.
+
+    It is enough that a slightly smaller matrix of short integers is, which is much quicker to test.
+    """
     names = sorted({i for key in form for i in key})
-    matrix = [[form.get((min(i, j), max(i, j)), ZERO) * (1 + (i == j)) for j in names] for i in names]
+    matrix = [[form.get((min(i, j), max(i, j)), ZERO) for j in names] for i in names]
+    for i, row in enumerate(matrix):
+        row[i] *= 2  # An entry off the diagonal stands for both ⟨eᵢ, eⱼ⟩ and ⟨eⱼ, eᵢ⟩.
     grain = min((abs(row[i]) for i, row in enumerate(matrix) if row[i]), default=ONE) / 2**64
     # Rounding moves each entry by less than 1, and so each eigenvalue by less than the size.
-    smaller = [[a // grain - len(row) * (i == j) for j, a in enumerate(row)] for i, row in enumerate(matrix)]
+    smaller = [[entry // grain for entry in row] for row in matrix]
+    for i, row in enumerate(smaller):
+        row[i] -= len(row)
     return sum_of_squares(smaller) or sum_of_squares(matrix)
 
 
@@ -96,19 +110,22 @@ class Unrolling:
     """The oracle calls of a recursion, on a class of problems."""
 
     def __init__(self, certificate: dict[str, Any], recursion: dict[str, Any]) -> None:
-        self.setting, self.unit = certificate["setting"], rational(certificate["unit"])
+        self.setting = certificate["setting"]
+        self.unit = rational(certificate["unit"])
         require(self.setting in ("smooth", "cocoercive", "lipschitz"), "the setting is unknown")
         self.terms: list[tuple[Fraction, Fraction | None]] = []
         for term in certificate["terms"]:
-            mu, L = rational(term["mu"]), None if term["L"] is None else rational(term["L"])
+            mu = rational(term["mu"])
+            L = None if term["L"] is None else rational(term["L"])
             require(self.unit > 0 and mu >= 0 and (L is None or mu <= L), "the constants are inconsistent")
             self.terms.append((self.unit * mu, None if L is None else self.unit * L))
         require(0 < recursion["inputs"] <= len(recursion["results"][0]), "the inputs are miscounted")
-        self.recursion, self.calls = recursion, list[Evaluation]()
+        self.recursion = recursion
+        self.calls: list[Evaluation] = []
         self.inputs: list[Vector] = [{-1 - i: ONE} for i in range(recursion["inputs"])]
 
     def earlier(self, term: int, step: Fraction, v: Vector) -> Evaluation | None:
-        """A call that answers this one too, as a prox and a gradient have one value at each point."""
+        """Return a call that answers this one too, as a prox and a gradient have one value at each point."""
         same = (one for one in self.calls if one.term == term)
         return next((one for one in same if add((1, one.x), (step, one.u)) == v), None)
 
@@ -129,7 +146,10 @@ class Unrolling:
         return [combine(row, known) for row in self.recursion["results"]]
 
     def value_at(self, term: int, x: Vector, mean: Sequence[Sequence[Any]]) -> Form:
-        """Of a nonsmooth term only a bound, by convexity: x is a mean of the solution and some calls."""
+        """Return the term's value at x or, if the term is nonsmooth, an upper bound on it by convexity.
+
+        `mean` then gives x as a mean of the solution and some calls, in pairs (number of the call, weight).
+        """
         if self.terms[term][1] is not None:
             require(not mean, "a smooth term needs no mean")
             return (self.earlier(term, ZERO, x) or self.call(term, ZERO, x)).value
@@ -140,20 +160,25 @@ class Unrolling:
         return add(*((weight, call.value) for weight, call in parts))
 
     def inequality(self, kind: str, i: int, j: int) -> Form:
-        """Nonnegative on every problem of the class. Calls count from 1, and 0 is the solution.
+        """Return the interpolation condition between two calls, which is nonnegative on the whole class.
 
-        Its vectors are xₖ and uₖ, under the names 2k and 2k + 1, for `expanded` to replace.
+        Calls count from 1, and 0 is the solution. The form is in the vectors xₖ and uₖ, under the names 2k
+        and 2k + 1, which `expanded` replaces.
         """
         require(min(i, j) >= 0 and 0 < max(i, j) <= len(self.calls), "a multiplier is of no call")
         term = self.calls[max(i, j) - 1].term
-        a, b = (
-            self.calls[k - 1]._replace(x={2 * k: ONE}, u={2 * k + 1: ONE})
-            if k
-            else Evaluation(term, {}, {}, {})
-            for k in (i, j)
-        )
+
+        def named(k: int) -> Evaluation:
+            if not k:
+                return Evaluation(term, {}, {}, {})
+            return self.calls[k - 1]._replace(x={2 * k: ONE}, u={2 * k + 1: ONE})
+
+        a = named(i)
+        b = named(j)
         require(a.term == b.term, "a multiplier joins two terms")
-        (mu, L), dx, du = self.terms[term], add((1, a.x), (-1, b.x)), add((1, a.u), (-1, b.u))
+        mu, L = self.terms[term]
+        dx = add((1, a.x), (-1, b.x))
+        du = add((1, a.u), (-1, b.u))
         excess = add((1, du), (-mu, dx))
         if kind == "monotone":
             return inner(dx, excess)
@@ -169,6 +194,7 @@ class Unrolling:
         return inner(add((L, dx), (-1, du)), add((L, dx), (1, du)))
 
     def expanded(self, form: Form) -> Form:
+        """Rewrite a form in the xₖ and uₖ as one in the unknown vectors of the Gram matrix."""
         vectors = [{}, {}, *(vector for call in self.calls for vector in (call.x, call.u))]
         total: Form = {key: weight for key, weight in form.items() if len(key) == 1}
         for i, vector in enumerate(vectors):
@@ -177,6 +203,7 @@ class Unrolling:
         return total
 
     def nonnegative(self, form: Form, multipliers: Iterable[Sequence[Any]], name: str) -> None:
+        """Raise `RejectedError` unless these multipliers prove that the form is nonnegative."""
         used = [(-rational(weight), self.inequality(kind, i, j)) for kind, i, j, weight in multipliers]
         require(all(weight <= 0 for weight, _ in used), f"a multiplier of {name} is negative")
         rest = add((1, form), (1, self.expanded(add(*used))))
@@ -185,57 +212,78 @@ class Unrolling:
 
 
 def check_lemma(certificate: dict[str, Any], lemma: dict[str, Any]) -> None:
-    """Raises `RejectedError` unless the lemma is proved. With d² the quadratic form `metric`, it states:
+    """Raise `RejectedError` unless the lemma is proved. With d² the quadratic form `metric`, it states:
 
     rate         the results are the next state; ‖state‖² ≤ V and V⁺ ≤ bound² V
     contraction  the results are the next state; d(next) ≤ bound · d(state)
     length       the results are a state and more vectors; `measure`(those) ≤ bound² · d(state)²
     gap          the results are a state and a point x; F(x) − F* ≤ bound · d(state)²
     """
-    run, kind, bound = Unrolling(certificate, lemma["recursion"]), lemma["kind"], rational(lemma["bound"])
+    run = Unrolling(certificate, lemma["recursion"])
+    kind = lemma["kind"]
+    bound = rational(lemma["bound"])
     require(bound >= 0, "the bound is negative")
     results = run.iterate(run.inputs)
     if kind == "rate":
-        history, count = lemma["history"], len(run.calls)
-        require(history in (1, 2, 3) and len(results) == len(run.inputs), "the recursion does not repeat")
-        state = results
-        for _ in range(history):
-            state = run.iterate(state)
+        check_rate(run, lemma, bound, results)
+    else:
+        require(kind in ("contraction", "length", "gap"), f"no lemma is of the kind {kind!r}")
+        check_bound(run, lemma, bound, results)
 
-        def lyapunov(state: list[Vector], calls: list[Evaluation]) -> Form:
-            form = quadratic(lemma["quadratic"], state + [call.u for call in calls])
-            return add((1, form), (1, combine(lemma["linear"], [call.value for call in calls])))
 
-        now, then = lyapunov(run.inputs, run.calls[: history * count]), lyapunov(results, run.calls[count:])
-        above = add((1, now), *((-1, inner(entry, entry)) for entry in run.inputs))
-        run.nonnegative(above, lemma["positivity"], "the lower bound on V")
-        run.nonnegative(add((bound**2, now), (-1, then)), lemma["multipliers"], "the decrease of V")
-        return
-    require(kind in ("contraction", "length", "gap"), f"no lemma is of the kind {kind!r}")
+def check_rate(run: Unrolling, lemma: dict[str, Any], bound: Fraction, results: list[Vector]) -> None:
+    """Check a Lyapunov function V of the state and the calls of the next `history` iterations."""
+    history = lemma["history"]
+    calls_per_step = len(run.calls)
+    require(history in (1, 2, 3) and len(results) == len(run.inputs), "the recursion does not repeat")
+    state = results
+    for _ in range(history):
+        state = run.iterate(state)
+
+    def lyapunov(state: list[Vector], calls: list[Evaluation]) -> Form:
+        form = quadratic(lemma["quadratic"], state + [call.u for call in calls])
+        return add((1, form), (1, combine(lemma["linear"], [call.value for call in calls])))
+
+    now = lyapunov(run.inputs, run.calls[: history * calls_per_step])
+    later = lyapunov(results, run.calls[calls_per_step:])
+    above_state = add((1, now), *((-1, inner(entry, entry)) for entry in run.inputs))
+    run.nonnegative(above_state, lemma["positivity"], "the lower bound on V")
+    run.nonnegative(add((bound**2, now), (-1, later)), lemma["multipliers"], "the decrease of V")
+
+
+def check_bound(run: Unrolling, lemma: dict[str, Any], bound: Fraction, results: list[Vector]) -> None:
+    """Check a lemma of the kind contraction, length or gap, which says after ≤ factor · d(state)²."""
+    kind = lemma["kind"]
     size = len(lemma["metric"])
-    require(
-        semidefinite(quadratic(lemma["metric"], [{i: ONE} for i in range(size)])), "the metric is no norm"
-    )
-    first, second = (run.inputs, results) if kind == "contraction" else (results[:size], results[size:])
-    if kind == "gap":
-        require(run.setting == "smooth" and len(second) == 1, "there is no objective to bound")
-        x, after, factor = second[0], Form(), run.unit * bound
+    unknowns = [{i: ONE} for i in range(size)]
+    require(semidefinite(quadratic(lemma["metric"], unknowns)), "the metric is no norm")
+    state = results[:size]
+    if kind == "contraction":
+        state = run.inputs
+        after = quadratic(lemma["metric"], results)
+        factor = bound**2
+    elif kind == "length":
+        after = quadratic(lemma["measure"], results[size:])
+        factor = bound**2
+    else:
+        require(run.setting == "smooth" and len(results) == size + 1, "there is no objective to bound")
+        x = results[size]
+        after = Form()
         for term, ((mu, _), mean) in enumerate(zip(run.terms, lemma["means"], strict=True)):
             after = add((1, after), (1, run.value_at(term, x, mean)), (mu / 2, inner(x, x)))
-    else:
-        after, factor = quadratic(lemma["measure" if kind == "length" else "metric"], second), bound**2
-    slack = add((factor, quadratic(lemma["metric"], first)), (-1, after))
+        factor = run.unit * bound
+    slack = add((factor, quadratic(lemma["metric"], state)), (-1, after))
     run.nonnegative(slack, lemma["multipliers"], f"the {kind}")
 
 
 def digest(certificate: dict[str, Any]) -> str:
-    """Shows an edit that leaves the lemmas true, such as one of a label. It is no signature."""
+    """Return a hash that shows an edit which leaves the lemmas true, as of a label. It is no signature."""
     content = {key: value for key, value in certificate.items() if key != "sha256"}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def check(certificate: Any) -> None:
-    """Raises `RejectedError` unless the file is whole and every lemma in it is proved."""
+    """Raise `RejectedError` unless the file is whole and every lemma in it is proved."""
     try:
         require(certificate["format"] == FORMAT, f"its format is not {FORMAT}, which this checker reads")
         require(len(certificate["lemmas"]) > 0, "it holds no lemma")

@@ -7,7 +7,7 @@ this idiom can also misuse the length. Only the comparison of traces at two size
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NoReturn
@@ -76,6 +76,7 @@ def _outer_variables(function: FunctionType, names: set[str]) -> list[Any]:
 
 def _attributes(owner: Any, names: set[str]) -> list[Any]:
     """Return what a module, or a class and each of its bases, defines under these names."""
+    namespaces: list[Mapping[str, Any]]
     if isinstance(owner, type):
         namespaces = [vars(base) for base in owner.__mro__]
     elif isinstance(owner, ModuleType):

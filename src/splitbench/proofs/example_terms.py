@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from splitbench.arrays import Array, Scalar, Vector
 from splitbench.compiler.primitives import Opaque
@@ -188,7 +189,7 @@ def maximise_on_simplex(products: Array, gains: Array) -> Array:
     raise ArithmeticError("the prox of an interpolating function was not found")
 
 
-def _newton_step(products: Array, gradient: Array, w: Array, face: Array) -> Array:
+def _newton_step(products: Array, gradient: Array, w: Array, face: NDArray[np.bool_]) -> Array:
     """Return the step to the maximum over the weights on the face, which keeps their sum.
 
     The ridge turns a direction without curvature into a long step, which the caller cuts short at a bound.
