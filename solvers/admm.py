@@ -1,8 +1,12 @@
-"""ADMM for f(x) + g(z) subject to Ax + Bz = c. The step τ is the penalty, and u the scaled multiplier.
+"""ADMM, the alternating direction method of multipliers, minimises f(x) + g(z) subject to Ax + Bz = c.
 
-The state is w = u + c − Bz, which is z + u for the constraint Ax = z. In w it is `drs` on the dual with
-step τ, or equally `drs` with step 1/τ on f and g seen through A and B, whose constants it reports.
-Source: Gabay and Mercier.
+Each iteration minimises the augmented Lagrangian over z, updates the scaled multiplier u, and minimises over
+x. The step τ is the penalty. The state is w = u + c − Bz, which is z + u for the constraint Ax = z.
+
+In w, it is `drs` on the dual problem with the step τ. Equally, it is `drs` with the step 1/τ on f and g seen
+through A and B. It reports the constants of those terms, and has the guarantees of `drs` for them.
+
+The source is Gabay and Mercier.
 """
 
 from typing import TYPE_CHECKING
@@ -15,14 +19,17 @@ if TYPE_CHECKING:
 
 
 class Admm(Method):
-    couples = dependable = True
+    couples = True
+    dependable = True
     source = "gabay1976"
 
     def minimise(self, w: Vector) -> tuple[Vector, Vector]:
+        """Solve both subproblems from the state w, and return x and the scaled multiplier u."""
         A, B, c = self.splitting.coupling
         z = self.splitting.outer.prox_through(B, c - w, 1 / self.tau)
         u = w + B @ z - c
-        return self.f.prox_through(A, c - B @ z - u, 1 / self.tau), u
+        x = self.f.prox_through(A, c - B @ z - u, 1 / self.tau)
+        return x, u
 
     def step(self, w: Vector) -> Vector:
         x, u = self.minimise(w)
@@ -32,7 +39,8 @@ class Admm(Method):
         return self.splitting.coupling.A @ x
 
     def estimate(self, w: Vector) -> Vector:
-        return self.minimise(w)[0]
+        x, _ = self.minimise(w)
+        return x
 
     def fixed_point(self, solution: Solution) -> Vector:
         return self.start(solution.x) + solution.multiplier / self.tau
@@ -61,4 +69,7 @@ class Admm(Method):
     def obstacle(cls, splitting: "Splitting") -> str | None:
         A, B, _ = splitting.coupling
         solvable = splitting.terms[0].solves_through(A) and splitting.outer.solves_through(B)
-        return super().obstacle(splitting) or (None if solvable else "needs both subproblems in closed form")
+        obstacle = super().obstacle(splitting)
+        if not obstacle and not solvable:
+            return "needs both subproblems in closed form"
+        return obstacle

@@ -1,7 +1,11 @@
-"""FISTA with the momentum (k − 1)/(k + a), for a = 3. With a > 2 the iterates converge too.
+"""Chambolle and Dossal's variant of FISTA minimises f + g, with iterates that converge too.
 
-For τ ≤ α, F(x_k) − F* ≤ a²R²/(2τ(k + a − 1)²).
-Source: Chambolle and Dossal.
+It sets x⁺ = prox_{τg}(z − τ∇f(z)) and z⁺ = x⁺ + (k − 1)/(k + a) · (x⁺ − x). The iterates converge for any
+a > 2, and we take a = 3.
+
+For τ ≤ α, it guarantees F(x_k) − F* ≤ a²R²/(2τ(k + a − 1)²).
+
+The source is Chambolle and Dossal.
 """
 
 from splitbench import Guarantee
@@ -9,7 +13,7 @@ from splitbench.arrays import Scalar, Vector
 from splitbench.model.method import State
 from splitbench.recursions import Accelerated
 
-A = 3.0
+A = 3.0  # This is the a of the momentum.
 
 
 class ChambolleDossal(Accelerated):
@@ -17,7 +21,8 @@ class ChambolleDossal(Accelerated):
 
     def step(self, x: Vector, z: Vector, k: Scalar) -> State:
         x_next = self.forward_backward(z)
-        return x_next, x_next + (k - 1) / (k + A) * (x_next - x), k + 1
+        momentum = (k - 1) / (k + A)
+        return x_next, x_next + momentum * (x_next - x), k + 1
 
     def guarantees(self) -> list[Guarantee]:
         return [Guarantee("value", "gap", lambda run: self.gap_bound(run.radius, self.tau, run.k, A))]

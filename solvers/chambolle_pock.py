@@ -1,8 +1,12 @@
-"""Chambolle–Pock for f(x) + g(Kx): x⁺ = prox_{τf}(x − τKᵀy), y⁺ = prox_{σg*}(y + σK(2x⁺ − x)).
+"""The Chambolle–Pock method minimises f(x) + g(Kx) by a primal and a dual prox, without inverting K.
 
-The dual step follows from τσ‖K‖² = dual_share. If that is below 1, the iteration is firmly nonexpansive in
-the norm ‖x‖²/τ − 2⟨Kx, y⟩ + ‖y‖²/σ, so its residual obeys the Krasnosel'skii–Mann bound there.
-Source: Chambolle and Pock; He and Yuan.
+It sets x⁺ = prox_{τf}(x − τKᵀy) and y⁺ = prox_{σg*}(y + σK(2x⁺ − x)). The dual step σ follows from
+τσ‖K‖² = dual_share.
+
+If that share is below 1, the iteration is firmly nonexpansive in the norm whose square is
+‖x‖²/τ − 2⟨Kx, y⟩ + ‖y‖²/σ. Its residual then obeys the Krasnosel'skii–Mann bound in that norm.
+
+The sources are Chambolle and Pock, and He and Yuan.
 """
 
 from splitbench import Guarantee

@@ -1,8 +1,13 @@
-"""Condat–Vũ for f + g + h(Kx): x⁺ = prox_{τg}(x − τ∇f(x) − τKᵀy), y⁺ = prox_{σh*}(y + σK(2x⁺ − x)).
+"""The Condat–Vũ method minimises f(x) + g(x) + h(Kx), where f is smooth.
 
-The dual step follows from τσ‖K‖² = dual_share. For d = 1/τ − σ‖K‖² > 1/(2α), that is for
-τ < 2α(1 − dual_share), the iteration is 1/(2 − 1/(2αd))-averaged in the norm of `chambolle_pock`.
-Source: Condat; Vũ.
+It sets x⁺ = prox_{τg}(x − τ∇f(x) − τKᵀy) and y⁺ = prox_{σh*}(y + σK(2x⁺ − x)). The dual step σ follows from
+τσ‖K‖² = dual_share.
+
+Let d = 1/τ − σ‖K‖². If d > 1/(2α), that is for τ < 2α(1 − dual_share), the iteration is
+1/(2 − 1/(2αd))-averaged in the norm of `chambolle_pock`. Its residual then obeys the
+Krasnosel'skii–Mann bound.
+
+The sources are Condat, and Vũ.
 """
 
 from splitbench import Guarantee

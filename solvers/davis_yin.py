@@ -1,7 +1,10 @@
-"""Davis–Yin splitting for f + g + h with smooth f: x = prox_{τg}(y), y ← y + prox_{τh}(2x − y − τ∇f(x)) − x.
+"""Davis–Yin splitting minimises f + g + h by a gradient of f and a prox of each other term.
+
+It computes the estimate x = prox_{τg}(y), and sets y⁺ = y + prox_{τh}(2x − y − τ∇f(x)) − x.
 
 For τ < 2α the iteration is 2α/(4α − τ)-averaged, so its residual obeys the Krasnosel'skii–Mann bound.
-Source: Davis and Yin.
+
+The source is Davis and Yin.
 """
 
 from splitbench import Guarantee, Method, Solution

@@ -1,8 +1,11 @@
-"""Douglas–Rachford splitting: y ← (y + R_g R_f y)/2, with R = 2 prox − Id. The estimate is prox_{τf}(y).
+"""Douglas–Rachford splitting minimises f + g by a prox of each term.
+
+It sets y⁺ = (y + R_g R_f y)/2, where R_f = 2 prox_{τf} − Id is the reflection. The estimate is prox_{τf}(y).
 
 For every τ > 0, y contracts by min((1 + r)/2, (β + τ²ρ)/(β + τβρ + τ²ρ)), where r is the factor of `prs`.
 Whatever the constants, its residual obeys the Krasnosel'skii–Mann bound.
-Source: Lions and Mercier; Briceño-Arias and Pustelnik.
+
+The sources are Lions and Mercier, and Briceño-Arias and Pustelnik.
 """
 
 from splitbench import Guarantee, theory

@@ -1,8 +1,12 @@
-"""Forward-backward splitting: x ← prox_{τg}(x − τ∇f(x)). ISTA for ℓ1, projected gradient for a set.
+"""Forward-backward splitting minimises f + g by a gradient step on f and a prox of g.
 
-It contracts by max(|1 − τρ|, |1 − τ/α|) for τ < 2α. For τ ≤ α, F(x_k) − F* ≤ R²/(2τk) and decreases,
-and ‖x_k − x*‖² ≤ (1 − τρ)^k R².
-Source: Briceño-Arias and Pustelnik; Beck and Teboulle.
+It sets x⁺ = prox_{τg}(x − τ∇f(x)). That is ISTA if g is the ℓ1 norm, and the projected gradient method if g
+is a set.
+
+For τ < 2α, it contracts by max(|1 − τρ|, |1 − τ/α|). For τ ≤ α, the objective decreases,
+F(x_k) − F* ≤ R²/(2τk), and ‖x_k − x*‖² ≤ (1 − τρ)^k R².
+
+The sources are Briceño-Arias and Pustelnik, and Beck and Teboulle.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,11 @@
-"""Forward-backward splitting that halves τ until f lies below its quadratic model. The step is the first τ.
+"""Forward-backward splitting with backtracking minimises f + g, and finds its step by a line search.
+
+It sets x⁺ = prox_{τg}(x − τ∇f(x)), after halving τ until f(x⁺) lies below the quadratic model of f at x. The
+given step is the first one, τ₀.
 
 The bounds of `fbs` hold with the least accepted τ, which is at least min(τ₀, α/2).
-Source: Beck and Teboulle.
+
+The source is Beck and Teboulle.
 """
 
 from collections.abc import Iterator
@@ -12,7 +16,7 @@ from splitbench import Guarantee, Method
 from splitbench.arrays import Array, Scalar, Vector
 from splitbench.model.method import Progress, State
 
-ETA = 2.0
+ETA = 2.0  # The line search divides a rejected step by this.
 
 
 class ForwardBackwardBacktracking(Method):
@@ -29,16 +33,17 @@ class ForwardBackwardBacktracking(Method):
         return 4 * self.alpha if self.alpha < np.inf else self.splitting.scale
 
     def guarantees(self) -> Iterator[Guarantee]:
-        def least(
-            run: Progress,
-        ) -> Array:  # a step that collapsed would excuse anything, so it is not believed
+        def least_step(run: Progress) -> Array:
+            # A step that collapsed would excuse any error, so we never count less than the theory allows.
             return np.maximum(run.state["tau"], min(self.tau, self.alpha / ETA))
 
-        def distance(run: Progress) -> Array:  # the descent test is blind below the rounding of a value
-            blind = 2 * np.nan_to_num(run.rounding) / self.rho
-            return np.sqrt(np.maximum(1 - least(run) * self.rho, 0) ** run.k * run.radius**2 + blind)
+        def distance(run: Progress) -> Array:
+            contraction = np.maximum(1 - least_step(run) * self.rho, 0) ** run.k
+            # Within this squared distance the gap is only rounding, and the line search cannot see it.
+            unresolved = 2 * np.nan_to_num(run.rounding) / self.rho
+            return np.sqrt(contraction * run.radius**2 + unresolved)
 
-        yield Guarantee("value", "gap", lambda run: run.radius**2 / (2 * least(run) * run.k))
+        yield Guarantee("value", "gap", lambda run: run.radius**2 / (2 * least_step(run) * run.k))
         yield Guarantee.decreasing("gap")
         if self.rho > 0:
             yield Guarantee("distance", "error", distance)

@@ -1,7 +1,10 @@
-"""Forward-backward splitting with the roles swapped: x ← prox_{τf}(x − τ∇g(x)), for smooth g.
+"""Forward-backward splitting with the roles swapped minimises f + g, where g is smooth.
 
-It contracts by 1/(1 + τρ) for τ ≤ 2β. For τ ≤ β, F(x_k) − F* ≤ R²/(2τk) and decreases.
-Source: Briceño-Arias and Pustelnik.
+It sets x⁺ = prox_{τf}(x − τ∇g(x)), so the prox is taken of the strongly convex term.
+
+For τ ≤ 2β, it contracts by 1/(1 + τρ). For τ ≤ β, the objective decreases and F(x_k) − F* ≤ R²/(2τk).
+
+The source is Briceño-Arias and Pustelnik.
 """
 
 from splitbench import Guarantee, Method, theory

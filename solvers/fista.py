@@ -1,7 +1,10 @@
-"""FISTA: an iteration of `fbs` from z, then z ← x⁺ + (t − 1)/t⁺ · (x⁺ − x), with t⁺ = (1 + √(1 + 4t²))/2.
+"""FISTA minimises f + g by forward-backward steps from an extrapolated point.
 
-For τ ≤ α, F(x_k) − F* ≤ 2R²/(τ(k + 1)²).
-Source: Beck and Teboulle.
+It sets x⁺ = prox_{τg}(z − τ∇f(z)), t⁺ = (1 + √(1 + 4t²))/2 and z⁺ = x⁺ + (t − 1)/t⁺ · (x⁺ − x).
+
+For τ ≤ α, it guarantees F(x_k) − F* ≤ 2R²/(τ(k + 1)²).
+
+The source is Beck and Teboulle.
 """
 
 from splitbench import Guarantee

@@ -1,7 +1,11 @@
-"""FISTA that halves τ until f lies below its quadratic model at z. The step is the first τ; τ never grows.
+"""FISTA with backtracking minimises f + g, and finds its step by a line search.
 
-F(x_k) − F* ≤ 2R²/(τ(k + 1)²) with the least accepted τ, which is at least min(τ₀, α/2).
-Source: Beck and Teboulle.
+It is `fista`, but halves τ until f(x⁺) lies below the quadratic model of f at z. The given step is the first
+one, τ₀, and τ never grows.
+
+It guarantees F(x_k) − F* ≤ 2R²/(τ(k + 1)²) with the least accepted τ, which is at least min(τ₀, α/2).
+
+The source is Beck and Teboulle.
 """
 
 import numpy as np
@@ -11,7 +15,7 @@ from splitbench.arrays import Array, Scalar, Vector
 from splitbench.model.method import Progress, State
 from splitbench.recursions import Accelerated
 
-ETA = 2.0
+ETA = 2.0  # The line search divides a rejected step by this.
 
 
 class FistaBacktracking(Accelerated):
@@ -34,8 +38,8 @@ class FistaBacktracking(Accelerated):
 
     def guarantees(self) -> list[Guarantee]:
         def value(run: Progress) -> Array:
-            # A step that collapsed would excuse anything, so it is not believed.
-            least = np.maximum(run.state["tau"], min(self.tau, self.alpha / ETA))
-            return self.gap_bound(run.radius, least, run.k)
+            # A step that collapsed would excuse any error, so we never count less than the theory allows.
+            least_step = np.maximum(run.state["tau"], min(self.tau, self.alpha / ETA))
+            return self.gap_bound(run.radius, least_step, run.k)
 
         return [Guarantee("value", "gap", value)]

@@ -1,7 +1,11 @@
-"""FISTA that drops its momentum whenever it goes uphill: ⟨z − x⁺, x⁺ − x⟩ > 0.
+"""FISTA with restarts minimises f + g, and drops its momentum whenever that points uphill.
 
-It adapts to the local curvature without knowing ρ, for τ ≤ α. The rule is a heuristic, with no bound.
-Source: O'Donoghue and Candès.
+It is `fista`, but resets t to 1 if ⟨z − x⁺, x⁺ − x⟩ > 0. So it adapts to the local curvature without
+knowing ρ.
+
+It takes steps τ ≤ α. The rule is a heuristic, and we claim no bound for it.
+
+The source is O'Donoghue and Candès.
 """
 
 import numpy as np
@@ -17,4 +21,5 @@ class FistaRestart(Accelerated):
 
     def step(self, x: Vector, z: Vector, t: Scalar) -> State:
         x_next = self.forward_backward(z)
-        return self.extrapolate(x, x_next, np.where((z - x_next) @ (x_next - x) > 0, 1.0, t))
+        uphill = (z - x_next) @ (x_next - x) > 0
+        return self.extrapolate(x, x_next, np.where(uphill, 1.0, t))

@@ -1,7 +1,10 @@
-"""FISTA with the constant momentum (1 − √q)/(1 + √q), q = τρ, for ρ > 0.
+"""FISTA with a constant momentum minimises f + g, where f is strongly convex with a known ρ > 0.
 
-For τ ≤ α, F(x_k) − F* ≤ 9(1 − √q)^k R²/(8τ), from any start. docs/theory.md derives this form.
-Source: Beck.
+With q = τρ, it sets x⁺ = prox_{τg}(z − τ∇f(z)) and z⁺ = x⁺ + (1 − √q)/(1 + √q) · (x⁺ − x).
+
+For τ ≤ α, it guarantees F(x_k) − F* ≤ 9(1 − √q)^k R²/(8τ) from any start. docs/theory.md derives this form.
+
+The source is Beck.
 """
 
 from typing import TYPE_CHECKING
@@ -26,7 +29,8 @@ class FistaStronglyConvex(Accelerated):
     def step(self, x: Vector, z: Vector) -> State:
         x_next = self.forward_backward(z)
         root = np.sqrt(self.tau * self.rho)
-        return x_next, x_next + (1 - root) / (1 + root) * (x_next - x)
+        momentum = (1 - root) / (1 + root)
+        return x_next, x_next + momentum * (x_next - x)
 
     def guarantees(self) -> list[Guarantee]:
         rate = max(1 - np.sqrt(self.tau * self.rho), 0.0)
@@ -34,4 +38,7 @@ class FistaStronglyConvex(Accelerated):
 
     @classmethod
     def obstacle(cls, splitting: "Splitting") -> str | None:
-        return super().obstacle(splitting) or (None if splitting.constants.rho > 0 else "needs rho > 0")
+        obstacle = super().obstacle(splitting)
+        if not obstacle and splitting.constants.rho == 0:
+            return "needs rho > 0"
+        return obstacle

@@ -1,10 +1,13 @@
-"""Forward-reflected-backward splitting: x⁺ = prox_{τg}(x − 2τ∇f(x) + τ∇f(x⁻)), from x⁻ = x.
+"""Forward-reflected-backward splitting minimises f + g, and lets ∇f be any monotone Lipschitz operator.
 
-∇f may be any monotone (1/α)-Lipschitz operator. The state keeps τ∇f(x⁻), so an iteration needs one gradient.
-For τ < α/2, ‖x_k − x*‖² ≤ R²/(1 − 2τ²/α²). That is because the energy
+It sets x⁺ = prox_{τg}(x − 2τ∇f(x) + τ∇f(x⁻)), and starts with x⁻ = x. The state keeps τ∇f(x⁻), so an
+iteration needs only one gradient.
+
+For τ < α/2, it guarantees ‖x_k − x*‖² ≤ R²/(1 − 2τ²/α²). That is because the energy
 ‖x_k − x*‖² − 2τ⟨∇f(x_k) − ∇f(x_{k−1}), x_k − x*⟩ + ‖x_k − x_{k−1}‖²/2 starts at R², does not increase, and is
 at least (1 − 2τ²/α²)‖x_k − x*‖².
-Source: Malitsky and Tam.
+
+The source is Malitsky and Tam.
 """
 
 from splitbench import Guarantee, Method

@@ -1,7 +1,11 @@
-"""Gradient descent, the explicit algorithm: x ← x − τ(∇f(x) + ∇g(x)), for smooth f and g.
+"""Gradient descent, the explicit algorithm, minimises f + g where both terms are smooth.
 
-It contracts by max(|1 − τρ|, |1 − τL|), L = 1/α + 1/β, for τ < 2/L. For τ ≤ 1/L, F(x_k) − F* ≤ R²/(2τk).
-Source: Briceño-Arias and Pustelnik.
+It sets x⁺ = x − τ(∇f(x) + ∇g(x)).
+
+Let L = 1/α + 1/β. For τ < 2/L, it contracts by max(|1 − τρ|, |1 − τL|). For τ ≤ 1/L, the objective decreases
+and F(x_k) − F* ≤ R²/(2τk).
+
+The source is Briceño-Arias and Pustelnik.
 """
 
 from splitbench import Guarantee, Method, theory

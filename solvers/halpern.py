@@ -1,8 +1,12 @@
-"""Halpern's iteration of T = R_g R_f: y⁺ = y₀/(k + 2) + (k + 1)/(k + 2) · Ty. The estimate is prox_{τf}(y).
+"""Halpern's iteration minimises f + g by anchoring the iteration of `prs` to its start.
 
-For every τ > 0, ‖y_k − Ty_k‖ ≤ 2R/(k + 1), which is tight. That is not the residual, so the state
-carries it, one iteration late. The pull of the anchor y₀ fades like 1/k, and so no run converges linearly.
-Source: Halpern; Lieder.
+With T = R_g R_f, it sets y⁺ = y₀/(k + 2) + (k + 1)/(k + 2) · Ty. The estimate is prox_{τf}(y).
+
+For every τ > 0, it guarantees ‖y_k − Ty_k‖ ≤ 2R/(k + 1), which is tight. That length is not the residual, so
+the state carries it, one iteration late. The pull of the anchor y₀ fades like 1/k, and so no run converges
+linearly.
+
+The sources are Halpern, and Lieder.
 """
 
 from splitbench import Guarantee
@@ -20,7 +24,8 @@ class Halpern(Reflected):
 
     def step(self, y: Vector, anchor: Vector, k: Scalar, displacement: Scalar) -> State:
         image = self.reflect_twice(y)
-        return (anchor + (k + 1) * image) / (k + 2), anchor, k + 1, norm(y - image)
+        y_next = (anchor + (k + 1) * image) / (k + 2)
+        return y_next, anchor, k + 1, norm(y - image)
 
     def best_step(self) -> None:
         return None

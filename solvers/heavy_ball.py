@@ -1,8 +1,12 @@
-"""The proximal heavy ball: x⁺ = prox_{τg}(x − τ∇f(x) + m(x − x⁻)), with the momentum m.
+"""The proximal heavy ball method minimises f + g by forward-backward steps with a constant momentum.
 
-For τ < 2α(1 − m), F(x) + m‖x − x⁻‖²/(2τ) decreases. Quadratics allow steps up to 2α(1 + m), Polyak's among
-them, but other functions can then cycle. It has no factor in closed form: `certify` finds its rate.
-Source: Polyak; Ochs, Chen, Brox and Pock.
+With the momentum m, it sets x⁺ = prox_{τg}(x − τ∇f(x) + m(x − x⁻)).
+
+For τ < 2α(1 − m), the energy F(x) + m‖x − x⁻‖²/(2τ) decreases. Quadratics allow steps up to 2α(1 + m),
+Polyak's among them, but on other functions the method can then cycle. It has no factor in closed form, and
+`certify` finds its rate.
+
+The sources are Polyak, and Ochs, Chen, Brox and Pock.
 """
 
 from splitbench import Method
@@ -20,7 +24,8 @@ class HeavyBall(Method):
         return x, x
 
     def step(self, x: Vector, previous: Vector) -> State:
-        return self.g.prox(x - self.tau * self.f.gradient(x) + self.momentum * (x - previous), self.tau), x
+        forward = x - self.tau * self.f.gradient(x) + self.momentum * (x - previous)
+        return self.g.prox(forward, self.tau), x
 
     def max_step(self) -> float:
         return 2 * self.alpha * (1 - abs(self.momentum)) if abs(self.momentum) < 1 else 0.0

@@ -1,7 +1,10 @@
-"""Nesterov's accelerated method, with the momentum (k − 1)/(k + 2).
+"""Nesterov's accelerated method minimises f + g by forward-backward steps from an extrapolated point.
 
-For τ ≤ α, F(x_k) − F* ≤ 2R²/(τ(k + 1)²).
-Source: Nesterov; Su, Boyd and Candès.
+It sets x⁺ = prox_{τg}(z − τ∇f(z)) and z⁺ = x⁺ + (k − 1)/(k + 2) · (x⁺ − x).
+
+For τ ≤ α, it guarantees F(x_k) − F* ≤ 2R²/(τ(k + 1)²).
+
+The sources are Nesterov, and Su, Boyd and Candès.
 """
 
 from splitbench import Guarantee
@@ -15,7 +18,8 @@ class Nesterov(Accelerated):
 
     def step(self, x: Vector, z: Vector, k: Scalar) -> State:
         x_next = self.forward_backward(z)
-        return x_next, x_next + (k - 1) / (k + 2) * (x_next - x), k + 1
+        momentum = (k - 1) / (k + 2)
+        return x_next, x_next + momentum * (x_next - x), k + 1
 
     def guarantees(self) -> list[Guarantee]:
         return [Guarantee("value", "gap", lambda run: self.gap_bound(run.radius, self.tau, run.k))]

@@ -1,9 +1,13 @@
-"""PD3O for f + g + h(Kx). From the estimate x = prox_{τg}(z) and u = x − τ∇f(x):
-y⁺ = prox_{σh*}(y + σK(x + u − z − τKᵀy)), z⁺ = u − τKᵀy⁺.
+"""PD3O, the primal-dual three-operator splitting, minimises f(x) + g(x) + h(Kx), where f is smooth.
 
-The dual step follows from τσ‖K‖² = dual_share. If that is below 1 and τ < 2α, the iteration is
-2α/(4α − τ)-averaged in the norm of `distance`. With K = I and dual_share = 1 it is `davis_yin`.
-Source: Yan.
+It computes the estimate x = prox_{τg}(z) and u = x − τ∇f(x). It then sets
+y⁺ = prox_{σh*}(y + σK(x + u − z − τKᵀy)) and z⁺ = u − τKᵀy⁺. The dual step σ follows from
+τσ‖K‖² = dual_share. With K = I and dual_share = 1, it is `davis_yin`.
+
+If that share is below 1 and τ < 2α, the iteration is 2α/(4α − τ)-averaged in the norm of `distance`. Its
+residual then obeys the Krasnosel'skii–Mann bound.
+
+The source is Yan.
 """
 
 import numpy as np
@@ -30,14 +34,15 @@ class Pd3o(PrimalDual):
 
     def fixed_point(self, solution: Solution) -> State:
         x, y = super().fixed_point(solution)
-        others = solution.subgradients[0] + solution.subgradients[self.splitting.outer_index]
-        return x - self.tau * others, y
+        f_and_h = solution.subgradients[0] + solution.subgradients[self.splitting.outer_index]
+        return x - self.tau * f_and_h, y
 
     def distance(self, a: State, b: State) -> Scalar:
-        """√(‖z‖² + (τ/σ)‖y‖² − τ²‖Kᵀy‖²), without the last term where that would be no norm."""
-        dz, dy = a[0] - b[0], a[1] - b[1]
-        pulled = self.K.T @ dy
-        coupled = self.tau * (pulled @ pulled) if self.dual_share < 1 else 0.0
+        """Return √(‖z‖² + (τ/σ)‖y‖² − τ²‖Kᵀy‖²), without the last term where that would be no norm."""
+        dz = a[0] - b[0]
+        dy = a[1] - b[1]
+        adjoint = self.K.T @ dy
+        coupled = self.tau * (adjoint @ adjoint) if self.dual_share < 1 else 0.0
         return np.sqrt(dz @ dz + self.tau * (dy @ dy / self.sigma - coupled))
 
     def max_step(self) -> float:

@@ -1,7 +1,10 @@
-"""The proximal point algorithm: x ← prox_{τF}(x), where the prox of the whole objective F is known.
+"""The proximal point algorithm minimises an objective F whose whole prox is known.
 
-It contracts by 1/(1 + τρ), and F(x_k) − F* ≤ R²/(2τk) and decreases, for every τ > 0.
-Source: Rockafellar; Güler.
+It sets x⁺ = prox_{τF}(x), and so applies only where f or g is zero.
+
+For every τ > 0, it contracts by 1/(1 + τρ), the objective decreases, and F(x_k) − F* ≤ R²/(2τk).
+
+The sources are Rockafellar, and Güler.
 """
 
 from dataclasses import replace
@@ -20,7 +23,8 @@ class ProximalPoint(Method):
     source = "rockafellar1976, guler1991"
 
     def step(self, x: Vector) -> Vector:
-        return (self.g if self.f.is_zero else self.f).prox(x, self.tau)
+        objective = self.g if self.f.is_zero else self.f
+        return objective.prox(x, self.tau)
 
     def factor(self) -> float | None:
         return theory.resolvent_factor(self.constants, self.tau)
@@ -32,6 +36,7 @@ class ProximalPoint(Method):
 
     @classmethod
     def constants_of(cls, splitting: "Splitting") -> theory.Constants:
+        """Return the constants with the term that is not zero in the place of f."""
         f, g = splitting.terms
         if f.is_zero:
             return replace(splitting.constants, alpha=inverse(g.lipschitz), beta=inverse(0), rho=g.convexity)
@@ -39,5 +44,6 @@ class ProximalPoint(Method):
 
     @classmethod
     def obstacle(cls, splitting: "Splitting") -> str | None:
-        whole = any(term.is_zero for term in splitting.terms)
-        return super().obstacle(splitting) if whole else "needs the prox of the whole objective"
+        if not any(term.is_zero for term in splitting.terms):
+            return "needs the prox of the whole objective"
+        return super().obstacle(splitting)

@@ -1,8 +1,11 @@
-"""Peaceman–Rachford splitting: y ← R_g R_f y, with R = 2 prox − Id. The estimate is prox_{τf}(y).
+"""Peaceman–Rachford splitting minimises f + g by a reflection in each term.
 
-For every τ > 0, y contracts by max((1 − τρ)/(1 + τρ), (τ/α − 1)/(τ/α + 1)). With ρ = 0 or a nonsmooth f
+It sets y⁺ = R_g R_f y, where R_f = 2 prox_{τf} − Id is the reflection. The estimate is prox_{τf}(y).
+
+For every τ > 0, y contracts by max((1 − τρ)/(1 + τρ), (τ/α − 1)/(τ/α + 1)). With ρ = 0 or a nonsmooth f,
 it may cycle.
-Source: Lions and Mercier; Briceño-Arias and Pustelnik.
+
+The sources are Lions and Mercier, and Briceño-Arias and Pustelnik.
 """
 
 from splitbench import theory

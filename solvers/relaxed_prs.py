@@ -1,8 +1,11 @@
-"""Relaxed Peaceman–Rachford splitting: y ← (1 − γ)y + γ R_g R_f y. It is `drs` at γ = ½ and `prs` at 1.
+"""Relaxed Peaceman–Rachford splitting minimises f + g by averaging an iteration of `prs` with its input.
 
-For every τ > 0, y contracts by 1 − γ + γr, where r is the factor of `prs`. For γ < 1 its residual obeys
+It sets y⁺ = (1 − γ)y + γ R_g R_f y. That is `drs` at γ = ½, and `prs` at γ = 1.
+
+For every τ > 0, y contracts by 1 − γ + γr, where r is the factor of `prs`. For γ < 1, its residual obeys
 the Krasnosel'skii–Mann bound.
-Source: Davis and Yin.
+
+The source is Davis and Yin.
 """
 
 from splitbench import Guarantee, theory

@@ -1,9 +1,11 @@
-"""The proximal triple momentum method, for ρ > 0. With c = √(τρ), from z = x:
-y = (2cz + (1 − c)x)/(1 + c), w = (1 − c)z + cy − (τ/c)∇f(y), z⁺ = prox_{(τ/c)g}(w),
-x⁺ = y − τ∇f(y) − c(w − z⁺).
+"""The proximal triple momentum method minimises f + g, where f is strongly convex with a known ρ > 0.
 
-The estimate is z. For τ ≤ α, ‖z_k − x*‖ ≤ (1 − c)^k R/c. The published method has τ = α.
-Source: Van Scoy, Freeman and Lynch; Upadhyaya, Berg Thomsen, Dieuleveut and Taylor.
+With c = √(τρ), it computes y = (2cz + (1 − c)x)/(1 + c) and w = (1 − c)z + cy − (τ/c)∇f(y). It then sets
+z⁺ = prox_{(τ/c)g}(w) and x⁺ = y − τ∇f(y) − c(w − z⁺). It starts with z = x, and the estimate is z.
+
+For τ ≤ α, it guarantees ‖z_k − x*‖ ≤ (1 − c)^k R/c. The published method has τ = α.
+
+The sources are Van Scoy, Freeman and Lynch, and Upadhyaya, Berg Thomsen, Dieuleveut and Taylor.
 """
 
 from typing import TYPE_CHECKING
@@ -43,4 +45,7 @@ class TripleMomentum(Method):
 
     @classmethod
     def obstacle(cls, splitting: "Splitting") -> str | None:
-        return super().obstacle(splitting) or (None if splitting.constants.rho > 0 else "needs rho > 0")
+        obstacle = super().obstacle(splitting)
+        if not obstacle and splitting.constants.rho == 0:
+            return "needs rho > 0"
+        return obstacle

@@ -1,8 +1,11 @@
-"""Tseng's forward-backward-forward method: y = prox_{τg}(x − τ∇f(x)), x⁺ = y − τ(∇f(y) − ∇f(x)).
+"""Tseng's forward-backward-forward method minimises f + g, and lets ∇f be any monotone Lipschitz operator.
 
-∇f may be any monotone (1/α)-Lipschitz operator. For τ < α the distance to a solution does not increase.
-The estimate is y, which lies in the domain of g.
-Source: Tseng.
+It computes y = prox_{τg}(x − τ∇f(x)), and sets x⁺ = y − τ(∇f(y) − ∇f(x)). The estimate is y, which lies in
+the domain of g.
+
+If ∇f is (1/α)-Lipschitz and τ < α, the distance to a solution does not increase.
+
+The source is Tseng.
 """
 
 from splitbench import Guarantee, Method

@@ -1,4 +1,4 @@
-"""What the methods of one kin have in common. Each solver file keeps its own `step`."""
+"""Base classes for what related methods have in common. Each solver file keeps its own `step`."""
 
 from splitbench.recursions.accelerated import Accelerated
 from splitbench.recursions.primal_dual import PrimalDual

@@ -1,4 +1,8 @@
-"""The kin of FISTA: a forward-backward step from an extrapolated point z, for τ ≤ α."""
+"""The base class of FISTA and its variants.
+
+Each takes a forward-backward step from an extrapolated point z, with a step τ ≤ α. They differ in the
+momentum with which they extrapolate the next z from the last two iterates.
+"""
 
 from typing import ClassVar
 
@@ -9,7 +13,7 @@ from splitbench.model.method import Method, State
 
 
 class Accelerated(Method):
-    """The state is x, z, and a number from which the momentum follows."""
+    """The state is the iterate x, the extrapolated point z, and a number from which the momentum follows."""
 
     needs: ClassVar[tuple[str, ...]] = ("f.gradient", "g.prox")
     max_step_included = True
@@ -25,11 +29,12 @@ class Accelerated(Method):
 
     @staticmethod
     def extrapolate(x: Vector, x_next: Vector, t: Scalar) -> State:
-        """x⁺, z⁺ = x⁺ + (t − 1)/t⁺ · (x⁺ − x), and t⁺ = (1 + √(1 + 4t²))/2."""
+        """Return the next state (x⁺, z⁺, t⁺), with the momentum of Beck and Teboulle."""
         t_next = (1 + np.sqrt(1 + 4 * t * t)) / 2
-        return x_next, x_next + (t - 1) / t_next * (x_next - x), t_next
+        momentum = (t - 1) / t_next
+        return x_next, x_next + momentum * (x_next - x), t_next
 
     @staticmethod
     def gap_bound(radius: float, tau: Scalar, k: Array, a: float = 2.0) -> Array:
-        """a²R²/(2τ(k + a − 1)²), which is 2R²/(τ(k + 1)²) for a = 2."""
+        """Return the bound a²R²/(2τ(k + a − 1)²) on F(x_k) − F*, which is 2R²/(τ(k + 1)²) for a = 2."""
         return (a * radius / (k + a - 1)) ** 2 / (2 * tau)

@@ -1,4 +1,7 @@
-"""The kin of Peaceman–Rachford: iterations of T = R_g R_f, with R = 2 prox − Id."""
+"""The base class of Peaceman–Rachford splitting and its variants.
+
+Each iterates or averages the map T = R_g R_f, where R_f = 2 prox_{τf} − Id is the reflection in f.
+"""
 
 from splitbench import theory
 from splitbench.arrays import Scalar, Vector
@@ -16,6 +19,7 @@ class Reflected(Method):
     settings = ("smooth", "cocoercive", "lipschitz")
 
     def reflect_twice(self, y: Vector) -> Vector:
+        """Return Ty."""
         reflected = 2 * self.f.prox(y, self.tau) - y
         return 2 * self.g.prox(reflected, self.tau) - reflected
 
