@@ -515,11 +515,11 @@ def test_a_strict_workbook_is_named(tmp_path):
 @pytest.mark.parametrize("end", ["\n", "\r", "\r\n\r\n"])
 def test_a_table_is_sized_exactly_before_it_is_decoded(saved, monkeypatch, encoding, end):
     path = saved(end.join(["Run 7", "x1;x2;y", *["1,5;2;3"] * 100]).encode(encoding))
-    monkeypatch.setattr(table, "_HEAD_BYTES", 201)
-    monkeypatch.setattr(limits, "_CHUNK", 50)
+    monkeypatch.setattr(table, "_INSPECTED_BYTES", 201)
+    monkeypatch.setattr(limits, "CHUNK_BYTES", 50)
     monkeypatch.setattr(limits, "MAX_VALUES", 300)
     assert read_regression(path).matrix.shape == (100, 2)
     monkeypatch.setattr(limits, "MAX_VALUES", 299)
-    monkeypatch.setattr(table.Table, "numbers", None)
+    monkeypatch.setattr(table.Table, "read_columns", None)
     with pytest.raises(InputError, match="300 values is over the limit of 299"):
         read_regression(path)

@@ -1,46 +1,59 @@
-"""Read the cells of an ARFF file, whose attributes name the columns."""
+"""Read the cells of a dense ARFF file, the format of Weka and OpenML.
+
+Each line "@attribute NAME TYPE" names a column, and the rows follow the line "@data". The types are ignored,
+since the cells are converted like those of any other table.
+"""
 
 import re
 from collections.abc import Iterator
 
-from splitbench.readers.layout import Grid, Line
+from splitbench.readers.grid import Grid, Row
 from splitbench.readers.source import Source
 
+# Text stands in single or double quotes, within which a backslash escapes the next character.
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)", re.I)
+# A cell ends at a comma, a tab, a comment or the end of the line.
 _CELL = re.compile(rf" *+({_QUOTED}|[^,\t%]*+) *+(,\t*|\t+|%.*|$)")
 
 
 def read_arff(source: Source) -> Grid:
-    lines = (
-        (number, text)
-        for number, line in enumerate(source.lines, 1)
-        if (text := line.strip()) and not text.startswith("%")
-    )
+    lines = _lines_without_comments(source)
     names = []
     for number, line in lines:
-        if attribute := _ATTRIBUTE.match(line):
-            names.append(_unquoted(attribute[1]))
+        attribute = _ATTRIBUTE.match(line)
+        if attribute:
+            names.append(_unquote(attribute[1]))
         elif line.lower().startswith("@data") and names:
             source.notes.append("ARFF")
-            return Grid(
-                (Line(n, list(_cells(source, n, text))) for n, text in lines), header=Line(number, names)
-            )
+            rows = (_split_row(source, row_number, text) for row_number, text in lines)
+            return Grid(rows, header=Row(number, names))
         elif not line.lower().startswith("@relation"):
             raise source.error("expected @attribute, or @data below the attributes", f"row {number}")
     raise source.error("there is no @data")
 
 
-def _cells(source: Source, number: int, line: str) -> Iterator[str]:
+def _lines_without_comments(source: Source) -> Iterator[tuple[int, str]]:
+    """Yield the number and the stripped text of each line that is neither blank nor a comment."""
+    for number, line in enumerate(source.lines, 1):
+        text = line.strip()
+        if text and not text.startswith("%"):
+            yield number, text
+
+
+def _split_row(source: Source, number: int, line: str) -> Row:
     if line.startswith("{"):
         raise source.error("sparse ARFF is not read; save it as dense ARFF or as LIBSVM", f"row {number}")
+    cells = []
     position = 0
     while position < len(line):
-        if not (cell := _CELL.match(line, position)):
+        cell = _CELL.match(line, position)
+        if not cell:
             raise source.error("text follows a closing quote", f"row {number}")
+        cells.append(_unquote(cell[1]))
         position = cell.end()
-        yield _unquoted(cell[1])
+    return Row(number, cells)
 
 
-def _unquoted(word: str) -> str:
+def _unquote(word: str) -> str:
     return word[1:-1] if re.fullmatch(_QUOTED, word) else word

@@ -80,11 +80,10 @@ def find_row_number_columns(values: np.ndarray) -> list[int]:
     row_count = len(values)
     if row_count < 3:
         return []
+    starts_a_count = values[0] % 1 == 0
     if row_count < 10:
         # A short run of integers is too likely to be data, unless it starts where counting does.
-        starts_a_count = np.isin(values[0], (0, 1))
-    else:
-        starts_a_count = values[0] % 1 == 0
+        starts_a_count &= np.isin(values[0], (0, 1))
     candidates = np.flatnonzero(starts_a_count & (values[1] == values[0] + 1))
     offsets = np.arange(row_count)
     return [int(j) for j in candidates if np.array_equal(values[:, j], values[0, j] + offsets)]

@@ -1,4 +1,8 @@
-"""Split delimited text into rows of cells."""
+"""Split delimited text, such as CSV, into rows of cells.
+
+Python's csv module does the splitting. pandas is not used, because it pads a short row without a word, and
+does not tell on which line of the file a row began.
+"""
 
 import csv
 import re
@@ -6,128 +10,109 @@ from collections.abc import Iterator
 from itertools import islice
 
 from splitbench.readers import limits
-from splitbench.readers.layout import Grid, Line
-from splitbench.readers.numerals import JOIN, is_number
+from splitbench.readers.grid import Grid, Row
+from splitbench.readers.numerals import JOINER
 from splitbench.readers.options import SEPARATORS, WHITESPACE
+from splitbench.readers.separators import find_separator
 from splitbench.readers.source import Source
 
-_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*', re.I)
+# Excel reads a first line such as sep=; as stating the separator.
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.I)
+# A blank must follow the sign, since #N/A and a column named %fat are no comments.
 _COMMENT = re.compile(r"#$|#+\s|% ")
-_QUOTED = re.compile(r'"[^"]*"')
-_LONG_NUMBER = re.compile(r"[\d.]{30,}")  # on which the patterns that find a separator would be slow
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_COMMA_NUMBER = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
-# No program writes an integer with a leading zero or as -0, or an exponent after a long integer.
-_SURELY_DECIMAL = re.compile(r",0\d|^-0,|,\d\d+[eE]")
+_QUOTED_OR_BARE_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_SEPARATOR_NAMES = {mark: name for name, mark in SEPARATORS.items()}
+# The separator is found from this many lines, which is enough to reach past any usual title.
+_INSPECTED_LINES = 100
 
 
 def read_delimited(source: Source, *, one_column: bool = False) -> Grid:
-    """`one_column` says that the caller expects a single column, so that 1,5 may be one number."""
+    """Return the file's cells. `one_column` says that one column is expected, so 1,5 may be one number."""
     lines = source.lines
     separator = source.options.separator
     start = 0
-    if declared := _DECLARATION.fullmatch(lines[0]):
-        separator, start = separator or declared[1], 1
-    comments = []
+    declaration = _SEPARATOR_LINE.fullmatch(lines[0])
+    if declaration:
+        separator = separator or declaration[1]
+        start = 1
+
+    comment_indices = []
     while start < len(lines) and (not lines[start].strip() or _COMMENT.match(lines[start])):
         if lines[start].strip():
-            comments.append(start)
+            comment_indices.append(start)
         start += 1
 
-    head = list(islice((line.strip() for line in islice(lines, start, None) if line.strip()), 100))
-    for line in head:
-        if len(line) > limits.MAX_TABLE_COLUMNS:
-            count = max(map(line.count, ",;\t|"))
-            limits.check(source.name, count, limits.MAX_TABLE_COLUMNS, "columns")
+    stripped_lines = (line.strip() for line in islice(lines, start, None))
+    first_lines = list(islice(filter(None, stripped_lines), _INSPECTED_LINES))
+    _check_column_count(source, first_lines)
     if separator is None:
-        separator = _detect(head)
-        if separator == "," and _commas_are_decimal(source, head, one_column):
-            separator = None
-    names = {mark: name for name, mark in SEPARATORS.items()}
-    source.notes.append(f"separator {names.get(separator, repr(separator))}" if separator else "one column")
+        separator = find_separator(source, first_lines, one_column)
+    if separator:
+        source.notes.append(f"separator {_SEPARATOR_NAMES.get(separator, repr(separator))}")
+    else:
+        source.notes.append("one column")
 
-    # numpy.savetxt writes the header as a comment.
-    commented = None
-    if comments:
-        source.notes.append(f"{len(comments)} comment row(s) at the top")
-        text = lines[comments[-1]].lstrip("#% ").replace('"', "")
-        commented = Line(comments[-1] + 1, next(_rows(source, [text], 0, separator)).cells)
-    return Grid(_rows(source, lines, start, separator), separator, commented)
+    last_comment = None
+    if comment_indices:
+        source.notes.append(f"{len(comment_indices)} comment row(s) at the top")
+        last_comment = _split_comment(source, comment_indices[-1], separator)
+    return Grid(_split_lines(source, lines, start, separator), separator, last_comment)
 
 
-def _rows(source: Source, lines: list[str], start: int, separator: str | None) -> Iterator[Line]:
+def _check_column_count(source: Source, lines: list[str]) -> None:
+    for line in lines:
+        if len(line) > limits.MAX_TABLE_COLUMNS:
+            count = max(line.count(mark) for mark in ",;\t|")
+            limits.check(source.name, count, limits.MAX_TABLE_COLUMNS, "columns")
+
+
+def _split_comment(source: Source, index: int, separator: str | None) -> Row:
+    text = source.lines[index].lstrip("#% ").replace('"', "")
+    row = next(_split_lines(source, [text], 0, separator))
+    return Row(index + 1, row.cells)
+
+
+def _split_lines(source: Source, lines: list[str], start: int, separator: str | None) -> Iterator[Row]:
     if separator == WHITESPACE:
-        for number, line in enumerate(islice(lines, start, None), start + 1):
-            yield _line(
-                number, line, [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
-            )
-        return
+        return _split_at_blanks(lines, start)
+    # No line holds the joiner, so a single column stays whole.
+    return _split_at_mark(source, lines, start, separator or JOINER)
+
+
+def _split_at_blanks(lines: list[str], start: int) -> Iterator[Row]:
+    for number, line in enumerate(islice(lines, start, None), start + 1):
+        if '"' in line:
+            cells = [quoted or bare for quoted, bare in _QUOTED_OR_BARE_WORD.findall(line)]
+        else:
+            cells = line.split()
+        yield _make_row(number, line, cells)
+
+
+def _split_at_mark(source: Source, lines: list[str], start: int, mark: str) -> Iterator[Row]:
     # Blanks after a closing quote are harmless, but strict parsing would refuse them.
-    padding = re.compile(rf'" +(?={re.escape(separator or JOIN)}|$)')
-    trimmed = (padding.sub('"', line) if '" ' in line else line for line in islice(lines, start, None))
-    reader = csv.reader(
-        (line + "\n" for line in trimmed), delimiter=separator or JOIN, skipinitialspace=True, strict=True
-    )
+    padded_quote = re.compile(rf'" +(?={re.escape(mark)}|$)')
+
+    def prepare(line: str) -> str:
+        if '" ' in line:
+            line = padded_quote.sub('"', line)
+        return line + "\n"
+
+    prepared_lines = map(prepare, islice(lines, start, None))
+    reader = csv.reader(prepared_lines, delimiter=mark, skipinitialspace=True, strict=True)
     number = start + 1
     try:
         for cells in reader:
-            # pandas writes a missing value in a single column as "", which is not a blank row.
-            yield _line(number, lines[number - 1], ['""'] if lines[number - 1] == '""' else cells)
+            line = lines[number - 1]
+            if line == '""':
+                # pandas writes a missing value in a single column so. It must not pass for a blank row.
+                cells = ['""']
+            yield _make_row(number, line, cells)
+            # A quoted cell may span several lines.
             number = start + reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"a quote is unmatched or a cell is too long ({error})", f"row {number}") from None
 
 
-def _line(number: int, text: str, cells: list[str]) -> Line:
-    return Line(number, cells, text.startswith('"') and text.count('"') < 2 * len(cells))
-
-
-def _detect(head: list[str]) -> str | None:
-    """The separator, judged on rows far enough down to be data; None for a single column."""
-    sample = [_LONG_NUMBER.sub("0", _QUOTED.sub("q", line[:10_000])) for line in head[len(head) // 2 :]]
-
-    def in_most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in sample) >= max(len(sample), 1)
-
-    if in_most(r"(?<![,;|])\t(?![,;|])"):
-        cells = [cell.split() for line in sample for cell in line.split("\t") if not is_number(cell)]
-        mixed = any(len(words) > 1 and all(map(is_number, words)) for words in cells)
-        return WHITESPACE if mixed else "\t"
-    for mark in ";|":
-        # A mark inside the text cells of a comma-separated file does not stand beside numbers.
-        if in_most(rf"(^|[{mark}])\s*[-+\u2212]?[\d.]*,?\d[\d.eE+-]*\s*([{mark}]|$)") and in_most(
-            f"[{mark}]"
-        ):
-            return mark
-    if in_most(r"[;]") and not in_most(r",[^;]*,|,.*\.|\..*,"):
-        return ";"
-    if in_most(","):
-        words = [word for line in sample for word in line.split() if "," in word]
-        decimal = all(_COMMA_NUMBER.fullmatch(word) for word in words)
-        if not (decimal and in_most(r"\s")):
-            return ";" if in_most(r"\d;\s*[-+]?\d") else ","
-    if in_most(r"\|"):
-        return "|"
-    if in_most(r"[ \t]"):
-        return WHITESPACE
-    # Rows that have lost all values but one show no tab once they are stripped.
-    return "\t" if any("\t" in line for line in head) else None
-
-
-def _commas_are_decimal(source: Source, head: list[str], one_column: bool) -> bool:
-    """Whether rows such as 1,5 hold one number each, and not two."""
-    first = next((i for i, line in enumerate(head) if _COMMA_NUMBER.fullmatch(line)), len(head))
-    body = head[first:]
-    if 2 * sum(bool(_COMMA_NUMBER.fullmatch(line)) for line in body) <= len(body):
-        return False
-    if source.options.decimal:
-        return source.options.decimal == ","
-    if not one_column or (first and "," in _QUOTED.sub("", head[first - 1])):
-        return False
-    if first or any(_SURELY_DECIMAL.search(line) for line in body):
-        source.warn("read as one column with decimal commas; if it has two columns, set separator=comma")
-        return True
-    example = next(line for line in body if "," in line)
-    raise source.error(
-        f"{example!r} is ambiguous; set decimal=, if it is one number, or separator=comma if it is two"
-    )
+def _make_row(number: int, line: str, cells: list[str]) -> Row:
+    has_quoted_name = line.startswith('"') and line.count('"') < 2 * len(cells)
+    return Row(number, cells, has_quoted_name)

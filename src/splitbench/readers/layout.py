@@ -1,17 +1,28 @@
-"""Tell a table's title, header and data apart.
+"""Tell the titles, the header and the data of a table apart.
 
-A row above the data is passed over only when it cannot be a damaged row of data.
+We look only at the first rows of the file, in four stages:
+
+1. The rows that hold numbers show how wide the table is, and which of its columns are numeric.
+2. The data begin at the first row that has a number in every numeric column.
+3. The header is the last row above the data that has words over the numeric columns, and as many cells as
+   the data. R's header, which is one cell short, and a header in a comment are recognised too.
+4. Every other row above the data must be a title.
+
+A row is skipped only if it cannot be a damaged row of data. Where that is in doubt, the file is refused with
+a message that names the option which settles it.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from splitbench.errors import InputError
+from splitbench.readers.grid import INSPECTED_COLUMNS, Grid, Row
+from splitbench.readers.header import cells_over, counts_from_zero, is_header
 from splitbench.readers.numerals import (
-    complaint,
-    is_absent,
+    explain_bad_number,
     is_formula,
+    is_missing,
     is_nonfinite,
     is_number,
     resembles_value,
@@ -19,236 +30,317 @@ from splitbench.readers.numerals import (
 from splitbench.readers.options import WHITESPACE
 from splitbench.readers.source import Source
 
-# The layout of a very wide table shows in its first columns.
-_JUDGED = 200
-
-
-class Line(NamedTuple):
-    number: int
-    cells: list[str]
-    labelled: bool = False  # its first cell is quoted and another is not, as R writes a row's name
-
-    @property
-    def length(self) -> int:
-        """The number of cells, without the empty ones that trailing separators leave."""
-        length = len(self.cells)
-        while length and not self.cells[length - 1].strip():
-            length -= 1
-        return length
-
-    @property
-    def filled(self) -> list[str]:
-        return [cell for cell in self.cells[:_JUDGED] if cell.strip()]
-
-
-class Grid(NamedTuple):
-    """The cells of a text file or a sheet."""
-
-    rows: Iterator[Line]
-    separator: str | None = None
-    last_comment: Line | None = None
-    first_column: int = 1
-    header: Line | None = None  # where the format itself names the columns
-
 
 @dataclass(frozen=True)
 class Layout:
-    header: Line | None
+    """Where a table's header and data are. `has_row_names` says that the first column names the rows."""
+
+    header: Row | None
     first_data_row: int
     width: int
-    row_names: bool = False  # whether the first column names the rows
+    has_row_names: bool = False
 
 
-def find_layout(source: Source, head: list[Line], grid: Grid) -> Layout:
-    """The layout shown by the first rows that are not blank."""
+@dataclass(frozen=True)
+class _DataShape:
+    """What the rows of data look like.
+
+    Attributes:
+        sample: rows that are taken to be data.
+        width: the number of columns.
+        padded_width: the same with the empty cells that trailing separators leave.
+        numeric_columns: the columns that hold a number in most rows of the sample.
+        separator: what separates the cells in the file.
+    """
+
+    sample: list[Row]
+    width: int
+    padded_width: int
+    numeric_columns: list[int]
+    separator: str | None
+
+
+def find_layout(source: Source, first_rows: list[Row], grid: Grid) -> Layout:
+    """Return the layout of a table, given the first of its rows that are not blank."""
     if grid.header:
         return Layout(grid.header, grid.header.number + 1, len(grid.header.cells))
-    numeric_rows = [row for row in head if any(map(is_number, row.filled))]
-    if not numeric_rows:
-        for row in head:
-            for cell in filter(is_formula, row.filled):
-                raise source.error(complaint(cell), f"row {row.number}")
-        if not head:
-            raise source.error("no row of numbers was found")
-        example = f"this one has {', '.join(repr(cell[:40]) for cell in head[-1].filled[:3])}"
-        raise source.error(
-            f"no row of numbers was found: {example}; correct the cells, or set separator",
-            f"row {head[-1].number}",
-        )
-    sample = numeric_rows[len(numeric_rows) // 2 :] if len(numeric_rows) > 4 else numeric_rows
-    width = _commonest(row.length for row in sample)
-    padded = max(width, _commonest(len(row.cells) for row in sample))
-    counts = Counter(j for row in sample for j, cell in enumerate(row.cells[:_JUDGED]) if is_number(cell))
-    numeric = [j for j, count in counts.items() if 2 * count > len(sample)] or list(counts)
-    dropping = source.options.missing == "drop"
-    if dropping:
-        # However many rows lack their last value, its column is there.
-        width = max(row.length for row in numeric_rows if row.length <= padded)
 
-    def is_data(row: Line) -> bool:
-        cells = [row.cells[j] for j in numeric if j < len(row.cells)]
-        return len(cells) == len(numeric) and all(is_number(c) or (dropping and is_absent(c)) for c in cells)
+    rows_with_numbers = [row for row in first_rows if any(map(is_number, row.filled_cells))]
+    if not rows_with_numbers:
+        raise _no_numbers_error(source, first_rows)
+    shape = _measure_data(source, rows_with_numbers, grid.separator)
 
-    start = head.index(next((row for row in numeric_rows if is_data(row)), numeric_rows[0]))
-    while start and is_data(head[start - 1]):
-        start -= 1
-    first, above = head[start], head[:start]
-    header, comment = None, grid.last_comment
-    commented = comment if comment and _is_names(comment, numeric) and comment.length == width else None
-    if source.options.header is not False:
-        named = [row for row in above if _is_names(row, numeric) and width <= row.length <= padded]
-        if named:
-            header = _choose_header(source, named)
-        elif above and _is_names(above[-1], [j - 1 for j in numeric if j]):
-            header = _row_name_header(source, above[-1], sample, width)
-    if header is None and source.options.header and (above or not commented):
-        header = _declared_header(source, above, first, width, grid.separator)
+    start = _find_start_of_data(source, first_rows, rows_with_numbers, shape)
+    first_data_row = first_rows[start]
+    rows_above = first_rows[:start]
 
-    titles = [row for row in above if header is None or row.number < header.number]
-    for row in titles:
-        _check_title(source, row, width, header is not None, grid.separator, numeric)
-    if titles:
-        source.notes.append(f"skipped title row(s) {', '.join(str(row.number) for row in titles)}")
-    if header is not None:
-        unnamed = width > 1 and not header.cells[0].strip() and bool(header.filled)
-        row_names = unnamed and _are_row_names(source, sample)
-        return Layout(header, header.number + 1, max(width, header.length), row_names)
+    header = _find_header(source, rows_above, shape)
+    commented_header = _find_commented_header(source, grid.last_comment, shape)
+    if header is None and source.options.header and (rows_above or not commented_header):
+        header = _find_declared_header(source, rows_above, first_data_row, shape)
 
-    if commented and source.options.header is not False:
-        return Layout(commented, first.number, width)
+    _skip_titles(source, rows_above, header, shape)
+
+    if header:
+        width = max(shape.width, header.length)
+        return Layout(header, header.number + 1, width, _has_row_names(source, header, shape))
+    if commented_header:
+        return Layout(commented_header, first_data_row.number, shape.width)
     if source.options.header is None:
-        _check_numbered_header(source, first, sample)
-    return Layout(None, first.number, width)
+        _check_for_numbered_header(source, first_data_row, shape)
+    return Layout(None, first_data_row.number, shape.width)
 
 
-def _commonest(lengths: Iterable[int]) -> int:
-    return Counter(lengths).most_common(1)[0][0]
+def _no_numbers_error(source: Source, rows: list[Row]) -> InputError:
+    if not rows:
+        return source.error("no row of numbers was found")
+    for row in rows:
+        for cell in row.filled_cells:
+            if is_formula(cell):
+                return source.error(explain_bad_number(cell), f"row {row.number}")
+    last = rows[-1]
+    examples = ", ".join(repr(cell[:40]) for cell in last.filled_cells[:3])
+    cause = f"no row of numbers was found: this one has {examples}; correct the cells, or set separator"
+    return source.error(cause, f"row {last.number}")
 
 
-def _is_names(row: Line, numeric: list[int]) -> bool:
-    """Whether the row has no number, and words rather than damaged values over the numeric columns."""
-    cells = [row.cells[j] for j in numeric if j < len(row.cells) and row.cells[j].strip()]
-    damaged = all(map(resembles_value, cells)) or sum(map(is_nonfinite, cells)) > 1
-    return not damaged and not any(map(is_number, row.filled))
+# Stages 1 and 2: the data.
 
 
-def _choose_header(source: Source, named: list[Line]) -> Line:
-    """Of the rows that could be the header, the last, provided that the others read as titles."""
-    *others, header = named
-    if others and not source.options.header:
-        other = others[-1]
-        sentence = len(other.filled) == 1 and " " in other.filled[0].strip()
-        if not (sentence or header.number > other.number + 1):
-            raise source.error(
-                f"rows {other.number} and {header.number} both hold text where numbers belong; "
-                f"correct or remove one, or set header=true if row {header.number} names the columns",
-                f"row {header.number}, column 1",
-            )
-    if others:
-        source.warn(f"row {header.number} ({header.filled[0]!r}) is taken as the header, below a title")
+def _measure_data(source: Source, rows_with_numbers: list[Row], separator: str | None) -> _DataShape:
+    # A title may hold a number too, so we judge by the later half of the rows if there are enough.
+    sample = rows_with_numbers
+    if len(sample) > 4:
+        sample = sample[len(sample) // 2 :]
+
+    width = _most_common(row.length for row in sample)
+    padded_width = max(width, _most_common(len(row.cells) for row in sample))
+    if source.options.missing == "drop":
+        # The last column exists, however many rows lack their value in it.
+        width = max(row.length for row in rows_with_numbers if row.length <= padded_width)
+
+    numbers_by_column: Counter[int] = Counter()
+    for row in sample:
+        numbers_by_column.update(j for j, cell in enumerate(row.cells[:INSPECTED_COLUMNS]) if is_number(cell))
+    mostly_numbers = [j for j, count in numbers_by_column.items() if count > len(sample) / 2]
+    numeric_columns = sorted(mostly_numbers or numbers_by_column)
+    return _DataShape(sample, width, padded_width, numeric_columns, separator)
+
+
+def _most_common(lengths: Iterable[int]) -> int:
+    length, _ = Counter(lengths).most_common(1)[0]
+    return length
+
+
+def _find_start_of_data(
+    source: Source, rows: list[Row], rows_with_numbers: list[Row], shape: _DataShape
+) -> int:
+    """Return the index in `rows` of the first row of data."""
+
+    def is_value(cell: str) -> bool:
+        return is_number(cell) or (source.options.missing == "drop" and is_missing(cell))
+
+    def is_data(row: Row) -> bool:
+        return all(j < len(row.cells) and is_value(row.cells[j]) for j in shape.numeric_columns)
+
+    first = next(filter(is_data, rows_with_numbers), rows_with_numbers[0])
+    start = rows.index(first)
+    # If missing values are to be dropped, the data may begin with rows that have no number at all.
+    while start > 0 and is_data(rows[start - 1]):
+        start -= 1
+    return start
+
+
+# Stage 3: the header.
+
+
+def _names_columns(row: Row, numeric_columns: list[int]) -> bool:
+    """Return whether the row is a header. A column may be named NA or Inf, but two such cells are data."""
+    nonfinite_cells = [cell for cell in cells_over(row, numeric_columns) if is_nonfinite(cell)]
+    return is_header(row, numeric_columns) and len(nonfinite_cells) <= 1
+
+
+def _find_header(source: Source, rows_above: list[Row], shape: _DataShape) -> Row | None:
+    if source.options.header is False or not rows_above:
+        return None
+    wide_enough = [row for row in rows_above if shape.width <= row.length <= shape.padded_width]
+    candidates = [row for row in wide_enough if _names_columns(row, shape.numeric_columns)]
+    if not candidates:
+        return _complete_r_header(source, rows_above[-1], shape)
+
+    header = candidates[-1]
+    if len(candidates) > 1:
+        _check_second_candidate(source, candidates[-2], header)
     return header
 
 
-def _declared_header(
-    source: Source, above: list[Line], first: Line, width: int, separator: str | None
-) -> Line:
-    """The row that header=true means: the first that is no title, even if it names too few columns."""
-    for row in above:
-        if row.length >= width:
-            return row
-    doubtful = [row for row in above if not _is_title(row, width, separator)]
-    if doubtful and not _is_numbering(first):
-        row = doubtful[-1]
-        source.warn(
-            f"the header in row {row.number} has {row.length} cell(s) for {width} columns, "
-            f"so these stay unnamed; row {first.number} is data"
+def _check_second_candidate(source: Source, upper: Row, header: Row) -> None:
+    """Refuse two rows that could both be the header, unless the upper one reads as a title."""
+    is_sentence = len(upper.filled_cells) == 1 and " " in upper.filled_cells[0].strip()
+    stands_apart = header.number > upper.number + 1
+    if not (source.options.header or is_sentence or stands_apart):
+        raise source.error(
+            f"rows {upper.number} and {header.number} both hold text where numbers belong; "
+            f"correct or remove one, or set header=true if row {header.number} names the columns",
+            f"row {header.number}, column 1",
         )
-        return Line(row.number, [""] * width)
-    if above:
-        source.warn(f"row {first.number} is taken as the header, below a title; if it is data, unset header")
-    return Line(first.number, first.cells + [""] * (width - len(first.cells)))
+    source.warn(f"row {header.number} ({header.filled_cells[0]!r}) is taken as the header, below a title")
 
 
-def _row_name_header(source: Source, names: Line, sample: list[Line], width: int) -> Line | None:
-    """R's write.table gives no name to its column of row names, so its header is one cell short."""
-    labels = [row.cells[0].strip() for row in sample]
-    if names.length != width - 1 or len(set(labels)) < len(labels):
+def _complete_r_header(source: Source, row: Row, shape: _DataShape) -> Row | None:
+    """Return the row with an empty cell in front, if it is a header as R's write.table writes it.
+
+    R gives no name to its column of row names, so the header is one cell short.
+    """
+    shifted_columns = [j - 1 for j in shape.numeric_columns if j > 0]
+    if row.length != shape.width - 1 or not _names_columns(row, shifted_columns):
         return None
-    if not all(row.labelled for row in sample):
-        if width < 3 or not _are_labels(labels):
+    row_names = [data_row.cells[0].strip() for data_row in shape.sample]
+    if len(set(row_names)) < len(row_names):
+        return None
+
+    if not all(data_row.has_quoted_name for data_row in shape.sample):
+        # Without R's quotes, one word above two columns is more likely to be a title.
+        if shape.width < 3 or not all(map(_could_name_a_row, row_names)):
             return None
-        if all(map(is_number, labels)):
+        if all(map(is_number, row_names)):
             source.warn(
-                f"row {names.number} is one cell short of the others, so it is taken as a header over row "
+                f"row {row.number} is one cell short of the others, so it is taken as a header over row "
                 "names, as R writes them; if it is a title, set header=false"
             )
-    return Line(names.number, ["", *names.cells])
+    return Row(row.number, ["", *row.cells])
 
 
-def _are_labels(cells: list[str]) -> bool:
-    return all(cell.strip().isdecimal() or not is_number(cell) for cell in cells)
+def _find_commented_header(source: Source, comment: Row | None, shape: _DataShape) -> Row | None:
+    """Return the comment if it names the columns. That is how numpy.savetxt writes a header."""
+    if comment is None or source.options.header is False:
+        return None
+    if comment.length == shape.width and _names_columns(comment, shape.numeric_columns):
+        return comment
+    return None
 
 
-def _are_row_names(source: Source, sample: list[Line]) -> bool:
-    """Of a first column without a name, which is how R and pandas write theirs."""
-    if all(row.labelled for row in sample) or _are_labels([row.cells[0] for row in sample]):
+def _find_declared_header(
+    source: Source, rows_above: list[Row], first_data_row: Row, shape: _DataShape
+) -> Row:
+    """Return the row that header=true means when no row looks like a header: the first that is no title."""
+    for row in rows_above:
+        if row.length >= shape.width:
+            return row
+
+    short_headers = [row for row in rows_above if not _is_title(row, shape)]
+    if short_headers and not _is_numbering(first_data_row):
+        row = short_headers[-1]
+        source.warn(
+            f"the header in row {row.number} has {row.length} cell(s) for {shape.width} columns, "
+            f"so these stay unnamed; row {first_data_row.number} is data"
+        )
+        return Row(row.number, [""] * shape.width)
+
+    # The names are numbers, such as wavelengths, so the header looked like data.
+    header = first_data_row
+    if rows_above:
+        source.warn(f"row {header.number} is taken as the header, below a title; if it is data, unset header")
+    padding = [""] * (shape.width - len(header.cells))
+    return Row(header.number, header.cells + padding)
+
+
+def _is_numbering(row: Row) -> bool:
+    return row.length > 1 and counts_from_zero(row.cells[: row.length])
+
+
+def _check_for_numbered_header(source: Source, first_row: Row, shape: _DataShape) -> None:
+    """Refuse a first row 0, 1, 2, ... above fractions. Above whole numbers it may be data, so only warn."""
+    if not _is_numbering(first_row):
+        return
+    doubt = "0, 1, ... may be column names or data; set header=true or header=false"
+    only_whole_numbers = all(cell.strip().isdecimal() for row in shape.sample for cell in row.filled_cells)
+    if first_row.length > 2 and not only_whole_numbers:
+        raise source.error(doubt, f"row {first_row.number}")
+    source.warn(f"row {first_row.number} is read as data, but {doubt}")
+
+
+def _has_row_names(source: Source, header: Row, shape: _DataShape) -> bool:
+    """Return whether the first column names the rows. R and pandas leave such a column without a name."""
+    if shape.width == 1 or header.cells[0].strip() or not header.filled_cells:
+        return False
+    if all(row.has_quoted_name for row in shape.sample):
+        return True
+    if all(_could_name_a_row(row.cells[0]) for row in shape.sample):
         return True
     source.warn("the first column has no name; if it is an index and not data, list it in drop")
     return False
 
 
-def _is_title(row: Line, width: int, separator: str | None) -> bool:
-    """Whether the row is plainly a line of prose. Blanks split one into words, which may include numbers."""
-    cells = row.filled
-    if not cells or resembles_value(cells[0]) or row.length == width:
+def _could_name_a_row(cell: str) -> bool:
+    return cell.strip().isdecimal() or not is_number(cell)
+
+
+# Stage 4: the titles.
+
+
+def _skip_titles(source: Source, rows_above: list[Row], header: Row | None, shape: _DataShape) -> None:
+    """Note the rows above the header, or above the data if there is none. Refuse one that is no title."""
+    if header:
+        titles = [row for row in rows_above if row.number < header.number]
+        for row in titles:
+            _check_title_above_header(source, row, shape)
+    else:
+        titles = rows_above
+        for row in titles:
+            _check_title_above_data(source, row, shape)
+    if titles:
+        source.notes.append(f"skipped title row(s) {', '.join(str(row.number) for row in titles)}")
+
+
+def _is_title(row: Row, shape: _DataShape) -> bool:
+    """Return whether the row is plainly a line of prose."""
+    cells = row.filled_cells
+    if not cells or resembles_value(cells[0]) or row.length == shape.width:
         return False
-    return 2 * sum(map(resembles_value, cells)) < len(cells) if separator == WHITESPACE else len(cells) == 1
+    if shape.separator != WHITESPACE:
+        return len(cells) == 1
+    # Blanks split a title into its words, a few of which may be numbers.
+    values = [cell for cell in cells if resembles_value(cell)]
+    return len(values) < len(cells) / 2
 
 
-def _check_title(
-    source: Source, row: Line, width: int, has_header: bool, separator: str | None, numeric: list[int]
-) -> None:
-    cells = row.filled
-    if has_header:
-        if row.length < width or 2 * sum(map(is_number, cells)) <= len(cells):
-            return
+def _check_title_above_header(source: Source, row: Row, shape: _DataShape) -> None:
+    numbers = [cell for cell in row.filled_cells if is_number(cell)]
+    if row.length >= shape.width and len(numbers) > len(row.filled_cells) / 2:
         raise source.error("this row of numbers stands above a row of text", f"row {row.number}")
 
-    words = not any(map(resembles_value, cells)) and row.length != width
-    # Where rows begin with a label, a label and empty cells is a row that has lost its values.
-    if 0 in numeric or len(row.cells) != width:
-        if _is_title(row, width, separator) or (words and source.options.header is False):
-            source.warn(f"row {row.number} ({' '.join(cells)[:40]!r}) is skipped as a title")
-            return
-        if words:
-            raise source.error(
-                f"the header names {row.length} columns, but the rows have {width}; correct it, "
-                "or set header=false if it is a title",
-                f"row {row.number}, column {min(row.length, width) + 1}",
-            )
-    column = next((j for j in sorted(numeric) if j < len(row.cells) and not is_number(row.cells[j])), None)
-    if column is None and row.length == width:
-        raise source.error("this row is neither a title nor data; correct or remove it", f"row {row.number}")
-    if column is None:
+
+def _check_title_above_data(source: Source, row: Row, shape: _DataShape) -> None:
+    """Warn that the row is skipped, or refuse it if it could be a header or a damaged row of data."""
+    # Where rows begin with a label, a label followed by empty cells is a row that has lost its values.
+    if 0 not in shape.numeric_columns and len(row.cells) == shape.width:
+        raise _damaged_row_error(source, row, shape)
+
+    could_be_header = row.length != shape.width and not any(map(resembles_value, row.filled_cells))
+    if _is_title(row, shape) or (could_be_header and source.options.header is False):
+        text = " ".join(row.filled_cells)
+        source.warn(f"row {row.number} ({text[:40]!r}) is skipped as a title")
+    elif could_be_header:
         raise source.error(
-            f"the row has {row.length} cells, but the others have {width}",
-            f"row {row.number}, column {min(row.length, width) + 1}",
+            f"the header names {row.length} columns, but the rows have {shape.width}; correct it, "
+            "or set header=false if it is a title",
+            _place_of_length_mismatch(row, shape),
         )
-    raise source.error(
-        f"{complaint(row.cells[column])}. If this row names the columns, set header=true",
-        f"row {row.number}, column {column + 1}",
-    )
+    else:
+        raise _damaged_row_error(source, row, shape)
 
 
-def _is_numbering(row: Line) -> bool:
-    """pandas names columns 0, 1, 2, ... unless told otherwise."""
-    return row.length > 1 and row.cells[: row.length] == [str(j) for j in range(row.length)]
+def _damaged_row_error(source: Source, row: Row, shape: _DataShape) -> InputError:
+    for j in shape.numeric_columns:
+        if j < len(row.cells) and not is_number(row.cells[j]):
+            cause = f"{explain_bad_number(row.cells[j])}. If this row names the columns, set header=true"
+            return source.error(cause, f"row {row.number}, column {j + 1}")
+    if row.length == shape.width:
+        return source.error("this row is neither a title nor data; correct or remove it", f"row {row.number}")
+    cause = f"the row has {row.length} cells, but the others have {shape.width}"
+    return source.error(cause, _place_of_length_mismatch(row, shape))
 
 
-def _check_numbered_header(source: Source, first: Line, sample: list[Line]) -> None:
-    if not _is_numbering(first):
-        return
-    doubt = "0, 1, ... may be column names or data; set header=true or header=false"
-    if first.length > 2 and not all(cell.strip().isdecimal() for row in sample for cell in row.filled):
-        raise source.error(doubt, f"row {first.number}")
-    source.warn(f"row {first.number} is read as data, but {doubt}")
+def _place_of_length_mismatch(row: Row, shape: _DataShape) -> str:
+    return f"row {row.number}, column {min(row.length, shape.width) + 1}"

@@ -1,4 +1,10 @@
-"""Read MATLAB's mat files, up to version 7."""
+"""Read MATLAB's mat files, up to version 7, with SciPy.
+
+SciPy trusts the sizes and type codes in a file, and can crash on damaged ones. So we first split the file
+into its variables and check each. The layout is that of MathWorks' "MAT-File Format", level 5: after the
+header, each variable is an element. An element is a tag, which holds a type code and a size, followed by
+that many bytes. Those of a variable are elements in turn: its flags, dimensions, name and values.
+"""
 
 import io
 import struct
@@ -6,48 +12,75 @@ import zlib
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splitbench.readers import limits
-from splitbench.readers.matrices import Variables
+from splitbench.readers.arrays import Variables
 from splitbench.readers.npy import check_indices
 from splitbench.readers.source import Source
 
-_HEADER = 128
-_COMPRESSED = 15
+# These are sizes and offsets in bytes. The last two count from the beginning of a variable.
+_HEADER_SIZE = 128
+_TAG_SIZE = 8
+_FLAGS_OFFSET = 16
+_DIMENSIONS_OFFSET = 24
+
+# These are type codes of elements.
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-_TEXT_TYPE = 16
+_COMPRESSED_TYPE = 15
+_UTF8_TYPE = 16
+
+# The lowest byte of a variable's flags is its class. Strings, tables and dates are opaque objects.
+_CLASS_MASK = 0xFF
 _SPARSE_CLASS = 5
 _NUMERIC_CLASSES = range(5, 16)
-_OPAQUE_CLASS = 17  # strings, tables, dates and other objects
+_OPAQUE_CLASS = 17
 _COMPLEX_FLAG = 0x800
+
+_NUMERIC_CLASS_NAMES = ("double", "single", "int", "uint", "logical", "sparse")
+
+
+class _Variable(NamedTuple):
+    """A variable that is not loaded yet. `file` is a mat file that holds it."""
+
+    name: str
+    shape: tuple[int, ...]
+    class_name: str
+    file: bytes
 
 
 def read_mat(source: Source) -> Variables:
-    from scipy.io import matlab
+    from scipy.io.matlab import matfile_version
 
-    variables = {}
     with source.parsing("mat"):
-        version, _ = matlab.matfile_version(io.BytesIO(source.data))
-        if version == 2:
+        # SciPy says 0 for version 4, 1 for versions 5 to 7, and 2 for version 7.3, which is HDF5.
+        generation, _ = matfile_version(io.BytesIO(source.data))
+        if generation == 2:
             raise source.error("mat files of version 7.3 cannot be read; in MATLAB, save it with '-v7'")
-        for file, opaque in _split(source) if version == 1 else [(source.data, None)]:
-            for name, shape, kind in [opaque] if opaque else matlab.whosmat(io.BytesIO(file)):
-                variables[name] = partial(_load, source, file, name, shape, kind)
-    return {name: load for name, load in variables.items() if name[:2] != "__"}
+        variables = list(_split_and_check(source)) if generation == 1 else _list_variables(source.data)
+    own_variables = [variable for variable in variables if not variable.name.startswith("__")]
+    return {variable.name: partial(_load, source, variable) for variable in own_variables}
 
 
-def _load(source: Source, file: bytes, name: str, shape: tuple[int, ...], kind: str) -> Any:
+def _list_variables(file: bytes) -> list[_Variable]:
+    from scipy.io import whosmat
+
+    return [_Variable(name, shape, class_name, file) for name, shape, class_name in whosmat(io.BytesIO(file))]
+
+
+def _load(source: Source, variable: _Variable) -> Any:
     from scipy.io import loadmat
 
-    if not kind.startswith(("double", "single", "int", "uint", "logical", "sparse")):
-        raise source.error(f"{name} is a MATLAB {kind}, not an array of numbers")
-    # A logical array may be sparse; a dense one is bounded by the size of its element.
-    limits.check_shape(f"{source.name}, {name}", shape, sparse=kind in ("sparse", "logical"))
+    name = variable.name
+    if not variable.class_name.startswith(_NUMERIC_CLASS_NAMES):
+        raise source.error(f"{name} is a MATLAB {variable.class_name}, not an array of numbers")
+    # A logical array may be sparse. If it is dense, the size of its element bounds what is allocated.
+    may_be_sparse = variable.class_name in ("sparse", "logical")
+    limits.check_shape(f"{source.name}, {name}", variable.shape, sparse=may_be_sparse)
     with source.parsing("mat"):
-        array = loadmat(io.BytesIO(file), variable_names=[name])[name]
+        array = loadmat(io.BytesIO(variable.file), variable_names=[name])[name]
         if isinstance(array, np.ndarray):
             limits.check_shape(f"{source.name}, {name}", array.shape)
         elif array.format == "csc":
@@ -55,55 +88,83 @@ def _load(source: Source, file: bytes, name: str, shape: tuple[int, ...], kind: 
     return array
 
 
-def _split(source: Source) -> Iterator[tuple[bytes, tuple[str, tuple[int, ...], str] | None]]:
-    """Each variable of a version 5 file as a file of its own, and for an object what whosmat cannot list.
-
-    Each is checked first: scipy trusts the sizes and type codes in it, and can crash on bad ones.
-    """
-    order = "<" if source.data[_HEADER - 2 : _HEADER] == b"IM" else ">"
+def _split_and_check(source: Source) -> Iterator[_Variable]:
+    """Yield each variable of a level 5 file, checked, in a file of its own."""
+    header = source.data[:_HEADER_SIZE]
+    byte_order = "<" if header.endswith(b"IM") else ">"
     data = memoryview(source.data)
-    position, total = _HEADER, 0
+    position = _HEADER_SIZE
+    unpacked_size = 0
     while position < len(data):
-        code, size = struct.unpack_from(order + "II", data, position)
-        stored = element = data[position : position + 8 + size]
-        if len(element) < 8 + size:
+        type_code, size = _read_tag(data, position, byte_order)
+        end = position + _TAG_SIZE + size
+        if end > len(data):
             raise ValueError("a variable runs past the end of the file")
-        position += 8 + size
-        if code == _COMPRESSED:
-            _, size = struct.unpack(order + "II", zlib.decompressobj().decompress(element[8:], 8))
-            total += size
-            limits.check(source.name, total, limits.MAX_BYTES, "unpacked bytes")
-            element = memoryview(zlib.decompressobj().decompress(element[8:], 8 + size))
-        (flags,) = struct.unpack_from(order + "I", element, 16)
-        if flags & 0xFF == _OPAQUE_CLASS:
-            name, _, kind = (str(text, "latin-1") for _, text in islice(_parts(element, order), 3))
-            yield b"", (name, (), f"object of class {kind}")
+        stored = data[position:end]
+        position = end
+
+        element = stored
+        if type_code == _COMPRESSED_TYPE:
+            # The tag is unpacked first, to learn how large the rest is.
+            _, size = _read_tag(_unpack(stored, _TAG_SIZE), 0, byte_order)
+            unpacked_size += size
+            limits.check(source.name, unpacked_size, limits.MAX_BYTES, "unpacked bytes")
+            element = _unpack(stored, _TAG_SIZE + size)
+
+        (flags,) = struct.unpack_from(byte_order + "I", element, _FLAGS_OFFSET)
+        if flags & _CLASS_MASK == _OPAQUE_CLASS:
+            yield _describe_object(element, byte_order)
         else:
-            _check_array(element, order, flags)
-            yield source.data[:_HEADER] + stored, None
+            _check_type_codes(element, byte_order, flags)
+            yield from _list_variables(header + stored)
 
 
-def _parts(element: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    """The type code and the bytes of each part of a variable, after its flags."""
-    position = 24
+def _read_tag(data: memoryview, position: int, byte_order: str) -> tuple[int, int]:
+    """Return the type code and the size of the element at this position."""
+    return struct.unpack_from(byte_order + "II", data, position)
+
+
+def _unpack(compressed_element: memoryview, size: int) -> memoryview:
+    return memoryview(zlib.decompressobj().decompress(compressed_element[_TAG_SIZE:], size))
+
+
+def _read_parts(variable: memoryview, byte_order: str) -> Iterator[tuple[int, memoryview]]:
+    """Yield the type code and the bytes of each element of a variable, after its flags."""
+    position = _DIMENSIONS_OFFSET
     while True:
-        code, size = struct.unpack_from(order + "II", element, position)
-        if packed := code >> 16:
-            # Up to four bytes are packed into the tag itself.
-            yield code & 0xFFFF, element[position + 4 : position + 4 + packed]
-            size = 0
-        elif position + 8 + size > len(element):
+        type_code, size = _read_tag(variable, position, byte_order)
+        small_size, small_type_code = divmod(type_code, 2**16)
+        if small_size:
+            # Up to four bytes are stored in the second half of the tag itself.
+            start = position + _TAG_SIZE // 2
+            yield small_type_code, variable[start : start + small_size]
+            position += _TAG_SIZE
+            continue
+        start = position + _TAG_SIZE
+        if start + size > len(variable):
             raise ValueError("an array runs past the end of its variable")
-        else:
-            yield code, element[position + 8 : position + 8 + size]
-        position += 8 + size + -size % 8
+        yield type_code, variable[start : start + size]
+        padding = -size % 8
+        position = start + size + padding
 
 
-def _check_array(element: memoryview, order: str, flags: int) -> None:
-    if flags & 0xFF not in _NUMERIC_CLASSES:
+def _describe_object(variable: memoryview, byte_order: str) -> _Variable:
+    """Describe an object, which SciPy cannot list. It has no dimensions, but begins with three names."""
+    parts = islice(_read_parts(variable, byte_order), 3)
+    name, _type_system, class_name = (str(text, "latin-1") for _, text in parts)
+    return _Variable(name, (), f"object of class {class_name}", b"")
+
+
+def _check_type_codes(variable: memoryview, byte_order: str, flags: int) -> None:
+    array_class = flags & _CLASS_MASK
+    if array_class not in _NUMERIC_CLASSES:
         return
-    # Dimensions, name and values; then the two index arrays of a sparse matrix, and the imaginary part.
-    count = 3 + 2 * (flags & 0xFF == _SPARSE_CLASS) + bool(flags & _COMPLEX_FLAG)
-    for part, (code, _) in enumerate(islice(_parts(element, order), count)):
-        if code not in _NUMBER_TYPES and (part, code) != (1, _TEXT_TYPE):
-            raise ValueError(f"unknown type code {code}")
+    expected_parts = ["dimensions", "name", "values"]
+    if array_class == _SPARSE_CLASS:
+        expected_parts += ["row indices", "column pointers"]
+    if flags & _COMPLEX_FLAG:
+        expected_parts += ["imaginary values"]
+    for part, (type_code, _) in zip(expected_parts, _read_parts(variable, byte_order), strict=False):
+        is_name_in_utf8 = part == "name" and type_code == _UTF8_TYPE
+        if type_code not in _NUMBER_TYPES and not is_name_in_utf8:
+            raise ValueError(f"unknown type code {type_code}")

@@ -1,4 +1,4 @@
-"""Read a QPS/MPS file with HiGHS."""
+"""Read a QPS or MPS file with HiGHS, once `mps_check` has checked and rewritten it."""
 
 import tempfile
 from pathlib import Path
@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.readers.mps_syntax import check_mps
+from splitbench.readers.mps_check import check_mps
 from splitbench.readers.source import Source
 
-# The widest range of entries that HiGHS can be told to keep.
-_SMALLEST = 1e-12
-_OPTIONS = {
+# HiGHS drops entries up to this size, and cannot be told to keep smaller ones.
+_SMALLEST_ENTRY = 1e-12
+_HIGHS_OPTIONS = {
     "log_to_console": False,
-    "small_matrix_value": _SMALLEST,
+    "small_matrix_value": _SMALLEST_ENTRY,
     "large_matrix_value": np.inf,
     "infinite_cost": np.inf,
 }
 
 
 def read_mps(source: Source) -> dict[str, Any]:
-    """P, q, r, A, l and u. The bounds on the variables are the last rows of A, one for each."""
+    """Return P, q, r, A, l and u by name. The last rows of A are an identity, which bounds the variables."""
     from scipy import sparse
 
     checked = check_mps(source)
     if not checked.columns:
         raise source.error("there are no variables")
-    source.notes.append(f"{'fixed' if checked.fixed else 'free'} format")
+    source.notes.append("fixed format" if checked.fixed_format else "free format")
     for warning in checked.warnings[:5]:
         source.warn(warning)
     if checked.free_rows:
@@ -34,13 +34,17 @@ def read_mps(source: Source) -> dict[str, Any]:
             f"{len(checked.free_rows)} N row(s) after the objective {checked.objective!r} are ignored"
         )
 
-    model = _parse(source, checked.text())
-    lp, hessian = model.lp_, model.hessian_
+    model = _parse_with_highs(source, checked.to_text())
+    lp = model.lp_
     n = lp.num_col_
-    half = _matrix(hessian, (n, n)) if hessian.dim_ else sparse.csc_array((n, n))
-    P = sparse.tril(half) + sparse.tril(half, -1).T
-    sign = -1.0 if checked.maximise else 1.0
+    # HiGHS stores the lower triangle of P, and nothing for a linear program.
+    triangle = _to_csc(model.hessian_, (n, n)) if model.hessian_.dim_ else sparse.csc_array((n, n))
+    P = sparse.tril(triangle) + sparse.tril(triangle, -1).T
+    constraints = _to_csc(lp.a_matrix_, (lp.num_row_, n))
+
+    sign = 1.0
     if checked.maximise:
+        sign = -1.0
         source.warn(
             "the file maximises; its objective is negated, so the minimum is minus the file's maximum"
         )
@@ -49,38 +53,45 @@ def read_mps(source: Source) -> dict[str, Any]:
         "P": sign * P,
         "q": sign * np.array(lp.col_cost_),
         "r": sign * np.array([lp.offset_]),
-        "A": sparse.vstack([_matrix(lp.a_matrix_, (lp.num_row_, n)), sparse.eye_array(n)]),
+        "A": sparse.vstack([constraints, sparse.eye_array(n)]),
         "l": np.concatenate([lp.row_lower_, lp.col_lower_]),
         "u": np.concatenate([lp.row_upper_, lp.col_upper_]),
     }
 
 
-def _parse(source: Source, text: str) -> Any:
+def _parse_with_highs(source: Source, text: str) -> Any:
     import highspy
 
     highs = highspy.Highs()
-    for key, value in _OPTIONS.items():
-        highs.setOptionValue(key, value)
+    for option, value in _HIGHS_OPTIONS.items():
+        highs.setOptionValue(option, value)
     log: list[str] = []
     highs.cbLogging.subscribe(lambda event: log.append(" ".join(event.message.split())))
+
     with source.parsing("QPS"), tempfile.TemporaryDirectory() as folder:
-        # HiGHS goes by the extension.
+        # HiGHS reads only files, and tells their format by the extension.
         copy = Path(folder, "problem.mps")
         copy.write_text(text, encoding="ascii")
         status = highs.readModel(str(copy))
+
+    # HiGHS says what it refused or dropped only in its log.
     if status == highspy.HighsStatus.kError:
-        cause = next((line for line in log if line.startswith("ERROR")), "no cause given")
-        raise source.error(f"HiGHS cannot read it: {cause.removeprefix('ERROR: ').replace(str(copy), 'it')}")
+        first_error = next((line for line in log if line.startswith("ERROR")), "no cause given")
+        cause = first_error.removeprefix("ERROR: ").replace(str(copy), "it")
+        raise source.error(f"HiGHS cannot read it: {cause}")
     for line in log:
         if "below tolerance" in line:
-            source.warn(f"entries no larger than {_SMALLEST:g} are dropped; to keep them, use npz or mat")
+            source.warn(
+                f"entries no larger than {_SMALLEST_ENTRY:g} are dropped; to keep them, use npz or mat"
+            )
         elif "ignored" in line:
             source.warn(f"HiGHS reports: {line.removeprefix('WARNING: ')}")
     return highs.getModel()
 
 
-def _matrix(stored: Any, shape: tuple[int, int]) -> Any:
+def _to_csc(matrix: Any, shape: tuple[int, int]) -> Any:
     from scipy.sparse import csc_array
 
-    indices = np.array(stored.index_, dtype=np.int64)
-    return csc_array((np.array(stored.value_, dtype=float), indices, stored.start_), shape=shape)
+    values = np.array(matrix.value_, dtype=float)
+    indices = np.array(matrix.index_, dtype=np.int64)
+    return csc_array((values, indices, matrix.start_), shape=shape)

@@ -1,15 +1,17 @@
-"""Read a quadratic program: minimise ½xᵀPx + qᵀx + r subject to l ≤ Ax ≤ u."""
+"""Read a quadratic program: minimise ½xᵀPx + qᵀx + r subject to l ≤ Ax ≤ u.
+
+Each format first gives its arrays by these names. They are then checked against each other in one place.
+"""
 
 import os
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from splitbench.readers.arrays import Variables, as_matrix, as_vector, find_variable
 from splitbench.readers.formats import find_format
 from splitbench.readers.matlab import read_mat
-from splitbench.readers.matrices import Variables, as_matrix, as_vector, find_variable
 from splitbench.readers.mps import read_mps
 from splitbench.readers.npy import read_npz
 from splitbench.readers.options import DETECT, ReadOptions
@@ -17,8 +19,11 @@ from splitbench.readers.source import Source, open_source
 
 # Files write infinity as 1e20 or 1e30, and some have had a constant subtracted from it.
 INFINITE_BOUND = 1e19
-_ASYMMETRY = 1e-10
-_NAMES = ("P", "q", "r", "A", "l", "u")
+# P may be this far from symmetric, relatively. It is a choice: well above the rounding of a computed product,
+# and well below any difference that is meant.
+_ASYMMETRY_TOLERANCE = 1e-10
+
+_ARRAY_NAMES = ("P", "q", "r", "A", "l", "u")
 # Other conventions state constraints under these names. To ignore them would solve another problem.
 _OTHER_CONSTRAINTS = {
     "lb",
@@ -49,7 +54,7 @@ class QPData:
         l: the lower bounds; a missing one is infinite.
         u: the upper bounds.
         summary: what was read, in one line.
-        warnings: on anything doubtful.
+        warnings: anything that the user should check.
 
     Examples:
         >>> from tempfile import TemporaryDirectory
@@ -90,7 +95,7 @@ def read_qp(path: str | os.PathLike[str], *, options: ReadOptions = DETECT) -> Q
     | A negative upper bound with no lower bound | refused, as solvers differ: add `MI` or `LO` |
 
     Args:
-        path: of the file.
+        path: the file.
         options: how to read the file, where that is not to be detected.
 
     Examples:
@@ -106,82 +111,104 @@ def read_qp(path: str | os.PathLike[str], *, options: ReadOptions = DETECT) -> Q
     from scipy.sparse import csc_array
 
     source = open_source(path, options)
-    kind = find_format(source, "a QP", ("mat", "npz", "mps"))
-    if kind == "mps":
+    file_format = find_format(source, "a QP", ("mat", "npz", "mps"))
+    if file_format == "mps":
         arrays = read_mps(source)
     else:
-        arrays = _load(source, read_mat(source) if kind == "mat" else read_npz(source))
+        variables = read_mat(source) if file_format == "mat" else read_npz(source)
+        arrays = _load_arrays(source, variables)
 
     q = as_vector(source, "q", arrays["q"])
     n = len(q)
     if not n:
         raise source.error("q is empty, so there are no variables")
+
     P = csc_array(as_matrix(source, "P", arrays["P"]))
     if P.shape != (n, n):
         raise source.error(f"P is {P.shape[0]} × {P.shape[1]}, but q has {n} values")
+
     A = csc_array(as_matrix(source, "A", arrays.get("A", np.empty((0, n)))))
-    if A.shape == (0, 0):
+    if A.shape == (0, 0):  # This is MATLAB's [].
         A = csc_array((0, n))
     m = A.shape[0]
     if A.shape[1] != n:
         raise source.error(f"A is {m} × {A.shape[1]}, but q has {n} values")
+
     r = as_vector(source, "r", arrays.get("r", np.zeros(1)))
     if len(r) != 1:
         raise source.error(f"r has {len(r)} values, but must be one number")
 
-    bound = partial(_bound, source, arrays, m)
-    l, u = bound("l", -np.inf), bound("u", np.inf)
-    P = _symmetric(source, P)
+    l = _read_bound(source, arrays, "l", m, default=-np.inf)
+    u = _read_bound(source, arrays, "u", m, default=np.inf)
+    P = _symmetrise(source, P)
     summary = source.summary(f"{n} variables, {m} constraints, {P.nnz} entries in P and {A.nnz} in A")
     return QPData(P, q, float(r[0]), A, l, u, summary, tuple(source.warnings))
 
 
-def _load(source: Source, variables: Variables) -> dict[str, Any]:
-    spelled = {name: found for name in _NAMES if (found := find_variable(source, variables, name))}
-    listed = ", ".join(variables) or "none"
-    if not {"P", "q"} <= spelled.keys():
-        raise source.error(f"expected the variables P, q, A, l, u and optionally r, but found: {listed}")
-    others = [name for name in variables if name not in spelled.values()]
-    if constraints := [name for name in others if name.lower() in _OTHER_CONSTRAINTS]:
+def _load_arrays(source: Source, variables: Variables) -> dict[str, Any]:
+    """Load those of P, q, r, A, l and u that an npz or mat file holds."""
+    spellings = {}
+    for name in _ARRAY_NAMES:
+        spelling = find_variable(source, variables, name)
+        if spelling:
+            spellings[name] = spelling
+
+    found = ", ".join(variables) or "none"
+    if "P" not in spellings or "q" not in spellings:
+        raise source.error(f"expected the variables P, q, A, l, u and optionally r, but found: {found}")
+    others = [name for name in variables if name not in spellings.values()]
+    constraints = [name for name in others if name.lower() in _OTHER_CONSTRAINTS]
+    if constraints:
         raise source.error(f"{', '.join(constraints)} cannot be used: state every constraint as l ≤ Ax ≤ u")
-    if ("A" in spelled) != ("l" in spelled or "u" in spelled):
-        raise source.error(f"constraints need A together with l or u, but found: {listed}")
+    has_bounds = "l" in spellings or "u" in spellings
+    if ("A" in spellings) != has_bounds:
+        raise source.error(f"constraints need A together with l or u, but found: {found}")
+
     # The Maros–Mészáros files also store their sizes.
-    if unused := [name for name in others if name not in ("m", "n")]:
+    unused = [name for name in others if name not in ("m", "n")]
+    if unused:
         source.warn(f"variables not used: {', '.join(unused[:10])}")
-    return {name: variables[found]() for name, found in spelled.items()}
+    return {name: variables[spelling]() for name, spelling in spellings.items()}
 
 
-def _bound(source: Source, arrays: dict[str, Any], rows: int, name: str, default: float) -> np.ndarray:
+def _read_bound(source: Source, arrays: dict[str, Any], name: str, m: int, default: float) -> np.ndarray:
+    """Return l or u as a vector of length m, with its huge values made infinite."""
     if name not in arrays:
-        if rows:
+        if m:
             source.warn(f"there is no {name}, so it is taken as {default}")
-        return np.full(rows, default)
+        return np.full(m, default)
     bound = as_vector(source, name, arrays[name], allow_infinite=True)
-    if len(bound) != rows:
-        raise source.error(f"{name} has {len(bound)} values, but A has {rows} rows")
+    if len(bound) != m:
+        raise source.error(f"{name} has {len(bound)} values, but A has {m} rows")
     huge = np.isfinite(bound) & (np.abs(bound) >= INFINITE_BOUND)
     if huge.any():
         source.notes.append(f"{huge.sum()} huge value(s) of {name} read as infinite")
     return np.where(huge, np.copysign(np.inf, bound), bound)
 
 
-def _symmetric(source: Source, P: Any) -> Any:
-    """P with rounding errors evened out. More asymmetry than that has two readings, so it is refused."""
+def _symmetrise(source: Source, P: Any) -> Any:
+    """Return (P + Pᵀ)/2 if P is symmetric up to rounding.
+
+    Any other P is refused, since it may stand for its symmetric part or for one triangle of a matrix.
+    """
     from scipy.sparse import csc_array, tril, triu
 
     P.eliminate_zeros()
-    gap = abs(P - P.T).tocoo()
-    if not gap.nnz:
+    asymmetry = abs(P - P.T).tocoo()
+    if not asymmetry.nnz:
         return P
+
     # Each pair is judged on its own scale, so that one large entry cannot hide a missing triangle.
-    scale = np.sqrt(np.abs(P.diagonal()))
-    allowed = _ASYMMETRY * np.maximum(scale[gap.row] * scale[gap.col], abs(P[gap.row, gap.col]))
-    allowed = np.maximum(allowed, np.finfo(float).eps * abs(P).max())
-    excess = gap.data - allowed
+    rows, columns = asymmetry.coords
+    root_diagonal = np.sqrt(np.abs(P.diagonal()))
+    scale = np.maximum(root_diagonal[rows] * root_diagonal[columns], abs(P[rows, columns]))
+    rounding = np.finfo(float).eps * abs(P).max()
+    excess = asymmetry.data - np.maximum(_ASYMMETRY_TOLERANCE * scale, rounding)
     if excess.max() <= 0:
         return csc_array(P / 2 + P.T / 2)
-    i, j = sorted((gap.row[excess.argmax()], gap.col[excess.argmax()]))
+
+    worst = excess.argmax()
+    i, j = sorted((rows[worst], columns[worst]))
     if tril(P, -1).nnz and triu(P, 1).nnz:
         cause = "P is not symmetric; save (P + Pᵀ)/2 if that is what you mean"
     else:

@@ -1,25 +1,30 @@
-"""Read regression data: a matrix of features and a target."""
+"""Read regression data: a matrix of features and a target.
+
+In a table the target is one of the columns. LIBSVM, npz and mat files store it apart from the matrix.
+"""
 
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splitbench.readers import limits
-from splitbench.readers.classes import absent_labels, numbered
-from splitbench.readers.columns import Column, find_row_number_columns, find_column, find_columns
-from splitbench.readers.formats import find_format
+from splitbench.readers.arrays import Variables, as_matrix, as_vector, find_variable
+from splitbench.readers.columns import Column, find_column, find_columns, find_row_number_columns
+from splitbench.readers.formats import TABLE_FORMATS, find_format
+from splitbench.readers.labels import encode_labels, find_missing_labels
 from splitbench.readers.libsvm import read_libsvm
 from splitbench.readers.matlab import read_mat
-from splitbench.readers.matrices import Variables, as_matrix, as_vector, find_variable
 from splitbench.readers.npy import read_npz
 from splitbench.readers.options import DETECT, ReadOptions
 from splitbench.readers.source import Source, open_source
-from splitbench.readers.table import TABLES, read_table
+from splitbench.readers.table import read_table
 
-_PAIRS = (("A", "b"), ("X", "y"), ("A", "y"), ("X", "b"))
+# These are the names that the matrix and the target may have in an npz or mat file.
+_USUAL_PAIRS = (("A", "b"), ("X", "y"))
+_MIXED_PAIRS = (("A", "y"), ("X", "b"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +34,9 @@ class Regression:
     Attributes:
         matrix: a float64 array, or a csr_array when the file is sparse.
         target: a value for each row, or the position of its word in `classes`.
-        names: of the matrix's columns.
+        names: the names of the matrix's columns.
         summary: what was read, in one line.
-        warnings: on anything doubtful.
+        warnings: anything that the user should check.
         classes: the words of a target that was read from words.
         numbers: the places of the columns in the file, from 1.
 
@@ -55,6 +60,23 @@ class Regression:
     numbers: tuple[int, ...] = ()
 
 
+class _Features(NamedTuple):
+    """The matrix of the `chosen` columns, the names of all columns, and how many were left out."""
+
+    matrix: Any
+    chosen: list[int]
+    column_names: list[str]
+    left_out: int
+
+
+class _Target(NamedTuple):
+    """The target's values and name, and its classes if it was read from words."""
+
+    values: np.ndarray
+    name: str
+    classes: tuple[str, ...] = ()
+
+
 def read_regression(
     path: str | os.PathLike[str],
     *,
@@ -67,7 +89,7 @@ def read_regression(
     """Read delimited text, xlsx, ARFF, LIBSVM, npz or mat.
 
     Args:
-        path: of the file.
+        path: the file.
         target: the column to predict, by its name or its number from 1. By default the last that is not
             dropped.
         columns: the features. By default all the others but row names.
@@ -86,40 +108,84 @@ def read_regression(
         array([2.5, 4.5])
     """
     source = open_source(path, options)
-    kind = find_format(source, "regression data", (*TABLES, "libsvm", "npz", "mat"))
-    if kind in TABLES:
-        table = read_table(source, kind)
-        names = table.names
-        position = _target_position(source, names, target, drop)
-        label = names[position]
-        chosen = _features(source, names, columns, drop, position, table.layout.row_names)
-        values, classes = table.numbers([*chosen, position], labelled=labels), table.classes
-        matrix, response = np.ascontiguousarray(values[:, :-1]), values[:, -1].copy()
+    file_format = find_format(source, "regression data", (*TABLE_FORMATS, "libsvm", "npz", "mat"))
+    read = _from_table if file_format in TABLE_FORMATS else _from_matrix_and_target
+    features, response = read(source, file_format, target, columns, drop, labels)
+
+    names = tuple(features.column_names[j] for j in features.chosen)
+    if isinstance(features.matrix, np.ndarray):
+        for j in find_row_number_columns(features.matrix)[:5]:
+            source.warn(f"column {names[j]!r} looks like row numbers; if it is, list it in drop")
+    if find_row_number_columns(response.values[:, None]):
+        source.warn(f"the target {response.name!r} looks like row numbers")
+
+    return Regression(
+        matrix=features.matrix,
+        target=response.values,
+        names=names,
+        summary=source.summary(f"{_describe(features)}; target {response.name!r}"),
+        warnings=tuple(source.warnings),
+        classes=response.classes,
+        numbers=tuple(j + 1 for j in features.chosen),
+    )
+
+
+def _describe(features: _Features) -> str:
+    description = f"{features.matrix.shape[0]} rows × {len(features.chosen)} features"
+    if not isinstance(features.matrix, np.ndarray):
+        description += f", {features.matrix.nnz} entries stored"
+    if features.left_out:
+        description += f", {features.left_out} column(s) left out"
+    return description
+
+
+def _from_table(
+    source: Source,
+    file_format: str,
+    target: Column | None,
+    columns: Sequence[Column] | None,
+    drop: Sequence[Column],
+    allow_labels: bool,
+) -> tuple[_Features, _Target]:
+    table = read_table(source, file_format)
+    names = table.names
+    target_column = _choose_target(source, names, target, drop)
+    chosen = _choose_features(source, names, columns, drop, target_column, table.layout.has_row_names)
+    values = table.read_columns([*chosen, target_column], allow_labels=allow_labels)
+
+    matrix = np.ascontiguousarray(values[:, :-1])
+    features = _Features(matrix, chosen, names, left_out=len(names) - len(chosen) - 1)
+    return features, _Target(values[:, -1].copy(), names[target_column], table.classes)
+
+
+def _from_matrix_and_target(
+    source: Source,
+    file_format: str,
+    target: Column | None,
+    columns: Sequence[Column] | None,
+    drop: Sequence[Column],
+    allow_labels: bool,
+) -> tuple[_Features, _Target]:
+    if file_format == "libsvm":
+        matrix, labels, first_index = read_libsvm(source)
+        response = _Target(labels, "label")
     else:
-        matrix, response, classes, label, first = _stored_apart(source, kind, labels)
-        if target is not None and str(target).lower() not in (label.lower(), "y"):
-            raise source.error(f"target is set to {target!r}, but in this format it is always {label!r}")
-        names = [f"x{j}" for j in range(first, first + matrix.shape[1])]
-        chosen = _features(source, names, columns, drop, None)
-        if columns is not None or len(chosen) < len(names):
-            matrix = matrix[:, chosen]
+        variables = read_npz(source) if file_format == "npz" else read_mat(source)
+        matrix, response = _load_pair(source, variables, allow_labels)
+        first_index = 1
+    if target is not None and str(target).lower() not in (response.name.lower(), "y"):
+        raise source.error(f"target is set to {target!r}, but in this format it is always {response.name!r}")
 
-    kept = tuple(names[j] for j in chosen)
-    dense = isinstance(matrix, np.ndarray)
-    for j in find_row_number_columns(matrix)[:5] if dense else []:
-        source.warn(f"column {kept[j]!r} looks like row numbers; if it is, list it in drop")
-    if find_row_number_columns(response[:, None]):
-        source.warn(f"the target {label!r} looks like row numbers")
-    shape = f"{matrix.shape[0]} rows × {len(kept)} features"
-    if not isinstance(matrix, np.ndarray):
-        shape += f", {matrix.nnz} entries stored"
-    if left := len(names) - len(kept) - (kind in TABLES):
-        shape += f", {left} column(s) left out"
-    summary, numbers = source.summary(f"{shape}; target {label!r}"), tuple(j + 1 for j in chosen)
-    return Regression(matrix, response, kept, summary, tuple(source.warnings), classes, numbers)
+    names = [f"x{first_index + j}" for j in range(matrix.shape[1])]
+    chosen = _choose_features(source, names, columns, drop)
+    left_out = len(names) - len(chosen)
+    if columns is not None or left_out:
+        matrix = matrix[:, chosen]
+    return _Features(matrix, chosen, names, left_out), response
 
 
-def _target_position(source: Source, names: list[str], target: Column | None, drop: Sequence[Column]) -> int:
+def _choose_target(source: Source, names: list[str], target: Column | None, drop: Sequence[Column]) -> int:
+    """Return the position of the target, which is by default the last column that is not dropped."""
     dropped = set(find_columns(source, drop, names))
     if target is None:
         if len(dropped) == len(names):
@@ -131,75 +197,90 @@ def _target_position(source: Source, names: list[str], target: Column | None, dr
     return position
 
 
-def _features(
+def _choose_features(
     source: Source,
     names: list[str],
     columns: Sequence[Column] | None,
     drop: Sequence[Column],
-    target: int | None,
-    row_names: bool = False,
+    target: int | None = None,
+    has_row_names: bool = False,
 ) -> list[int]:
-    listed = range(len(names)) if columns is None else find_columns(source, columns, names)
-    if columns is not None and target is not None and target in listed:
-        raise source.error(
-            f"{names[target]!r} is the target, so remove it from columns, or set another target"
-        )
+    """Return the positions of the features, which are by default all but the target and the row names."""
+    if columns is None:
+        listed = list(range(len(names)))
+    else:
+        listed = find_columns(source, columns, names)
+        if target is not None and target in listed:
+            cause = f"{names[target]!r} is the target, so remove it from columns, or set another target"
+            raise source.error(cause)
+
     excluded = {target, *find_columns(source, drop, names)}
-    if row_names and columns is None and 0 not in excluded:
+    if has_row_names and columns is None and 0 not in excluded:
         source.warn(
             "column 1 has no name, so it is left out as row numbers or names; to keep it, set columns"
         )
         excluded.add(0)
+
     chosen = [j for j in listed if j not in excluded]
     if not chosen:
-        hint = "; if the file has several columns, set separator" if len(names) == 1 else ""
-        raise source.error(f"no column is left as a feature{hint}")
+        cause = "no column is left as a feature"
+        if len(names) == 1:
+            cause += "; if the file has several columns, set separator"
+        raise source.error(cause)
     return chosen
 
 
-def _stored_apart(
-    source: Source, kind: str, labels: bool
-) -> tuple[Any, np.ndarray, tuple[str, ...], str, int]:
-    """The matrix, the target with its classes and name, and the number of the first feature."""
-    if kind == "libsvm":
-        matrix, response, first = read_libsvm(source)
-        return matrix, response, (), "label", first
-    variables = read_npz(source) if kind == "npz" else read_mat(source)
-    name, label = _find_pair(source, variables)
-    matrix = as_matrix(source, name, variables[name]())
-    response, classes = _stored_target(source, label, variables[label](), labels)
-    rows, width = matrix.shape
+def _load_pair(source: Source, variables: Variables, allow_labels: bool) -> tuple[Any, _Target]:
+    """Load the matrix and the target from the variables of an npz or mat file."""
+    matrix_name, target_name = _find_pair(source, variables)
+    matrix = as_matrix(source, matrix_name, variables[matrix_name]())
+    target = _as_target(source, target_name, variables[target_name](), allow_labels)
+
+    height, width = matrix.shape
     limits.check(source.name, width, limits.MAX_SIDE, "columns")
-    if not rows or not width:
-        raise source.error(f"{name} is empty")
-    if rows != len(response):
-        hint = f"; is {name} transposed?" if width == len(response) else ""
-        raise source.error(f"{name} is {rows} × {width}, but {label} has {len(response)} values{hint}")
-    others = [other for other in variables if other not in (name, label)]
-    source.notes.append(f"matrix {name!r}" + (f"; not used: {', '.join(others[:10])}" if others else ""))
-    return matrix, response, classes, label, 1
+    if not height or not width:
+        raise source.error(f"{matrix_name} is empty")
+    if height != len(target.values):
+        cause = f"{matrix_name} is {height} × {width}, but {target_name} has {len(target.values)} values"
+        if width == len(target.values):
+            cause += f"; is {matrix_name} transposed?"
+        raise source.error(cause)
 
-
-def _stored_target(source: Source, name: str, array: Any, labels: bool) -> tuple[np.ndarray, tuple[str, ...]]:
-    if not (labels and array.dtype.kind in "SU"):
-        return as_vector(source, name, array), ()
-    words = [str(word, "latin-1").strip() if isinstance(word, bytes) else word.strip() for word in array.flat]
-    if absent := absent_labels(words):
-        raise source.error("the label is missing", f"{name}, row {min(map(words.index, absent)) + 1}")
-    positions, classes = numbered(words)
-    return as_vector(source, name, positions.reshape(array.shape)), classes
+    source.notes.append(f"matrix {matrix_name!r}")
+    unused = [name for name in variables if name not in (matrix_name, target_name)]
+    if unused:
+        source.notes.append(f"not used: {', '.join(unused[:10])}")
+    return matrix, target
 
 
 def _find_pair(source: Source, variables: Variables) -> tuple[str, str]:
-    for pairs in (_PAIRS[:2], _PAIRS[2:]):
-        spelled = [
-            (find_variable(source, variables, a), find_variable(source, variables, b)) for a, b in pairs
-        ]
-        found = [(a, b) for a, b in spelled if a and b]
-        if len(found) > 1:
-            raise source.error("it holds both {}, {} and {}, {}; keep one pair".format(*found[0], *found[1]))
-        if found:
-            return found[0]
-    raise source.error(
-        f"expected the variables A and b, or X and y, but found: {', '.join(variables) or 'none'}"
-    )
+    """Return the names of the matrix and the target, as the file spells them."""
+    for pairs in (_USUAL_PAIRS, _MIXED_PAIRS):
+        present = []
+        for pair in pairs:
+            matrix_name, target_name = (find_variable(source, variables, name) for name in pair)
+            if matrix_name and target_name:
+                present.append((matrix_name, target_name))
+        if len(present) > 1:
+            both = " and ".join(", ".join(pair) for pair in present)
+            raise source.error(f"it holds both {both}; keep one pair")
+        if present:
+            return present[0]
+    found = ", ".join(variables) or "none"
+    raise source.error(f"expected the variables A and b, or X and y, but found: {found}")
+
+
+def _as_target(source: Source, name: str, array: Any, allow_labels: bool) -> _Target:
+    holds_text = array.dtype.kind in "SU"
+    if not (allow_labels and holds_text):
+        return _Target(as_vector(source, name, array), name)
+
+    if array.dtype.kind == "S":
+        array = np.char.decode(array, "latin-1")
+    labels = [label.strip() for label in array.flat]
+    missing = find_missing_labels(labels)
+    if missing:
+        first_row = min(labels.index(label) for label in missing) + 1
+        raise source.error("the label is missing", f"{name}, row {first_row}")
+    positions, classes = encode_labels(labels)
+    return _Target(as_vector(source, name, positions.reshape(array.shape)), name, classes)

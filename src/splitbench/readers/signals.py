@@ -1,18 +1,19 @@
-"""Read a signal or an image."""
+"""Read a signal from a column of a table, or a signal or an image from an array or an image file."""
 
 import os
 from dataclasses import dataclass
 
 import numpy as np
 
-from splitbench.readers.columns import Column, find_row_number_columns, find_column
-from splitbench.readers.formats import find_format
-from splitbench.readers.images import read_jpeg, read_png, read_tiff
-from splitbench.readers.matrices import as_floats
+from splitbench.readers.arrays import as_floats
+from splitbench.readers.columns import Column, find_column, find_row_number_columns
+from splitbench.readers.formats import TABLE_FORMATS, find_format
+from splitbench.readers.images import read_jpeg, read_png
 from splitbench.readers.npy import read_npy
 from splitbench.readers.options import DETECT, ReadOptions
 from splitbench.readers.source import Source, open_source
-from splitbench.readers.table import TABLES, read_table
+from splitbench.readers.table import Table, read_table
+from splitbench.readers.tiff import read_tiff
 
 _ARRAY_READERS = {"npy": read_npy, "png": read_png, "jpeg": read_jpeg, "tiff": read_tiff}
 
@@ -24,7 +25,7 @@ class Signal:
     Attributes:
         values: float64, with one axis for a signal and two for an image.
         summary: what was read, in one line.
-        warnings: on anything doubtful.
+        warnings: anything that the user should check.
 
     Examples:
         >>> from tempfile import TemporaryDirectory
@@ -52,7 +53,7 @@ def read_signal(
     Stacks, animations, CMYK and 12-bit JPEG files are refused.
 
     Args:
-        path: of the file.
+        path: the file.
         column: a name, or a number from 1. It is needed when a table has several.
         options: how to read the file, where that is not to be detected.
 
@@ -67,39 +68,56 @@ def read_signal(
         array([1., 3.])
     """
     source = open_source(path, options)
-    kind = find_format(source, "a signal or image", (*TABLES, *_ARRAY_READERS))
-    values = (
-        _from_array(source, kind, column) if kind in _ARRAY_READERS else _from_table(source, kind, column)
-    )
-    size = f"{len(values)} values" if values.ndim == 1 else "{} × {} pixels".format(*values.shape)
-    summary = source.summary(f"{size} from {values.min():g} to {values.max():g}")
+    file_format = find_format(source, "a signal or image", (*TABLE_FORMATS, *_ARRAY_READERS))
+    if file_format in TABLE_FORMATS:
+        values = _from_table(source, file_format, column)
+    else:
+        values = _from_array(source, file_format, column)
+
+    size = " × ".join(map(str, values.shape))
+    unit = "values" if values.ndim == 1 else "pixels"
+    summary = source.summary(f"{size} {unit} from {values.min():g} to {values.max():g}")
     return Signal(values, summary, tuple(source.warnings))
 
 
-def _from_table(source: Source, kind: str, column: Column | None) -> np.ndarray:
-    one_column = str(column) == "1" or not str(column).isdecimal()
-    table = read_table(source, kind, one_column=one_column)
-    if column is None and len(table.names) - table.layout.row_names > 1:
-        listed = ", ".join(table.names[:20]) + (", ..." if len(table.names) > 20 else "")
-        raise source.error(f"there are {len(table.names)} columns; set column to one of: {listed}")
-    chosen = len(table.names) - 1 if column is None else find_column(source, column, table.names)
-    source.notes.insert(0, f"column {table.names[chosen]!r}")
-    values = table.numbers([chosen])
+def _from_table(source: Source, file_format: str, column: Column | None) -> np.ndarray:
+    # Whoever asks for column 2 expects several, so a line such as 1,5 is then two numbers.
+    expects_several_columns = str(column).isdecimal() and str(column) != "1"
+    table = read_table(source, file_format, one_column=not expects_several_columns)
+    names = table.names
+    position = _find_only_column(source, table) if column is None else find_column(source, column, names)
+    source.notes.insert(0, f"column {names[position]!r}")
+
+    values = table.read_columns([position])
     if find_row_number_columns(values):
-        source.warn(f"column {table.names[chosen]!r} looks like row numbers")
+        source.warn(f"column {names[position]!r} looks like row numbers")
     return values.ravel()
 
 
-def _from_array(source: Source, kind: str, column: Column | None) -> np.ndarray:
-    array = _ARRAY_READERS[kind](source)
-    name = "the array" if kind == "npy" else "the image"
+def _find_only_column(source: Source, table: Table) -> int:
+    """Return the position of the table's only column besides its row names."""
+    names = table.names
+    expected_count = 2 if table.layout.has_row_names else 1
+    if len(names) > expected_count:
+        listed = ", ".join(names[:20])
+        if len(names) > 20:
+            listed += ", ..."
+        raise source.error(f"there are {len(names)} columns; set column to one of: {listed}")
+    return len(names) - 1
+
+
+def _from_array(source: Source, file_format: str, column: Column | None) -> np.ndarray:
+    array = _ARRAY_READERS[file_format](source)
+    name = "the array" if file_format == "npy" else "the image"
     if array.ndim not in (1, 2) or not array.size:
         raise source.error(f"{name} has shape {array.shape}, but must be one signal (1-D) or one image (2-D)")
-    if column is not None:
-        if kind != "npy" or array.ndim != 2:
-            raise source.error(f"column is set, but {name} has no columns to choose from")
-        chosen = find_column(source, column, [f"column{j + 1}" for j in range(array.shape[1])])
-        name = f"column {chosen + 1}"
-        source.notes.append(name)
-        array = array[:, chosen]
-    return as_floats(source, name, array)
+    if column is None:
+        return as_floats(source, name, array)
+
+    if file_format != "npy" or array.ndim != 2:
+        raise source.error(f"column is set, but {name} has no columns to choose from")
+    column_names = [f"column{j + 1}" for j in range(array.shape[1])]
+    position = find_column(source, column, column_names)
+    name = f"column {position + 1}"
+    source.notes.append(name)
+    return as_floats(source, name, array[:, position])

@@ -145,7 +145,7 @@ def _unpack(source: Source, module_name: str) -> bytes:
     module = importlib.import_module(module_name)
     unpacked = io.BytesIO()
     with source.parsing(module_name), module.open(io.BytesIO(source.data)) as stream:
-        for piece in iter(lambda: stream.read(2**22), b""):
+        for piece in iter(lambda: stream.read(limits.CHUNK_BYTES), b""):
             limits.check_expansion(source.name, len(source.data), unpacked.tell() + len(piece))
             unpacked.write(piece)
     return unpacked.getvalue()

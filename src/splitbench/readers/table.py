@@ -1,176 +1,238 @@
-"""A table of text cells, from which chosen columns are taken as numbers."""
+"""A table of text cells, from which chosen columns are taken as numbers.
+
+The first rows give the layout and the names of the columns. Once the caller has chosen its columns, the
+other rows are read one by one, and only the chosen cells are kept. The rest may therefore hold anything.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import chain, compress, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from splitbench.errors import InputError
 from splitbench.readers import limits
 from splitbench.readers.arff import read_arff
-from splitbench.readers.classes import absent_labels, numbered
 from splitbench.readers.delimited import read_delimited
-from splitbench.readers.layout import Grid, Line, find_layout
-from splitbench.readers.numerals import JOIN, is_absent, is_formula, is_number, to_floats
+from splitbench.readers.grid import Grid, Row
+from splitbench.readers.labels import encode_labels, find_missing_labels
+from splitbench.readers.layout import find_layout
+from splitbench.readers.numerals import JOINER, is_formula, is_missing, is_number, to_floats
 from splitbench.readers.source import Source
 from splitbench.readers.workbook import read_workbook
 
-TABLES = ("text", "xlsx", "arff")
-_HEAD = 200
-_HEAD_BYTES = 2**24
-_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
+# The layout is found from this many rows, which is enough to reach past any usual title.
+_INSPECTED_ROWS = 200
+# The width of a very large file is found from this many bytes at its beginning.
+_INSPECTED_BYTES = 2**24
+_WORDS_FOR_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
+
+
+class _Selection(NamedTuple):
+    """The chosen cells of each row, joined, with the number of that row in the file."""
+
+    row_numbers: list[int]
+    rows: list[str]
 
 
 class Table:
-    """The rows are streamed, so `numbers` can be called once."""
+    """A table whose layout is known. Its rows are streamed, so `read_columns` can be called only once.
+
+    Attributes:
+        layout: where its header and data are.
+        names: the name of each column. One without a name is called column1, column2 and so on.
+        classes: the words of the last column read, if `read_columns` found labels there.
+    """
 
     def __init__(self, source: Source, grid: Grid) -> None:
         self._source = source
         self._grid = grid
-        self._blank_rows: list[int] = []
-        rows = self._filled_rows()
-        head = list(islice(rows, _HEAD))
-        self.layout = layout = find_layout(source, head, grid)
-        limits.check(source.name, layout.width, limits.MAX_TABLE_COLUMNS, "columns")
-        self._rows = (row for row in chain(head, rows) if row.number >= layout.first_data_row)
-        self._header_row = layout.header.number if layout.header else 0
-        cells = layout.header.cells if layout.header else [""] * layout.width
-        self.names = [
-            " ".join(cell.split()) or f"column{j}" for j, cell in enumerate(cells[: layout.width], 1)
-        ]
+        self._blank_row_numbers: list[int] = []
+
+        filled_rows = self._skip_blank_rows()
+        first_rows = list(islice(filled_rows, _INSPECTED_ROWS))
+        self.layout = find_layout(source, first_rows, grid)
+        limits.check(source.name, self.layout.width, limits.MAX_TABLE_COLUMNS, "columns")
+        all_rows = chain(first_rows, filled_rows)
+        self._data_rows = (row for row in all_rows if row.number >= self.layout.first_data_row)
+
+        header = self.layout.header
+        source.note_header(header.number if header else None)
+        self.names = _name_columns(header, self.layout.width)
         self.classes: tuple[str, ...] = ()
-        source.note_header(layout.header.number if layout.header else None)
 
-    def numbers(self, columns: Sequence[int], *, labelled: bool = False) -> np.ndarray:
-        """The given columns, counted from 0. The others may hold anything.
+    def read_columns(self, columns: Sequence[int], *, allow_labels: bool = False) -> np.ndarray:
+        """Return the given columns, counted from 0, as a matrix.
 
-        If `labelled`, the last may hold words. They become their positions in `classes`.
+        With `allow_labels` the last of them may hold words, which become their positions in `classes`.
         """
-        source = self._source
-        numbers, joined, last = self._gather(columns)
-        labels = [row.rpartition(JOIN)[2].strip() for row in joined] if labelled else []
-        if any(is_number(label) or is_formula(label) for label in set(labels)):
-            labels = []
-        # A 0 holds the place of each class, and a missing label stays, to be dropped or refused.
-        absent = absent_labels(labels)
-        for i, label in enumerate(labels):
-            if label not in absent:
-                joined[i] = joined[i].rpartition(JOIN)[0] + JOIN + "0"
-        if source.options.missing == "drop":
-            kept = self._complete(numbers, joined, columns)
-            numbers = [*compress(numbers, kept)]
-            joined, labels = [*compress(joined, kept)], [*compress(labels, kept)]
-        values = to_floats(
-            source,
-            joined,
-            len(columns),
-            lambda i, j: self._place(numbers[i], columns[j]),
-            self._grid.separator,
-        )
-        if numbers[-1] == last.number and _is_total(last.cells, values):
-            source.warn(
-                f"row {last.number} looks like a row of totals, but is read as data; if so, remove it"
+        (row_numbers, rows), last_row = self._select(columns)
+        labels = _take_out_labels(rows) if allow_labels else []
+        if self._source.options.missing == "drop":
+            is_complete = self._find_complete_rows(row_numbers, rows, columns)
+            row_numbers = list(compress(row_numbers, is_complete))
+            rows = list(compress(rows, is_complete))
+            labels = list(compress(labels, is_complete))
+
+        def place(i: int, j: int) -> str:
+            return self._describe_place(row_numbers[i], columns[j])
+
+        values = to_floats(self._source, rows, len(columns), place, self._grid.separator)
+        if row_numbers[-1] == last_row.number and _ends_with_totals(last_row, values):
+            self._source.warn(
+                f"row {last_row.number} looks like a row of totals, but is read as data; if so, remove it"
             )
         if labels:
-            values[:, -1], self.classes = numbered(labels)
+            values[:, -1], self.classes = encode_labels(labels)
         return values
 
-    def _gather(self, columns: Sequence[int]) -> tuple[list[int], list[str], Line]:
-        """The number of each row, its chosen cells joined, and the whole last row."""
-        source, width = self._source, len(self.names)
-        everything = list(columns) == list(range(width))
-        joined: list[str] = []
-        numbers: list[int] = []
-        for row in self._rows:
-            cells = row.cells
-            if len(cells) < width or (len(cells) > width and row.length > width):
-                raise source.error(
-                    f"the row has {row.length} cell(s), but the table has {width} column(s)",
-                    self._place(row.number, min(row.length, width)),
-                )
-            joined.append(JOIN.join(cells[:width] if everything else [cells[j] for j in columns]))
-            numbers.append(row.number)
-            limits.check(source.name, len(numbers) * width, limits.MAX_VALUES, "values")
-        if not numbers:
-            raise source.error("there are no rows below the header")
-
-        blank = [number for number in self._blank_rows if number < numbers[-1]]
-        if width == 1 and (empty := self._empty_cells(numbers, blank)):
-            cells_by_row = dict.fromkeys(empty, "") | dict(zip(numbers, joined, strict=True))
-            numbers = sorted(cells_by_row)
-            joined = [cells_by_row[number] for number in numbers]
-        elif blank:
-            source.notes.append(f"skipped {len(blank)} blank row(s)")
-        return numbers, joined, row
-
-    def _empty_cells(self, numbers: list[int], blank: list[int]) -> list[int]:
-        """In a single column a blank row is a missing value, unless the whole file is spaced out evenly."""
-        filled = [self._header_row, *numbers] if self._header_row else numbers
-        inside = [number for number in blank if number > filled[0]]
-        if inside and len(filled) > 2 and len({after - before for before, after in pairwise(filled)}) == 1:
-            self._source.warn(
-                "blank rows follow every row, so they are skipped and not taken as missing values"
-            )
-            return []
-        return inside
-
-    def _complete(self, numbers: list[int], joined: list[str], columns: Sequence[int]) -> list[bool]:
-        """Which rows lack no value. Says what is dropped."""
-        gaps = [
-            [j for j, cell in zip(columns, row.split(JOIN), strict=True) if is_absent(cell)] for row in joined
-        ]
-        dropped = [*compress(numbers, gaps)]
-        counts = Counter(chain.from_iterable(gaps)).most_common(5)
-        where = ", ".join(f"{count} in {self.names[j][:40]!r}" for j, count in counts)
-        if len(dropped) == len(numbers):
-            raise self._source.error(f"every row has a missing value ({where}), so none is left")
-        self._source.notes.append(f"dropped {len(dropped)} row(s) with missing values")
-        if dropped:
-            self._source.warn(
-                f"dropped {len(dropped)} of {len(numbers)} rows, the first at row {dropped[0]}, "
-                f"for missing values: {where}"
-            )
-        return [not gap for gap in gaps]
-
-    def _filled_rows(self) -> Iterator[Line]:
+    def _skip_blank_rows(self) -> Iterator[Row]:
         for row in self._grid.rows:
             if any(map(str.strip, row.cells)):
                 yield row
             else:
-                self._blank_rows.append(row.number)
+                self._blank_row_numbers.append(row.number)
 
-    def _place(self, row: int, column: int) -> str:
-        name = f" ({self.names[column][:40]})" if self._header_row and column < len(self.names) else ""
-        return f"row {row}, column {column + self._grid.first_column}{name}"
+    def _select(self, columns: Sequence[int]) -> tuple[_Selection, Row]:
+        """Return the chosen cells of every row of data, and the whole last row."""
+        source = self._source
+        width = len(self.names)
+        takes_every_column = list(columns) == list(range(width))
+        row_numbers: list[int] = []
+        rows: list[str] = []
+        for row in self._data_rows:
+            cells = row.cells
+            if len(cells) < width or (len(cells) > width and row.length > width):
+                cause = f"the row has {row.length} cell(s), but the table has {width} column(s)"
+                raise source.error(cause, self._describe_place(row.number, min(row.length, width)))
+            chosen_cells = cells[:width] if takes_every_column else [cells[j] for j in columns]
+            rows.append(JOINER.join(chosen_cells))
+            row_numbers.append(row.number)
+            limits.check(source.name, len(rows) * width, limits.MAX_VALUES, "values")
+        if not rows:
+            raise source.error("there are no rows below the header")
+        return self._account_for_blank_rows(_Selection(row_numbers, rows)), row
+
+    def _account_for_blank_rows(self, selection: _Selection) -> _Selection:
+        """Put back the blank rows that are missing values, or else note that blank rows were skipped."""
+        blanks = [number for number in self._blank_row_numbers if number < selection.row_numbers[-1]]
+        gaps = self._find_gaps(selection.row_numbers, blanks)
+        if gaps:
+            cells = dict.fromkeys(gaps, "")
+            cells.update(zip(selection.row_numbers, selection.rows, strict=True))
+            row_numbers = sorted(cells)
+            return _Selection(row_numbers, [cells[number] for number in row_numbers])
+        if blanks:
+            self._source.notes.append(f"skipped {len(blanks)} blank row(s)")
+        return selection
+
+    def _find_gaps(self, filled: list[int], blanks: list[int]) -> list[int]:
+        """Return the blank rows that are missing values: those within a table of a single column."""
+        if len(self.names) != 1:
+            return []
+        if self.layout.header:
+            filled = [self.layout.header.number, *filled]
+        gaps = [number for number in blanks if number > filled[0]]
+        if not gaps:
+            return []
+        distances = {after - before for before, after in pairwise(filled)}
+        if len(filled) > 2 and len(distances) == 1:
+            self._source.warn(
+                "blank rows follow every row, so they are skipped and not taken as missing values"
+            )
+            return []
+        return gaps
+
+    def _find_complete_rows(
+        self, row_numbers: list[int], rows: list[str], columns: Sequence[int]
+    ) -> list[bool]:
+        """Return whether each row has all its values, and report those that do not."""
+        missing_by_column: Counter[int] = Counter()
+        is_complete = []
+        dropped = []
+        for number, row in zip(row_numbers, rows, strict=True):
+            missing = [j for j, cell in zip(columns, row.split(JOINER), strict=True) if is_missing(cell)]
+            is_complete.append(not missing)
+            if missing:
+                missing_by_column.update(missing)
+                dropped.append(number)
+
+        counts = ", ".join(
+            f"{count} in {self.names[j][:40]!r}" for j, count in missing_by_column.most_common(5)
+        )
+        if len(dropped) == len(rows):
+            raise self._source.error(f"every row has a missing value ({counts}), so none is left")
+        self._source.notes.append(f"dropped {len(dropped)} row(s) with missing values")
+        if dropped:
+            self._source.warn(
+                f"dropped {len(dropped)} of {len(rows)} rows, the first at row {dropped[0]}, "
+                f"for missing values: {counts}"
+            )
+        return is_complete
+
+    def _describe_place(self, row_number: int, column: int) -> str:
+        place = f"row {row_number}, column {column + self._grid.first_column}"
+        if self.layout.header and column < len(self.names):
+            place += f" ({self.names[column][:40]})"
+        return place
 
 
-def read_table(source: Source, kind: str, *, one_column: bool = False) -> Table:
-    """`kind` is one of `TABLES`. With `one_column` a single column is expected, so 1,5 may be a number."""
+def read_table(source: Source, file_format: str, *, one_column: bool = False) -> Table:
+    """Open a table in one of `TABLE_FORMATS`. If `one_column` is expected, 1,5 may be one number."""
+    if file_format != "xlsx" and len(source.data) > limits.MAX_VALUES:
+        _check_size_before_decoding(source, file_format, one_column)
+    return _open_table(source, file_format, one_column)
 
-    def table(part: Source) -> Table:
-        return Table(part, read_arff(part) if kind == "arff" else read_delimited(part, one_column=one_column))
 
-    if kind == "xlsx":
+def _open_table(source: Source, file_format: str, one_column: bool) -> Table:
+    if file_format == "xlsx":
         return Table(source, read_workbook(source))
-    if len(source.data) > limits.MAX_VALUES:
-        # Cells take many times the memory of their bytes, so a table that may be too large is sized first.
-        opening, layout = source.beginning(_HEAD_BYTES), None
-        with suppress(InputError):  # the whole file shows a fault better than its opening does
-            layout = table(opening).layout
-        if layout:
-            above = "\n".join(opening.lines[: layout.first_data_row - 1]).encode()
-            rows = limits.rows_with_digits(source.data) - limits.rows_with_digits(above)
-            limits.check(source.name, rows * layout.width, limits.MAX_VALUES, "values")
-    return table(source)
+    if file_format == "arff":
+        return Table(source, read_arff(source))
+    return Table(source, read_delimited(source, one_column=one_column))
 
 
-def _is_total(last_cells: list[str], values: np.ndarray) -> bool:
-    if any(cell.strip(" :").lower() in _TOTALS for cell in last_cells):
+def _check_size_before_decoding(source: Source, file_format: str, one_column: bool) -> None:
+    """Refuse a table with too many values. Its cells would take many times the memory of its bytes."""
+    beginning = source.beginning(_INSPECTED_BYTES)
+    try:
+        layout = _open_table(beginning, file_format, one_column).layout
+    except InputError:
+        return  # The whole file will show the fault better than its beginning does.
+    above_data = "\n".join(beginning.lines[: layout.first_data_row - 1]).encode()
+    row_count = limits.count_lines_with_digits(source.data) - limits.count_lines_with_digits(above_data)
+    limits.check(source.name, row_count * layout.width, limits.MAX_VALUES, "values")
+
+
+def _name_columns(header: Row | None, width: int) -> list[str]:
+    cells = header.cells[:width] if header else [""] * width
+    return [" ".join(cell.split()) or f"column{number}" for number, cell in enumerate(cells, 1)]
+
+
+def _take_out_labels(rows: list[str]) -> list[str]:
+    """Return the last cell of each row if these are words, and put a 0 in the place of each in `rows`.
+
+    A missing label stays where it is, to be dropped or refused like any other missing value.
+    """
+    labels = [row.rpartition(JOINER)[2].strip() for row in rows]
+    if any(is_number(label) or is_formula(label) for label in set(labels)):
+        return []
+    missing = find_missing_labels(labels)
+    for i, label in enumerate(labels):
+        if label not in missing:
+            features = rows[i].rpartition(JOINER)[0]
+            rows[i] = features + JOINER + "0"
+    return labels
+
+
+def _ends_with_totals(last_row: Row, values: np.ndarray) -> bool:
+    """Return whether the last row calls itself a total, or is the sum of the others."""
+    if any(cell.strip(" :").lower() in _WORDS_FOR_TOTALS for cell in last_row.cells):
         return True
     # In a tiny table the last row can be the sum of the others by chance.
     if len(values) < 3 or values.size < 6 or not values[-1].any():
         return False
+    # The tolerance allows for a total that was rounded to seven digits when it was saved.
     with np.errstate(all="ignore"):
         return np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-6, atol=0)
