@@ -3,7 +3,6 @@
 from contextlib import suppress
 from pathlib import Path
 
-import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -11,8 +10,6 @@ from splitbench.errors import InputError
 from splitbench.pipeline.config.document import parse_value
 from splitbench.pipeline.config.loading import load_config
 from tests.fuzzing import NUMBERS, damaged, fuzz
-
-pytestmark = pytest.mark.filterwarnings("error::ruamel.yaml.error.YAMLWarning")
 
 CONFIG = """\
 format: 1

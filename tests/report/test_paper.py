@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from ruamel.yaml import YAML
+import yaml
 
 from splitbench import registry
 from splitbench.report import write_paper
@@ -114,7 +114,7 @@ def test_the_example_compiles_and_names_print_as_they_are(tmp_path, monkeypatch)
 
 
 def test_the_citation_file_describes_this_release():
-    citation = YAML(typ="safe").load(ROOT / "CITATION.cff")
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     assert all(citation[key] == project[key] for key in ("version", "license", "authors"))
     assert citation["title"] == f"{project['name']}: {project['description']}"

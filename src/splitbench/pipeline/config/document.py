@@ -1,141 +1,214 @@
-"""YAML as plain values that remember their lines. Its own rules for scalars keep names as they were typed."""
+"""Parse YAML into plain values, and remember the line of each for messages.
 
+PyYAML parses the text into a tree of nodes, and we turn the nodes into values ourselves. Its own rules, those
+of YAML 1.1, would take 1e-4 for text, an entry named "no" for false, and 1:30 for 90. It would also let a
+repeated key pass in silence.
+"""
+
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError
-from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+from yaml import MappingNode, MarkedYAMLError, Node, ScalarNode, SequenceNode
+from yaml.composer import Composer, ComposerError
+from yaml.cyaml import CParser  # type: ignore[attr-defined]
+from yaml.events import AliasEvent
+from yaml.reader import ReaderError
+from yaml.resolver import BaseResolver
+from yaml.scanner import ScannerError
 
 from splitbench.errors import InputError
 
-MAX_COPIES = 50_000  # values that aliases may add, beyond one for each character of the text
+# Aliases of aliases can make a short text stand for billions of values. They may add this many, beyond one
+# value for each character of the text.
+MAX_COPIES = 50_000
+# A config needs about five levels. The limit also stops an alias that contains itself.
 MAX_DEPTH = 20
 
-Place = tuple[str | int, ...]  # the keys and indices that lead to a value
+Place = tuple[str | int, ...]  # These are the keys and indices that lead to a value.
 
-_WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
-_WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf"), ".nan": float("nan")}
+_CONSTANTS: dict[str, Any] = {
+    "": None,
+    "~": None,
+    "null": None,
+    "true": True,
+    "false": False,
+    ".inf": math.inf,
+    "+.inf": math.inf,
+    "-.inf": -math.inf,
+    ".nan": math.nan,
+}
 _DIGITS = r"[0-9]+(?:_[0-9]{3})*"
 _INTEGER = re.compile(rf"[-+]?{_DIGITS}")
 _FLOAT = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_DEEP = re.compile(r"(?:[\[{]\s*+){100}")  # the parser would take seconds to give up on these
-_STANDARD = "tag:yaml.org,2002:"
-_TAGS = {
-    _STANDARD + kind for kind in ("str", "int", "float", "bool", "null", "timestamp", "seq", "map", "value")
-}
+# Text pasted from a web page or a PDF often has no-break spaces as its indentation, or after punctuation.
+_PASTED_SPACES = re.compile(r"^[ \xa0]+|(?<=[:,-])\xa0+", re.MULTILINE)
+_PLAIN_TYPES = ("str", "int", "float", "bool", "null", "timestamp", "seq", "map", "value")
+_PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in _PLAIN_TYPES}
 
 
 @dataclass
 class Document:
-    """`lines` has the line of each key and of each item of a list."""
+    """A parsed text. `name` begins every message, and `lines` has the line of each key and each list item."""
 
     name: str
     value: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
 
     def error(self, place: Place, cause: object) -> InputError:
-        """The error at a place, or at the nearest one above it that the text has."""
-        line = next((self.lines[place[:n]] for n in range(len(place), -1, -1) if place[:n] in self.lines), 0)
-        return InputError(f"{self.name}, line {line}: {cause}" if line else f"{self.name}: {cause}")
+        """Return the error for a place, with its line or else that of the nearest place which holds it."""
+        while place and place not in self.lines:
+            place = place[:-1]
+        if not place:
+            return InputError(f"{self.name}: {cause}")
+        return self.error_on_line(self.lines[place], cause)
+
+    def error_on_line(self, line: int, cause: object) -> InputError:
+        return InputError(f"{self.name}, line {line}: {cause}")
 
 
 def parse(name: str, text: str) -> Document:
+    """Parse a YAML text, which messages will call `name`."""
     document = Document(name)
-    # Text pasted from a page or a PDF is often indented with no-break spaces.
-    text = re.sub(r"(?m)^[ \xa0]+|(?<=[:,-])\xa0+", lambda spaces: " " * len(spaces[0]), text)
-    if _DEEP.search(text):
-        raise document.error((), "nested too deeply")
-    yaml = YAML(typ="safe", pure=True)
-    yaml.composer.warn_double_anchors = False  # YAML allows it: an alias means the latest
+    text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
+    # Bytes of the command line that are not UTF-8 are passed on, so that the parser refuses them.
+    data = text.encode(errors="surrogatepass")
     try:
-        root = yaml.compose(text)
+        root = _NodeParser(data).get_single_node()
     except RecursionError:
         raise document.error((), "nested too deeply") from None
-    except (ValueError, OverflowError):
-        line = re.split(r"\\U|%YAML", text)[0].count("\n") + 1
-        raise InputError(
-            f"{name}, line {line}: not valid YAML: an escape or a number is out of range; "
-            "put a path with backslashes in single quotes"
-        ) from None
-    except (YAMLError, AssertionError) as error:  # the second, for an unknown %YAML version
-        raise _syntax_error(name, text, error) from None
-    document.value = None if root is None else _Builder(document, len(text) + MAX_COPIES).build(root, ())
+    except ReaderError as error:
+        line = data[: error.position].count(b"\n") + 1
+        raise document.error_on_line(line, f"not valid YAML: {error.reason}") from None
+    except MarkedYAMLError as error:
+        raise _explain_syntax_error(document, text, error) from None
+    if root is not None:
+        document.value = _ValueBuilder(document, max_values=len(text) + MAX_COPIES).build(root, ())
     return document
 
 
 def parse_value(text: str) -> Any:
-    """One value as a config would read it: a number, true, false, null, a [list] or text."""
+    """Read one value as a config would: a number, true, false, null, a [list], a {mapping} or text."""
     text = text.strip()
-    return parse(f"the value {text!r}", text).value if text[:1] in tuple("[{\"'") else _scalar(text)
+    if text.startswith(("[", "{", '"', "'")):
+        return parse(f"the value {text!r}", text).value
+    return _parse_scalar(text)
 
 
-def _scalar(text: str) -> Any:
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
+def _parse_scalar(text: str) -> Any:
+    if text.lower() in _CONSTANTS:
+        return _CONSTANTS[text.lower()]
     number = text.replace("\N{MINUS SIGN}", "-")
+    # A very long integer becomes a float, since Python refuses to convert thousands of digits.
     if _INTEGER.fullmatch(number) and len(number) < 100:
         return int(number)
-    return float(number) if _FLOAT.fullmatch(number) else text
+    if _FLOAT.fullmatch(number):
+        return float(number)
+    return text
 
 
-def _syntax_error(name: str, text: str, error: Exception) -> InputError:
-    mark, opened = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
-    line = mark.line if mark else text[: getattr(error, "position", 0)].count("\n")
-    cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-    if "'\\t'" in cause:
+class _NodeParser(Composer, CParser, BaseResolver):
+    """PyYAML's parser in C, which accepts the tabs of indented JSON, with its composer in Python.
+
+    The composer in C would crash on very deep nesting, where this one raises a RecursionError.
+    """
+
+    def __init__(self, data: bytes) -> None:
+        CParser.__init__(self, data)
+        Composer.__init__(self)
+        BaseResolver.__init__(self)
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        # YAML lets an anchor be defined again, after which its alias means the later value. PyYAML does not.
+        event = self.peek_event()
+        if not isinstance(event, AliasEvent):
+            self.anchors.pop(event.anchor, None)
+        return super().compose_node(parent, index)
+
+
+def _explain_syntax_error(document: Document, text: str, error: MarkedYAMLError) -> InputError:
+    """Return the parser's complaint, with advice on the usual slips."""
+    mark = error.problem_mark
+    assert mark is not None
+    rest = text[mark.index :]
+    start = error.context_mark
+    in_double_quotes = start is not None and text[start.index :].startswith('"')
+
+    cause = error.problem
+    if rest.startswith("\t"):
         cause = "a tab, where YAML allows only spaces"
-    elif "escape" in cause:
-        cause += "; put a path with backslashes in single quotes"
-    elif "another document" in cause:
+    elif isinstance(error, ComposerError) and rest.startswith("---"):
         cause = "a second document begins here; remove the ---"
-    elif opened and opened.line != line:
-        cause += f", {getattr(error, 'context', '')} that begins on line {opened.line + 1}"
-    return InputError(f"{name}, line {line + 1}: not valid YAML: {cause}")
+    elif isinstance(error, ScannerError) and in_double_quotes and "\\" in text[start.index : mark.index + 1]:
+        cause = f"{cause}; put a path with backslashes in single quotes"
+    elif start is not None and start.line != mark.line:
+        cause = f"{cause}, {error.context} that begins on line {start.line + 1}"
+    return document.error_on_line(mark.line + 1, f"not valid YAML: {cause}")
 
 
-class _Builder:
-    def __init__(self, document: Document, most: int) -> None:
-        self.document, self.most, self.count = document, most, 0
+def _line_of(node: Node) -> int:
+    return node.start_mark.line + 1
+
+
+class _ValueBuilder:
+    """Turns nodes into values, with every alias written out, and records their lines in the document."""
+
+    def __init__(self, document: Document, max_values: int) -> None:
+        self._document = document
+        self._max_values = max_values
+        self._count = 0
 
     def build(self, node: Node, place: Place) -> Any:
-        self.count += 1
-        if self.count > self.most or len(place) > MAX_DEPTH:
-            limit = f"{self.most:,} values" if self.count > self.most else f"{MAX_DEPTH} levels"
-            raise self.document.error(place, f"more than {limit}, with the aliases written out")
-        if str(node.tag) not in _TAGS:
-            raise self.document.error(place, f"the tag {node.tag} is not supported")
+        self._count_value(place, depth=len(place))
+        if node.tag not in _PLAIN_TAGS:
+            raise self._document.error(place, f"the tag {node.tag} is not supported")
+
         if isinstance(node, ScalarNode):
-            return node.value if node.style else _scalar(node.value)
-        if isinstance(node, MappingNode):
-            return self._mapping(node, place)
-        for index, item in enumerate(node.value):
-            self.document.lines[*place, index] = item.start_mark.line + 1
-        return [self.build(item, (*place, index)) for index, item in enumerate(node.value)]
+            is_quoted = bool(node.style)
+            return node.value if is_quoted else _parse_scalar(node.value)
 
-    def _mapping(self, node: MappingNode, place: Place) -> dict[str, Any]:
-        values = {}
-        for name, (key, value) in self._entries(node, place, 0).items():
-            self.document.lines[*place, name] = key.start_mark.line + 1
-            values[name] = self.build(value, (*place, name))
-        return values
+        if isinstance(node, SequenceNode):
+            items = []
+            for index, item in enumerate(node.value):
+                self._document.lines[*place, index] = _line_of(item)
+                items.append(self.build(item, (*place, index)))
+            return items
 
-    def _entries(self, node: Node, place: Place, depth: int) -> dict[str, tuple[Node, Node]]:
-        """The pairs of a mapping, with those that `<<` merges into it."""
-        self.count += 1
-        if not isinstance(node, MappingNode) or depth > MAX_DEPTH or self.count > self.most:
-            raise self.document.error(place, "<< takes the aliases of a few other mappings")
-        entries: dict[str, tuple[Node, Node]] = {}
+        mapping = {}
+        for name, (key, value) in self._collect_pairs(node, place, depth=0).items():
+            self._document.lines[*place, name] = _line_of(key)
+            mapping[name] = self.build(value, (*place, name))
+        return mapping
+
+    def _collect_pairs(self, node: Node, place: Place, depth: int) -> dict[str, tuple[Node, Node]]:
+        """Return a mapping's nodes of key and value by name, with those that `<<` merges into it."""
+        self._count_value(place, depth)
+        if not isinstance(node, MappingNode):
+            raise self._document.error(place, "<< takes the aliases of a few other mappings")
+
+        pairs: dict[str, tuple[Node, Node]] = {}
         for key, value in node.value:
-            at = f"{self.document.name}, line {key.start_mark.line + 1}"
             if not isinstance(key, ScalarNode):
-                raise InputError(f"{at}: a key must be a name, not a list or a mapping")
-            if key.value in entries:
-                first = entries[key.value][0].start_mark.line + 1
-                raise InputError(f"{at}: the key {key.value!r} is repeated; it is first on line {first}")
-            entries[key.value] = key, value
-        if "<<" in entries:
-            merged = entries.pop("<<")[1]
-            for other in merged.value if isinstance(merged, SequenceNode) else [merged]:
-                entries = self._entries(other, place, depth + 1) | entries
-        return entries
+                cause = "a key must be a name, not a list or a mapping"
+                raise self._document.error_on_line(_line_of(key), cause)
+            if key.value in pairs:
+                first_key, _ = pairs[key.value]
+                cause = f"the key {key.value!r} is repeated; it is first on line {_line_of(first_key)}"
+                raise self._document.error_on_line(_line_of(key), cause)
+            pairs[key.value] = (key, value)
+
+        if "<<" in pairs:
+            _, merged = pairs.pop("<<")
+            others = merged.value if isinstance(merged, SequenceNode) else [merged]
+            for other in others:
+                pairs = self._collect_pairs(other, place, depth + 1) | pairs
+        return pairs
+
+    def _count_value(self, place: Place, depth: int) -> None:
+        self._count += 1
+        if self._count > self._max_values:
+            cause = f"more than {self._max_values:,} values, with the aliases written out"
+            raise self._document.error(place, cause)
+        if depth > MAX_DEPTH:
+            raise self._document.error(place, f"more than {MAX_DEPTH} levels, with the aliases written out")
