@@ -11,10 +11,10 @@ from typing import Any
 
 from splitbench import functions, registry
 from splitbench.cli.arguments import parsers
-from splitbench.pipeline.config import keys, loading
+from splitbench.pipeline.config.entry import Entry
+from splitbench.pipeline.config.study import Study
 from splitbench.report import paper
 from splitbench.report.markdown import escape
-from splitbench.tuning.options import DEFAULT_CERTIFIED_RUNS, SweepOptions
 
 SNAPSHOT = Path(__file__).resolve().parents[2] / "results" / "published"
 MODULES = ("", ".functions", ".theory", ".readers", ".qp", ".figures", ".report")  # the public ones
@@ -77,20 +77,15 @@ def terms() -> str:
 
 
 def settings() -> str:
-    defaults = {
-        **loading.OPTIONS,
-        **SweepOptions(certify=DEFAULT_CERTIFIED_RUNS).settings(),
-        "methods": "all",
-    }
-    rows = (
-        [f"`{key}`", "" if defaults.get(key) is None else f"`{_value(defaults[key])}`", meaning]
-        for key, meaning in keys.STUDY.items()
-    )
+    rows = []
+    for key, field in Study.model_fields.items():
+        default = "" if field.default is None else f"`{_value(field.default)}`"
+        rows.append([f"`{key}`", default, field.description or ""])
     return _table(["Key", "Default", "Meaning"], rows)
 
 
 def entries() -> str:
-    return _meanings("Key", keys.ENTRY)
+    return _meanings("Key", {key: field.description or "" for key, field in Entry.model_fields.items()})
 
 
 def commands() -> str:

@@ -7,7 +7,7 @@ import pytest
 from splitbench.errors import InputError
 from splitbench.pipeline.config import parse_value
 from splitbench.pipeline.config.loading import load_config
-from splitbench.pipeline.config.valid import SWEEP
+from splitbench.pipeline.config.study import DEFAULT_SWEEP
 from tests.conftest import ROOT
 
 ONE = "instances:\n  a:\n    family: lasso\n"
@@ -57,7 +57,7 @@ def test_an_entry_overrides_the_settings_of_the_study(load):
     text = "steps: 7\nmethods: [DRS, ista, fbs]\ntolerance: 1e-4\nmax_iterations: 1e3\n" + ONE
     a, b = load(text + "  b: {family: lasso, overrides: {steps: [2, 0.5], methods: gd}}").instances
     assert a.methods == ["drs", "fbs"]
-    assert a.settings == SWEEP | {"steps": 7, "tolerance": 1e-4, "max_iterations": 1000}
+    assert a.settings == DEFAULT_SWEEP | {"steps": 7, "tolerance": 1e-4, "max_iterations": 1000}
     assert (b.methods, b.settings) == (["gd"], a.settings | {"steps": [0.5, 2.0]})
 
 
@@ -139,7 +139,7 @@ def test_scalars(text, value):
         (ONE + "tolerance: 1,5", 4, "a number is needed"),
         (ONE + "tolerance: .nan", 4, "tolerance"),
         (ONE + "tolerance: [0.1]", 4, "tolerance"),
-        (ONE + "max_iterations: true", 4, "a number is needed"),
+        (ONE + "max_iterations: true", 4, "a whole number is needed"),
         (ONE + "relaxations: [7]", 4, "relaxation"),
         (ONE + "    title: [a]", 4, "title must be text"),
         (ONE + '    title: "a\\u200bb"', 4, "invisible character U+200B"),

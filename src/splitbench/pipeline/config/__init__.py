@@ -1,4 +1,4 @@
-"""A study's config: read, checked and expanded into instances. docs/config.md describes every key."""
+"""Read a study's config, check it and expand it into instances. docs/config.md describes every key."""
 
 from splitbench.pipeline.config.document import parse_value
 

@@ -1,153 +1,179 @@
-"""From a file to a `Config`, or to one message on what is wrong with it."""
+"""Turn a config file into a `Config`, or into one message on what is wrong with it.
 
-from collections.abc import Mapping
+The file's top level is checked, and the keys given on the command line replace its own. Each entry is then
+checked, and its overrides replace the study's settings. Only once the study is known not to be too large
+are the entries expanded into instances.
+"""
+
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from splitbench import registry
 from splitbench.errors import InputError
 from splitbench.model.method import Method
-from splitbench.pipeline.config import keys, valid
-from splitbench.pipeline.config.document import Document, parse, parse_value
-from splitbench.pipeline.config.entries import MOST_INSTANCES, Entry
+from splitbench.model.parameters import check_names
+from splitbench.pipeline.config.document import Document, Place, parse, parse_value
+from splitbench.pipeline.config.entry import Entries, Entry
+from splitbench.pipeline.config.instances import expand_entry
 from splitbench.pipeline.config.model import FORMAT, STEPS_IN_FORMAT_1, Config, Spec
+from splitbench.pipeline.config.section import Registries
+from splitbench.pipeline.config.study import MAX_INSTANCES, Settings, Study
 from splitbench.readers.decoding import decode
-from splitbench.tuning.options import SEARCH, checked_count, checked_options
+from splitbench.tuning.options import SEARCH, checked_options
 
-LARGEST_FILE = 8 << 20
-MOST_RUNS = 20_000_000
-SEARCHED = 25  # rows, roughly, that a search gives
-OPTIONS = {"output": "results", "instances_per_job": 32}
+# A file or a study beyond these limits is more likely to be a slip than a plan.
+MAX_FILE_MEGABYTES = 8
+MAX_RUNS = 20_000_000
+# A search for the best step gives roughly this many runs.
+RUNS_PER_SEARCH = 25
 
 
 def load_config(path: Path | None, replaced: Mapping[str, Any] | None = None, home: Path = Path()) -> Config:
-    """`replaced` holds top-level keys that take the place of the file's.
+    """Read a config. `replaced` holds top-level keys that take the place of the file's.
 
-    Methods, families and data files are looked for from the current folder, and then from `home`.
+    Methods, families and data files are looked for in the working folder, and then in `home`.
     """
-    document = _read(path) if path else Document("config", {})
-    command = Document("--config" if path else "config", _reread(replaced or {}))
-    methods, families = registry.methods(Path.cwd()), registry.families(Path.cwd())
-    methods.files = dict(sorted((registry.methods(home).files | methods.files).items()))
-    families.files = dict(sorted((registry.families(home).files | families.files).items()))
-    options = dict(OPTIONS)
-    defaults = {"methods": list(methods), **valid.SWEEP}
-    if _format(command, _format(document, 1)) == 1:
-        defaults["steps"] = STEPS_IN_FORMAT_1
-    for source in (document, command):
-        given = valid.mapping(source, (), source.value, keys.STUDY)
-        defaults |= valid.settings(source, (), given, methods)
-        options |= _options(source, given)
-    stated = command if "parameters" in command.value else document
-    document = command if "instances" in command.value else document
-    listed = valid.mapping(document, ("instances",), document.value.get("instances"))
-    if not listed:
-        raise document.error(
-            ("instances",), "no instances; add one, as in instances: {mine: {family: lasso}}"
-        )
-    entries = [Entry(document, name, value, families, methods) for name, value in listed.items()]
-    _refuse_explosion(document, entries, defaults, methods)
-    used = {name: methods[name] for entry in entries for name in (defaults | entry.overrides)["methods"]}
-    valid.parameter_names(stated, ("parameters",), defaults["parameters"], used.values())
-    for entry in entries:
-        kinds = [used[name] for name in (defaults | entry.overrides)["methods"]]
-        place = (*entry.place, "overrides", "parameters")
-        valid.parameter_names(document, place, entry.overrides.get("parameters"), kinds)
-    specs: dict[str, Spec] = {}
-    for entry in entries:
-        for spec in entry.specs(defaults, home):
-            if specs.setdefault(spec.name, spec) is not spec:
-                raise document.error(entry.place, f"two instances would be named {spec.name!r}; rename one")
+    file = _read_file(path) if path else Document("config", {})
+    command_line = Document("--config" if path else "config", _parse_strings(replaced or {}))
+    registries = _find_methods_and_families(home)
+
+    study = Study.read(file, (), file.value, registries)
+    replacements = Study.read(command_line, (), command_line.value, registries).given()
+    study = study.model_copy(update=replacements)
+    if study.format == 1 and "steps" not in study.model_fields_set:
+        study.steps = STEPS_IN_FORMAT_1
+
+    def source_of(key: str) -> Document:
+        return command_line if key in replacements else file
+
+    document = source_of("instances")
+    entries = _read_entries(document, study, registries)
+    settings = {name: study.model_copy(update=entry.overrides.given()) for name, entry in entries.items()}
+
+    # Loading a method runs its file, so a broken one is reported only if the study uses it.
+    used_names = dict.fromkeys(method for own in settings.values() for method in own.methods)
+    methods = {name: registries.methods[name] for name in used_names}
+    _check_size(document, entries, settings, methods)
+    _check_parameter_names(source_of("parameters"), (), study, methods.values())
+    for name, entry in entries.items():
+        own_methods = [methods[method] for method in settings[name].methods]
+        _check_parameter_names(document, ("instances", name, "overrides"), entry.overrides, own_methods)
+
+    instances = _expand_entries(document, entries, settings, home)
     resolved = {
         "format": FORMAT,
-        **defaults,
-        "instances": {entry.name: entry.resolved() for entry in entries},
+        "methods": study.methods,
+        **study.sweep_options(),
+        "instances": {name: entry.to_plain_values() for name, entry in entries.items()},
     }
     return Config(
-        instances=list(specs.values()),
+        output=study.output,
+        instances_per_job=study.instances_per_job,
+        instances=instances,
         resolved=resolved,
-        methods={name: methods.files[name] for name in used},
-        kinds=used,
-        families={spec.family: families.files[spec.family] for spec in specs.values()},
-        **options,  # type: ignore[arg-type]
+        methods={name: registries.methods.files[name] for name in methods},
+        kinds=methods,
+        families={spec.family: registries.families.files[spec.family] for spec in instances},
     )
 
 
-def _read(path: Path) -> Document:
+def _read_file(path: Path) -> Document:
+    max_bytes = MAX_FILE_MEGABYTES * 2**20
     try:
         with path.open("rb") as file:
-            content = file.read(LARGEST_FILE + 1)
+            content = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(content) > LARGEST_FILE:
-        raise InputError(f"{path}: larger than {LARGEST_FILE >> 20} MB, which is the limit for a config")
-    document = parse(str(path), decode(str(path), content, None)[0])
-    document.value = valid.mapping(document, (), document.value)
-    return document
+    if len(content) > max_bytes:
+        raise InputError(f"{path}: larger than {MAX_FILE_MEGABYTES} MB, which is the limit for a config")
+    return parse(str(path), decode(str(path), content).text)
 
 
-def _reread(value: Any) -> Any:
-    """Snakemake leaves the entries of a list, and numbers such as 1e-4, as text."""
+def _parse_strings(value: Any) -> Any:
+    """Parse each string within a value. Snakemake leaves the items of a list, and 1e-4, as text."""
     if isinstance(value, Mapping):
-        return {str(key): _reread(part) for key, part in value.items()}
+        return {str(key): _parse_strings(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
-        return [_reread(part) for part in value]
-    return parse_value(value) if isinstance(value, str) else value
+        return [_parse_strings(part) for part in value]
+    if isinstance(value, str):
+        return parse_value(value)
+    return value
 
 
-def _format(document: Document, default: int) -> int:
-    version = document.value.get("format", default)
-    if type(version) is not int or not 1 <= version <= FORMAT:
-        newer = type(version) is int and version > FORMAT
-        advice = "upgrade splitbench" if newer else f"write format: {FORMAT}"
-        cause = f"format is {version!r}, and this release reads formats up to {FORMAT}"
-        raise document.error(("format",), f"{cause}; {advice}")
-    return version
+def _find_methods_and_families(home: Path) -> Registries:
+    """Return those of both folders, sorted by name. A file of the working folder takes precedence."""
+    methods = registry.methods(Path.cwd())
+    methods.files = dict(sorted((registry.methods(home).files | methods.files).items()))
+    families = registry.families(Path.cwd())
+    families.files = dict(sorted((registry.families(home).files | families.files).items()))
+    return Registries(methods, families)
 
 
-def _options(document: Document, given: Mapping[str, Any]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    if "instances_per_job" in given:
-        with valid.at(document, ("instances_per_job",)):
-            found["instances_per_job"] = checked_count(
-                given["instances_per_job"], "instances_per_job", MOST_INSTANCES
-            )
-    if "output" in given:
-        with valid.at(document, ("output",)):
-            found["output"] = _output(given["output"])
-    return found
+def _read_entries(document: Document, study: Study, registries: Registries) -> dict[str, Entry]:
+    listed = Entries.read(document, (), {"instances": study.instances}, registries).instances
+    return {
+        name: Entry.read(document, ("instances", name), value, registries) for name, value in listed.items()
+    }
 
 
-def _output(value: Any) -> str:
-    text = str(value) if type(value) is int else value
-    if not isinstance(text, str) or not text.strip() or not text.isprintable() or set(text) & set("{}"):
-        raise InputError(f"output is {value!r}; give the path of a folder, without braces")
-    folder = Path(text).expanduser() if text.startswith("~/") else Path(text)
-    if Path.cwd().is_relative_to(folder.resolve()):
-        raise InputError(
-            f"output is {text!r}, which holds the study itself; give the results their own folder"
-        )
-    if blocked := [part for part in (folder, *folder.parents) if part.is_file()]:
-        raise InputError(f"output is {text!r}, but {blocked[0]} is a file")
-    return str(folder)
-
-
-def _refuse_explosion(
-    document: Document, entries: list[Entry], defaults: dict[str, Any], methods: registry.Registry[Method]
+def _check_size(
+    document: Document,
+    entries: Mapping[str, Entry],
+    settings: Mapping[str, Settings],
+    methods: Mapping[str, type[Method]],
 ) -> None:
-    """Counts before anything is expanded. It loads each method, so a broken file is reported here."""
-    instances = runs = 0
-    for entry in entries:
-        settings = defaults | entry.overrides
-        kinds = [methods[name] for name in settings.pop("methods")]
-        with valid.at(document, entry.place):
-            sweeps = sum(map(checked_options(**settings).sweeps_of, kinds))
-        steps = SEARCHED if settings["steps"] == SEARCH else settings["steps"]
-        steps = steps if isinstance(steps, int) else len(steps)
-        instances += entry.count
-        runs += entry.count * steps * sweeps
-        for total, most, what in ((instances, MOST_INSTANCES, "instances"), (runs, MOST_RUNS, "runs")):
-            if total > most:
-                size = f"{total:,}" if total < 10**18 else "more than 1e18"
-                cause = f"{entry.name} brings the study to {size} {what}, and the limit is {most:,}"
-                raise document.error(entry.place, f"{cause}; vary fewer values, or split the study")
+    """Refuse a study with too many instances or runs, at the entry that takes it over the limit."""
+    instance_count = 0
+    run_count = 0
+    for name, entry in entries.items():
+        try:
+            instance_count += entry.instance_count
+            run_count += entry.instance_count * _count_runs_per_instance(settings[name], methods)
+            _check_total(name, instance_count, MAX_INSTANCES, "instances")
+            _check_total(name, run_count, MAX_RUNS, "runs")
+        except InputError as error:
+            raise document.error(("instances", name), error) from None
+
+
+def _count_runs_per_instance(settings: Settings, methods: Mapping[str, type[Method]]) -> int:
+    options = checked_options(**settings.sweep_options())
+    sweep_count = sum(options.sweeps_of(methods[name]) for name in settings.methods)
+    if settings.steps == SEARCH:
+        return sweep_count * RUNS_PER_SEARCH
+    if isinstance(settings.steps, int):
+        return sweep_count * settings.steps
+    return sweep_count * len(settings.steps)
+
+
+def _check_total(entry_name: str, total: int, limit: int, unit: str) -> None:
+    if total > limit:
+        size = f"{total:,}" if total < 10**18 else "more than 1e18"
+        raise InputError(
+            f"{entry_name} brings the study to {size} {unit}, and the limit is {limit:,}; "
+            "vary fewer values, or split the study"
+        )
+
+
+def _check_parameter_names(
+    document: Document, place: Place, settings: Settings, methods: Collection[type[Method]]
+) -> None:
+    """Refuse a parameter in these settings that none of the methods has."""
+    for name in settings.parameters or ():
+        try:
+            check_names([name], methods)
+        except InputError as error:
+            raise document.error((*place, "parameters", name), error) from None
+
+
+def _expand_entries(
+    document: Document, entries: Mapping[str, Entry], settings: Mapping[str, Settings], home: Path
+) -> list[Spec]:
+    instances: dict[str, Spec] = {}
+    for name, entry in entries.items():
+        for spec in expand_entry(document, name, entry, settings[name], home):
+            if spec.name in instances:
+                cause = f"two instances would be named {spec.name!r}; rename one"
+                raise document.error(("instances", name), cause)
+            instances[spec.name] = spec
+    return list(instances.values())

@@ -1,4 +1,9 @@
-"""From Snakemake's `config`, in which files and flags are merged, to the study's `Config`."""
+"""Find the study's config from what Snakemake has read.
+
+Snakemake hands a workflow one dictionary, in which its config files and the flags of --config are merged.
+That has no line numbers, and its values follow the rules of YAML 1.1. So we read the file again ourselves,
+and take from the dictionary only the keys that differ from the file.
+"""
 
 import json
 import sys
@@ -15,27 +20,39 @@ DEFAULT = Path("config/study.yaml")
 
 
 def study_config(config: Mapping[str, Any], files: list[Path], home: Path) -> Config:
-    """`files` are those that Snakemake read, and `home` is the folder of the Snakefile.
-
-    The file is read again, for its lines and by our rules for scalars. Keys that differ replace its own.
-    """
+    """Return the study's config. `files` are those that Snakemake read, and `home` holds the Snakefile."""
     for file in files:
-        given = _as_snakemake_reads(file)
-        if given.keys() <= config.keys():  # or else it is that of a workflow which uses this one as a module
-            changed = {key: value for key, value in config.items() if key not in given or given[key] != value}
-            inside = file.is_relative_to(Path.cwd())
-            return load_config(file.relative_to(Path.cwd()) if inside else file, changed, home)
+        in_file = _read_as_snakemake_does(file)
+        # A file with keys that `config` lacks belongs to another workflow, which uses this one as a module.
+        if in_file.keys() <= config.keys():
+            changed = {
+                key: value for key, value in config.items() if key not in in_file or in_file[key] != value
+            }
+            return load_config(_relative_if_possible(file), changed, home)
     if "instances" in config:
         return load_config(None, config, home)
-    beside = home / DEFAULT
-    if DEFAULT.exists() and beside.exists() and not beside.samefile(DEFAULT):
-        print(f"Using {DEFAULT} of the working folder, not {beside}.", file=sys.stderr)
-    return load_config(beside if beside.exists() and not DEFAULT.exists() else DEFAULT, config, home)
+    return load_config(_find_default_file(home), config, home)
 
 
-def _as_snakemake_reads(file: Path) -> dict[str, Any]:
+def _read_as_snakemake_does(file: Path) -> dict[str, Any]:
     text = file.read_text(encoding="utf-8")
     try:
         return json.loads(text)
     except ValueError:
         return yaml.load(text, yaml.FullLoader)
+
+
+def _relative_if_possible(file: Path) -> Path:
+    return file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file
+
+
+def _find_default_file(home: Path) -> Path:
+    """Return the default config of the working folder, or else the one beside the Snakefile."""
+    beside_snakefile = home / DEFAULT
+    if not beside_snakefile.exists():
+        return DEFAULT
+    if not DEFAULT.exists():
+        return beside_snakefile
+    if not beside_snakefile.samefile(DEFAULT):
+        print(f"Using {DEFAULT} of the working folder, not {beside_snakefile}.", file=sys.stderr)
+    return DEFAULT

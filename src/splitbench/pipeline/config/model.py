@@ -1,4 +1,4 @@
-"""A config once it is checked and expanded."""
+"""A config once it is checked and expanded into instances."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,30 +6,55 @@ from typing import Any
 
 from splitbench.model.method import Method
 
+# This is the newest format of a config. One that states no format has format 1.
 FORMAT = 2
-STEPS_IN_FORMAT_1 = 25  # where it gives none. A config that states no format has format 1
+# The two formats differ only in the default of `steps`, which in format 2 is a search.
+STEPS_IN_FORMAT_1 = 25
 
 
 @dataclass(frozen=True)
 class Spec:
-    """One instance, and how to sweep it."""
+    """One instance, and how to sweep it.
+
+    Attributes:
+        name: the entry's name, followed by the varied values and the seed.
+        group: the name of the entry that it comes from.
+        family: the name of its family.
+        parameters: the family's parameters as they were given, without the defaults.
+        seed: the seed of its random data.
+        methods: the names of the methods to run, sorted.
+        settings: the arguments of `SweepOptions`.
+        data: the file that it reads, if any.
+    """
 
     name: str
-    group: str  # the entry of the config that it comes from
+    group: str
     family: str
-    parameters: dict[str, Any]  # as given, without the defaults
+    parameters: dict[str, Any]
     seed: int
-    methods: list[str]  # sorted
-    settings: dict[str, Any]  # the arguments of `SweepOptions`
-    data: str | None = None  # the file that it reads
+    methods: list[str]
+    settings: dict[str, Any]
+    data: str | None = None
 
 
 @dataclass(frozen=True)
 class Config:
+    """A whole study.
+
+    Attributes:
+        output: the folder of the results.
+        instances_per_job: the most instances of an entry that one job handles.
+        instances: every instance, in the order of the config.
+        resolved: a config with the same meaning, in which every setting is written out.
+        methods: the file of each method that the study uses, by its name.
+        kinds: the class of each of these methods.
+        families: the file of each family that the study uses.
+    """
+
     output: str
     instances_per_job: int
     instances: list[Spec]
-    resolved: dict[str, Any]  # a config with the same meaning, in which every setting is written out
-    methods: dict[str, Path]  # the files of those that the study uses
-    kinds: dict[str, type[Method]]  # and their classes
+    resolved: dict[str, Any]
+    methods: dict[str, Path]
+    kinds: dict[str, type[Method]]
     families: dict[str, Path]
