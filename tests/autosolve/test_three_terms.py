@@ -1,7 +1,9 @@
-"""f + g + h(Kx) from a plain `solve`, against Clarabel on the problem as written in CVXPY."""
+"""`solve` on f + g + h(Kx), compared with Clarabel on the same problem as written in CVXPY."""
 
 import itertools
+from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -10,9 +12,21 @@ from scipy.sparse.linalg import aslinearoperator
 import splitbench as sb
 from splitbench import functions as fn
 
-cp = pytest.importorskip("cvxpy")
+# The forms in which a user may give K: dense, sparse, and by its products.
+OPERATOR_FORMS = (sp.csr_array.toarray, sp.csr_array, aslinearoperator)
 
-FORMS = {"dense": sp.csr_array.toarray, "sparse": lambda K: K, "matrix_free": aslinearoperator}
+
+class Example(NamedTuple):
+    """One problem, as our terms and in CVXPY."""
+
+    terms: tuple
+    x: cp.Variable
+    objective: Any
+    constraints: list
+
+    def minimum(self):
+        accuracy = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)
+        return cp.Problem(cp.Minimize(self.objective), self.constraints).solve("CLARABEL", **accuracy)
 
 
 def differences(n, order=1):
@@ -20,68 +34,76 @@ def differences(n, order=1):
 
 
 def fused_lasso(rng, form):
-    A, D, x = rng.standard_normal((25, 40)), differences(40), cp.Variable(40)
+    A = rng.standard_normal((25, 40))
     b = A @ np.repeat(rng.standard_normal(4), 10) + 0.1 * rng.standard_normal(25)
+    D = differences(40)
     terms = fn.LeastSquares(A, b), fn.L1(0.5), fn.Composed(fn.L1(2.0), form(D))
-    return terms, x, cp.sum_squares(A @ x - b) / 2 + 0.5 * cp.norm1(x) + 2 * cp.norm1(D @ x), []
+    x = cp.Variable(40)
+    objective = cp.sum_squares(A @ x - b) / 2 + 0.5 * cp.norm1(x) + 2 * cp.norm1(D @ x)
+    return Example(terms, x, objective, [])
 
 
 def bounded_trend(rng, form):
-    z, D, x = np.cumsum(rng.standard_normal(150)), differences(150, 2), cp.Variable(150)
+    z = np.cumsum(rng.standard_normal(150))
     low, high = np.quantile(z, [0.2, 0.8])
+    D = differences(150, 2)
     terms = fn.SquaredDistance(z), fn.Box(low, high), fn.Composed(fn.L1(50.0), form(D))
-    return terms, x, cp.sum_squares(x - z) / 2 + 50 * cp.norm1(D @ x), [x >= low, x <= high]
+    x = cp.Variable(150)
+    return Example(terms, x, cp.sum_squares(x - z) / 2 + 50 * cp.norm1(D @ x), [x >= low, x <= high])
 
 
 def isotropic_tv(rng, form):
-    z = (np.kron(rng.random((3, 3)), np.ones((4, 4))) + 0.1 * rng.standard_normal((12, 12))).ravel()
-    D, x = sp.vstack([differences(12), np.zeros((1, 12))]), cp.Variable(144)
-    down, across = sp.kron(D, sp.eye_array(12)), sp.kron(sp.eye_array(12), D)
+    picture = np.kron(rng.random((3, 3)), np.ones((4, 4))) + 0.1 * rng.standard_normal((12, 12))
+    z = picture.ravel()
+    D = sp.vstack([differences(12), np.zeros((1, 12))])
+    down = sp.kron(D, sp.eye_array(12))
+    across = sp.kron(sp.eye_array(12), D)
     lengths = fn.GroupL2([[i, 144 + i] for i in range(144)], 0.1)
-    terms = (
-        fn.SquaredDistance(z),
-        fn.Box(0, 0.7),
-        fn.Composed(lengths, form(sp.vstack([down, across], "csr"))),
-    )
+    gradient = form(sp.vstack([down, across], "csr"))
+    terms = fn.SquaredDistance(z), fn.Box(0, 0.7), fn.Composed(lengths, gradient)
+    x = cp.Variable(144)
     variation = cp.sum(cp.norm(cp.vstack([down @ x, across @ x]), axis=0))
-    return terms, x, cp.sum_squares(x - z) / 2 + 0.1 * variation, [x >= 0, x <= 0.7]
+    return Example(terms, x, cp.sum_squares(x - z) / 2 + 0.1 * variation, [x >= 0, x <= 0.7])
 
 
 def least_deviations(rng, form):
     """No term is smooth, and two have an operator."""
-    A, b, D, x = sp.csr_array(rng.standard_normal((30, 12))), rng.random(30), differences(12), cp.Variable(12)
+    A = sp.csr_array(rng.standard_normal((30, 12)))
+    b = rng.random(30)
+    D = differences(12)
     terms = fn.Composed(fn.Translated(fn.L1(), b), form(A)), fn.Box(low=0), fn.Composed(fn.L1(0.3), form(D))
-    return terms, x, cp.norm1(A @ x - b) + 0.3 * cp.norm1(D @ x), [x >= 0]
+    x = cp.Variable(12)
+    return Example(terms, x, cp.norm1(A @ x - b) + 0.3 * cp.norm1(D @ x), [x >= 0])
 
 
-PROBLEMS = (fused_lasso, bounded_trend, isotropic_tv, least_deviations)
-
-
-def least(objective, constraints):
-    accuracy = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)
-    return cp.Problem(cp.Minimize(objective), constraints).solve("CLARABEL", **accuracy)
-
-
-@pytest.mark.parametrize("make", PROBLEMS)
+@pytest.mark.parametrize("make", [fused_lasso, bounded_trend, isotropic_tv, least_deviations])
 @pytest.mark.parametrize(("seed", "order"), list(enumerate(itertools.permutations(range(3)))))
-def test_any_order_and_any_form_of_the_operator(make, seed, order):
-    terms, x, objective, constraints = make(np.random.default_rng(seed), [*FORMS.values()][seed % 3])
-    optimum, result = least(objective, constraints), sb.solve(sb.Problem(*(terms[i] for i in order)))
-    x.value = result.x
-    assert result.converged and all(one.violation().max() <= 1e-9 for one in constraints)
-    assert [objective.value, result.objective] == pytest.approx([optimum] * 2, rel=1e-7)
+def test_solve_takes_the_terms_in_any_order_and_the_operator_in_any_form(make, seed, order):
+    example = make(np.random.default_rng(seed), OPERATOR_FORMS[seed % 3])
+    minimum = example.minimum()
+    result = sb.solve(sb.Problem(*(example.terms[i] for i in order)))
+    assert result.converged
+    assert result.objective == pytest.approx(minimum, rel=1e-7)
+
+    example.x.value = result.x
+    assert example.objective.value == pytest.approx(minimum, rel=1e-7)
+    for constraint in example.constraints:
+        assert constraint.violation().max() <= 1e-9
 
 
 @pytest.mark.parametrize("method", ["condat_vu", "pd3o", "chambolle_pock"])
-def test_each_primal_dual_method_solves_it_alone_and_keeps_its_guarantee(method):
-    terms, _, objective, constraints = fused_lasso(np.random.default_rng(6), FORMS["sparse"])
-    problem = sb.Problem(*terms[::-1])
+def test_each_primal_dual_method_solves_a_fused_lasso_alone_and_keeps_its_guarantee(method):
+    example = fused_lasso(np.random.default_rng(6), sp.csr_array)
+    problem = sb.Problem(*example.terms[::-1])
     result = sb.solve(problem, method)
-    assert result.converged and "interior" not in result.message
-    assert result.objective == pytest.approx(least(objective, constraints), rel=1e-7)
-    assert set(sb.sweep(problem, method, steps=3, max_iterations=2000).query("in_range").verdict) == {"holds"}
+    assert result.converged
+    assert "interior" not in result.implementation
+    assert result.objective == pytest.approx(example.minimum(), rel=1e-7)
+
+    runs = sb.sweep(problem, method, steps=3, max_iterations=2000)
+    assert set(runs.query("in_range").verdict) == {"holds"}
 
 
-def test_terms_that_exclude_each_other_are_not_solved():
-    apart = fn.Composed(fn.Box(low=2), differences(5))
-    assert not sb.solve(sb.Problem(fn.SquaredDistance(np.zeros(5)), fn.Box(0, 1), apart)).converged
+def test_an_infeasible_problem_is_not_reported_as_solved():
+    steep_rise = fn.Composed(fn.Box(low=2), differences(5))
+    assert not sb.solve(sb.Problem(fn.SquaredDistance(np.zeros(5)), fn.Box(0, 1), steep_rise)).converged

@@ -15,9 +15,12 @@ from splitbench.reference import NoReference, conic_reference, newton
 
 N = 12
 rng = np.random.default_rng(0)
-TALL, WIDE = rng.standard_normal((30, N)), rng.standard_normal((6, N))
-TARGET, SIGNAL = rng.standard_normal(30), np.cumsum(rng.standard_normal(N))
-LABELS, ONES = np.sign(TARGET), np.ones(N)
+TALL = rng.standard_normal((30, N))
+WIDE = rng.standard_normal((6, N))
+TARGET = rng.standard_normal(30)
+SIGNAL = np.cumsum(rng.standard_normal(N))
+LABELS = np.sign(TARGET)
+ONES = np.ones(N)
 D = sp.eye_array(N - 1, N, k=1) - sp.eye_array(N - 1, N)
 FIT = fn.LeastSquares(TALL, TARGET)
 
@@ -27,7 +30,7 @@ def splitting(*terms, name="given", **options):
     return sb.Splitting(name, *terms, start=np.zeros(size), **options)
 
 
-def solved(*terms, **options):
+def reference_of(*terms, **options):
     return conic_reference(splitting(*terms, **options))
 
 
@@ -58,24 +61,26 @@ def squares(x):
     ids=["fused_lasso", "svm", "low_rank_logistic"],
 )
 def test_a_problem_gets_the_solution_that_cvxpy_finds(terms, objective):
-    problem, x = sb.Problem(*terms), cp.Variable(N)
+    problem = sb.Problem(*terms)
+    x = cp.Variable(N)
     value = cp.Problem(cp.Minimize(objective(x))).solve(solver="SCS", eps=1e-9)
     assert problem.reference.objective == pytest.approx(value, rel=1e-7)
     assert_allclose(problem.reference.x, x.value, atol=1e-5)
     assert problem.reference.certificate < 1e-12
 
 
-def test_a_sweep_measures_errors_and_checks_guarantees():
+def test_the_automatic_reference_lets_a_sweep_measure_errors_and_check_guarantees():
     study = sb.run_study(sb.Problem(FIT, fn.L1Ball(0.5)), ["fbs", "drs"], steps=3)
-    assert study.traces["error"].notna().all() and study.instances["unique"].all()
+    assert study.instances["unique"].tolist() == [True]
+    assert len(study.traces) > 0
+    assert study.traces["error"].notna().all()
     assert set(study.runs["verdict"]) <= {"holds", "attained", "no_guarantee"}
     assert (study.runs["verdict"] != "no_guarantee").sum() >= 4
 
 
 def test_a_coupling_gets_its_multiplier():
-    problem = splitting(
-        fn.SquaredDistance(SIGNAL), fn.L1(0.7), coupling=(D, -sp.eye_array(N - 1), ONES[1:] * 0)
-    )
+    coupling = (D, -sp.eye_array(N - 1), np.zeros(N - 1))
+    problem = splitting(fn.SquaredDistance(SIGNAL), fn.L1(0.7), coupling=coupling)
     reference = conic_reference(problem)
     assert_allclose(reference.x, fn.TotalVariation(0.7).prox(SIGNAL, 1.0), atol=1e-13)
     assert_allclose(D.T @ problem.solved(reference).solution.multiplier, SIGNAL - reference.x, atol=1e-13)
@@ -89,16 +94,16 @@ def test_a_coupling_gets_its_multiplier():
         ((fn.LeastSquares(np.c_[TALL, TALL], TARGET), fn.L1(0.1)), False),
         ((fn.Quadratic(np.zeros((3, 3)), [1, 1, 2]), fn.Simplex()), False),
         ((fn.Box(0 * ONES, 2), fn.Ball()), False),
-        ((fn.SquaredDistance(SIGNAL), fn.L1(50), fn.L2Norm(50)), False),  # x is, and the subgradients are not
+        ((fn.SquaredDistance(SIGNAL), fn.L1(50), fn.L2Norm(50)), False),  # Only the subgradients are not.
     ],
 )
 def test_uniqueness_is_claimed_only_where_it_holds(terms, unique):
-    assert solved(*terms).unique == unique
+    assert reference_of(*terms).unique == unique
 
 
 @pytest.mark.parametrize("level", [1e5, 1e9])
 def test_a_solution_far_from_zero_keeps_its_detail(level):
-    reference = solved(fn.SquaredDistance(SIGNAL + level), fn.Composed(fn.L1(), D))
+    reference = reference_of(fn.SquaredDistance(SIGNAL + level), fn.Composed(fn.L1(), D))
     assert_allclose(reference.x - level, fn.TotalVariation().prox(SIGNAL, 1.0), rtol=0, atol=1e-14 * level)
 
 
@@ -106,8 +111,9 @@ def test_a_solution_far_from_zero_keeps_its_detail(level):
 def test_the_certificate_of_an_unpolished_point_bounds_its_error(term, monkeypatch):
     monkeypatch.setattr(newton, "MOST_STEPS", 0)
     monkeypatch.setattr("splitbench.reference.reference.ACCEPTABLE_ERROR", np.inf)
-    reference = solved(fn.SquaredDistance(SIGNAL), term)
+    reference = reference_of(fn.SquaredDistance(SIGNAL), term)
     assert np.linalg.norm(reference.x - term.prox(SIGNAL, 1.0)) <= reference.certificate + 1e-14
+    assert reference.certificate < 1e-4
 
 
 @pytest.mark.parametrize(
@@ -122,30 +128,39 @@ def test_the_certificate_of_an_unpolished_point_bounds_its_error(term, monkeypat
 )
 def test_without_a_reference_the_log_says_why(terms, cause, caplog):
     with pytest.raises(sb.InputError, match=cause):
-        solved(*terms)
+        reference_of(*terms)
     assert sb.Problem(*terms).reference is None
     assert "measured by their residual" in caplog.text
 
 
-def test_a_term_of_a_user_is_not_taken_for_ours_and_costs_no_product(caplog):
+def test_a_users_subclass_gets_no_reference_and_no_operator_is_probed(caplog):
     class Doubled(fn.L1):
         def prox(self, x, tau):
             return super().prox(x, 2 * tau)
 
     products = []
-    K = LinearOperator((N, N), lambda x: products.append(x) or x, lambda x: x, dtype=float)
+
+    def recorded(x):
+        products.append(x)
+        return x
+
+    K = LinearOperator((N, N), recorded, lambda x: x, dtype=float)
     caplog.set_level(logging.INFO, "splitbench")
     assert sb.Problem(FIT, fn.Composed(fn.L1(), K), 2 * Doubled()).reference is None
-    assert "Doubled has no conic form" in caplog.text and not products
+    assert "Doubled has no conic form" in caplog.text
+    assert not products
 
 
 def test_several_splittings_share_one_solution():
-    distance, penalty = fn.SquaredDistance(SIGNAL), fn.Composed(fn.L1(), D)
+    distance = fn.SquaredDistance(SIGNAL)
+    penalty = fn.Composed(fn.L1(), D)
     first = splitting(distance, fn.Box(-1, 1), penalty, name="first")
     second = splitting(fn.PlusSquaredDistance(fn.Box(-1, 1), SIGNAL, 2), fn.TotalVariation(2), name="second")
     reference = conic_reference(first, second)
-    assert reference.objective is None  # one is twice the other
+    assert reference.objective is None  # One objective is twice the other.
     for one in (first, second):
-        assert_allclose(sum(one.solved(reference).solution.subgradients), 0, atol=1e-13)
+        subgradients = one.solved(reference).solution.subgradients
+        assert len(subgradients) == len(one.terms)
+        assert_allclose(sum(subgradients), 0, atol=1e-13)
     with pytest.raises(NoReference, match="different solutions"):
         conic_reference(first, splitting(distance, fn.L1(), name="other"))
