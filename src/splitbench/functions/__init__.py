@@ -1,4 +1,9 @@
-"""Convex functions and monotone operators: the terms of a splitting."""
+"""Convex functions and monotone operators: the terms of a splitting.
+
+Each is a `Term`, which offers some of a value, a gradient, a prox and a subgradient. The prox of h at x with
+the step τ is the minimiser of h(u) + ‖u − x‖²/(2τ). A term also has two constants: `lipschitz`, which is
+infinite if it is nonsmooth, and `convexity`, which is 0 unless its description says otherwise.
+"""
 
 from splitbench.functions.calculus import (
     Composed,

@@ -1,19 +1,28 @@
-"""New terms from old, with their proxes and constants."""
+"""New terms from old ones, by the rules of proximal calculus.
+
+Each class states its rule. In it, prox_h(x, τ) is the prox of the inner term h at the step τ.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from splitbench.arrays import Scalar, Vector, axis, common_axis, inverse, norm, positive, probe_rng, vector
 from splitbench.errors import InputError
-from splitbench.functions.term import Derived, Lenient, Term, as_term, require_size
+from splitbench.functions.term import Derived, Term, TermWithDomain, as_term, require_size
 from splitbench.linalg.operators import Linear
+
+# MMᵀ may differ from νI by this relative error. It leaves room for the rounding of a long transform.
+ORTHOGONALITY_TOLERANCE = 1e-10
 
 
 class Translated(Derived):
-    """h(x − shift).
+    """The translate h(x − shift).
+
+    Its prox is shift + prox_h(x − shift, τ), and its constants are those of h.
 
     Args:
         term: h.
@@ -48,12 +57,15 @@ class Translated(Derived):
 
 
 class PlusSquaredDistance(Derived):
-    """h(x) + weight · ‖x − center‖²/2.
+    """The sum h(x) + weight · ‖x − center‖²/2.
+
+    With d = 1 + τ · weight, its prox is prox_h((x + τ · weight · center)/d, τ/d). The weight is added to both
+    constants of h.
 
     Args:
         term: h.
         center: a vector.
-        weight: of the squared distance.
+        weight: the positive weight of the squared distance.
 
     Examples:
         >>> import numpy as np
@@ -63,7 +75,8 @@ class PlusSquaredDistance(Derived):
     """
 
     def __init__(self, term: Term, center: Any, weight: float = 1.0) -> None:
-        self.center, self.weight = vector(center, "center"), positive(weight, "weight")
+        self.center = vector(center, "center")
+        self.weight = positive(weight, "weight")
         super().__init__(term, self.center.size)
         self.unknowns = common_axis({str(self.term): self.unknowns, "center": axis(center)})
         self.lipschitz += self.weight
@@ -86,7 +99,9 @@ class PlusSquaredDistance(Derived):
 
 
 class PlusLinear(Derived):
-    """h(x) + ⟨slope, x⟩.
+    """The sum h(x) + ⟨slope, x⟩.
+
+    Its prox is prox_h(x − τ · slope, τ), and its constants are those of h.
 
     Args:
         term: h.
@@ -122,7 +137,10 @@ class PlusLinear(Derived):
 
 
 class Conjugate(Derived):
-    """The convex conjugate h*, known through its prox alone, by Moreau's identity.
+    """The convex conjugate h*, which offers only a prox.
+
+    By Moreau's identity, that prox is x − τ · prox_h(x/τ, 1/τ). If h is ρ-strongly convex with an L-Lipschitz
+    gradient, then h* is (1/L)-strongly convex with a (1/ρ)-Lipschitz gradient.
 
     Args:
         term: h.
@@ -136,8 +154,10 @@ class Conjugate(Derived):
 
     def __init__(self, term: Term) -> None:
         super().__init__(term)
-        self.lipschitz, self.convexity = inverse(self.term.convexity), inverse(self.term.lipschitz)
-        if self.convexity == np.inf:  # h is affine, and h* the indicator of a point
+        self.lipschitz = inverse(self.term.convexity)
+        self.convexity = inverse(self.term.lipschitz)
+        if self.convexity == np.inf:
+            # h is affine, so h* is the indicator of a point. The constant must be finite, and 0 is valid.
             self.convexity = 0.0
         self.is_set = False
 
@@ -149,11 +169,14 @@ class Conjugate(Derived):
 
 
 class MoreauEnvelope(Derived):
-    """min_u h(u) + ‖u − x‖²/(2μ): a smooth function with the minimisers of h.
+    """The Moreau envelope min_u h(u) + ‖u − x‖²/(2μ), a smooth function with the same minimisers as h.
+
+    Its gradient is (x − prox_h(x, μ))/μ, and its prox is x + τ/(μ + τ) · (prox_h(x, μ + τ) − x). Each
+    constant c of h becomes c/(1 + μc), so the gradient is (1/μ)-Lipschitz even if h is nonsmooth.
 
     Args:
-        term: h. It needs a prox.
-        mu: μ. The gradient is (1/μ)-Lipschitz.
+        term: h, which needs a prox.
+        mu: μ, a positive number.
 
     Examples:
         >>> import numpy as np
@@ -167,12 +190,14 @@ class MoreauEnvelope(Derived):
         self.mu = positive(mu, "mu")
         self.lipschitz = inverse(self.mu + inverse(self.lipschitz))
         self.convexity /= 1 + self.mu * self.convexity
-        self.is_set = self.has_domain = False
+        self.is_set = False
+        self.has_domain = False
 
     def value(self, x: Vector) -> Scalar:
-        nearest = self.term.prox(x, self.mu)
-        inner = self.term.value_near(nearest, np.inf)  # a prox lies in the domain, whatever its rounding
-        return inner + (x - nearest) @ (x - nearest) / (2 * self.mu)
+        minimiser = self.term.prox(x, self.mu)
+        # A prox lies in the domain whatever its rounding, so the slack is infinite.
+        inner_value = self.term.value_near(minimiser, np.inf)
+        return inner_value + (x - minimiser) @ (x - minimiser) / (2 * self.mu)
 
     def gradient(self, x: Vector) -> Vector:
         return (x - self.term.prox(x, self.mu)) / self.mu
@@ -181,15 +206,20 @@ class MoreauEnvelope(Derived):
         return x + tau / (self.mu + tau) * (self.term.prox(x, self.mu + tau) - x)
 
     def offers(self, oracle: str) -> bool:
-        return self.term.offers("prox") and (oracle != "value" or self.term.offers("value"))
+        if oracle == "value":
+            return self.term.offers("prox") and self.term.offers("value")
+        return self.term.offers("prox")
 
 
 class Composed(Derived):
-    """h(Kx). It has no prox; `admm` and the primal-dual methods use that of h instead.
+    """The composition h(Kx).
+
+    Its gradient is Kᵀ∇h(Kx), with ‖K‖² times the Lipschitz constant of h. It claims no strong convexity. It
+    has no prox, so `admm` and the primal-dual methods use that of h instead.
 
     Args:
         term: h.
-        operator: K: dense, sparse, or a `LinearOperator`.
+        operator: K, as a dense or sparse matrix or a `LinearOperator`.
 
     Examples:
         >>> import numpy as np
@@ -201,18 +231,21 @@ class Composed(Derived):
     def __init__(self, term: Term, operator: Any) -> None:
         self.operator = Linear.of(operator, "the operator")
         super().__init__(term, self.operator.shape[0])
-        self.size, self.convexity = self.operator.shape[1], 0.0
-        rows, self.unknowns = self.operator.axes
-        common_axis({"the rows of the operator": rows, str(self.term): self.term.unknowns})
+        self.size = self.operator.shape[1]
+        self.convexity = 0.0
+        row_labels, self.unknowns = self.operator.axes
+        common_axis({"the rows of the operator": row_labels, str(self.term): self.term.unknowns})
         if self.lipschitz < np.inf:
             self.lipschitz *= self.operator.norm**2
 
     def _value(self, x: Vector, slack: Scalar) -> Scalar:
-        return self.term.value_near(self.operator @ x, slack * self._gain if self.has_domain else 0.0)
+        image = self.operator @ x
+        image_slack = slack * self._typical_gain if self.has_domain else 0.0
+        return self.term.value_near(image, image_slack)
 
     @cached_property
-    def _gain(self) -> float:
-        """How much K lengthens a typical error. Its norm would cost far more."""
+    def _typical_gain(self) -> float:
+        """The factor by which K lengthens a random error. Its norm would cost far more to compute."""
         probe = probe_rng().standard_normal(self.size)
         return float(norm(self.operator @ probe) / norm(probe)) or 1.0
 
@@ -227,11 +260,14 @@ class Composed(Derived):
 
 
 class SemiOrthogonal(Composed):
-    """h(Mx) for a map with MMᵀ = νI, which keeps a prox in closed form.
+    """The composition h(Mx) with a map that has MMᵀ = νI, which keeps a prox in closed form.
+
+    That prox is x + Mᵀ(prox_h(Mx, ντ) − Mx)/ν. The Lipschitz constant of h is multiplied by ν, and so is its
+    strong convexity if M is square.
 
     Args:
         term: h.
-        operator: M.
+        operator: M. The number ν is measured on a random vector.
 
     Examples:
         >>> import numpy as np
@@ -245,11 +281,11 @@ class SemiOrthogonal(Composed):
         probe = np.random.default_rng(0).standard_normal(operator.shape[0])
         image = operator @ (operator.T @ probe)
         self.nu = float(probe @ image / (probe @ probe))
-        if not norm(image - self.nu * probe) < 1e-10 * norm(image):
+        if not norm(image - self.nu * probe) < ORTHOGONALITY_TOLERANCE * norm(image):
             raise InputError(
                 "the operator is not semi-orthogonal: MMᵀ is no positive multiple of the identity"
             )
-        vars(operator)["norm"] = self.nu**0.5
+        vars(operator)["norm"] = self.nu**0.5  # This fills the cached property, and spares an eigensolver.
         super().__init__(term, operator)
         if operator.shape[0] == operator.shape[1]:
             self.convexity = self.nu * self.term.convexity
@@ -262,12 +298,15 @@ class SemiOrthogonal(Composed):
         return self.term.offers(oracle)
 
 
-class SeparableSum(Lenient):
-    """Σ h_i(x_i) over consecutive blocks x_i of the given sizes.
+class SeparableSum(TermWithDomain):
+    """The sum Σ h_i(x_i) over consecutive blocks x_i of x.
+
+    Its gradient and its prox act block by block. It has the greatest Lipschitz constant of the terms, and
+    their least strong convexity.
 
     Args:
         terms: the h_i.
-        sizes: of their blocks.
+        sizes: the number of entries in each block.
 
     Examples:
         >>> import numpy as np
@@ -277,7 +316,8 @@ class SeparableSum(Lenient):
     """
 
     def __init__(self, terms: Sequence[Term], sizes: Sequence[int]) -> None:
-        self.terms, self.sizes = tuple(map(as_term, terms)), tuple(sizes)
+        self.terms = tuple(as_term(term) for term in terms)
+        self.sizes = tuple(sizes)
         if len(terms) != len(sizes) or not terms or min(sizes) < 1:
             raise InputError(f"{len(terms)} terms need as many positive sizes, not {list(sizes)}")
         for term, size in zip(self.terms, sizes, strict=True):
@@ -291,8 +331,9 @@ class SeparableSum(Lenient):
 
     @cached_property
     def blocks(self) -> list[tuple[Term, slice]]:
-        ends = np.cumsum([0, *self.sizes])
-        return [(term, slice(ends[i], ends[i + 1])) for i, term in enumerate(self.terms)]
+        """Each term with the slice of x that it takes."""
+        slices = [slice(start, end) for start, end in pairwise(np.cumsum([0, *self.sizes]))]
+        return list(zip(self.terms, slices, strict=True))
 
     def _value(self, x: Vector, slack: Scalar) -> Scalar:
         return sum(term.value_near(x[block], slack) for term, block in self.blocks)

@@ -1,8 +1,15 @@
-"""The group lasso's penalty, which is also the outer term of isotropic total variation."""
+"""The penalty of the group lasso, which is also the outer term of isotropic total variation.
+
+In general, a sparse matrix sums over each group and spreads a factor back over its members. Two common
+layouts of small groups of equal size need only slices, which compile to faster loops:
+
+    stacked       the first members of all groups, then the second ones, and so on
+    interleaved   one whole group after another
+"""
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,17 +17,28 @@ import scipy.sparse as sp
 from splitbench.arrays import Scalar, Vector, axis
 from splitbench.compiler.primitives import product
 from splitbench.errors import InputError
-from splitbench.functions.penalties import L1, TINY, nonnegative
+from splitbench.functions.inputs import nonnegative
+from splitbench.functions.penalties import L1, TINY
 from splitbench.functions.term import Term, require_size
 
-FEW = 4  # groups of up to this size are gathered by slices, where their layout allows it
+# Slices serve groups of up to this size. Each member adds code to the compiled loop, so the limit is low.
+MAX_SLICED_GROUP = 4
+
+
+class _Membership(NamedTuple):
+    """The matrix that sums the entries of each group, and its transpose."""
+
+    sums: Any
+    spreads: Any
 
 
 class GroupL2(Term):
-    """Σ weight_g · ‖x_g‖₂ over disjoint groups g. Other entries are free.
+    """The group norm Σ weight_g · ‖x_g‖₂ over disjoint groups g. An entry in no group is not penalised.
+
+    It is nonsmooth. Its prox multiplies each group by max(1 − τ · weight_g/‖x_g‖, 0).
 
     Args:
-        groups: lists of indices from 0, of which no two share one.
+        groups: lists of indices, counted from 0. No index may appear twice.
         weight: a number, or one for each group.
 
     Examples:
@@ -31,59 +49,73 @@ class GroupL2(Term):
     """
 
     def __init__(self, groups: Iterable[Iterable[int]], weight: Any = 1.0) -> None:
-        self.members, lengths = _listed(groups)
-        self.owners = np.repeat(np.arange(len(lengths)), lengths)  # the group of each member
+        self.members, lengths = _members_and_lengths(groups)
+        self.owners = np.repeat(np.arange(len(lengths)), lengths)  # This is the group of each member.
         _refuse_overlap(self.members, self.owners)
         self.weight = nonnegative(weight, "weight")
         if np.ndim(self.weight) and len(self.weight) != len(lengths):
             raise InputError(f"weight has {len(self.weight)} entries, for {len(lengths)} groups")
         self._least_size = int(self.members.max()) + 1
-        self._slices = _slices(self.members, lengths)
-        self._memberships: dict[int, tuple[Any, Any]] = {}
+        self._slices = _member_slices(self.members, lengths)
+        self._memberships: dict[int, _Membership] = {}
 
     def value(self, x: Vector) -> Scalar:
         norms = self._norms(x)
-        return self.weight @ norms if np.ndim(self.weight) else self.weight * np.sum(norms)
+        if np.ndim(self.weight):
+            return self.weight @ norms
+        return self.weight * np.sum(norms)
 
     def subgradient(self, x: Vector) -> Vector:
         norms = self._norms(x)
-        return self._scaled(x, self.weight * (norms > 0) / (norms + TINY))
+        return self._scale_groups(x, self.weight * (norms > 0) / (norms + TINY))
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
         norms = self._norms(x)
-        if np.all(self.weight) and len(x) == len(self.members):
-            return self._scaled(x, np.maximum(norms - tau * self.weight, 0.0) / (norms + TINY))
-        # A free entry loses nothing, and a group with no weight has no kink at 0.
-        free = 1.0 * (self.weight == 0)
-        return x - self._scaled(x, tau * self.weight / np.maximum(norms + free, tau * self.weight))
+        if np.all(self.weight) and self._covers(x):
+            return self._scale_groups(x, np.maximum(norms - tau * self.weight, 0.0) / (norms + TINY))
+        # Here we subtract what each group loses, so that an entry in no group stays. Adding 1 to the norm of
+        # a group without weight avoids 0/0, and keeps the maximum from being taken for a kink.
+        unweighted = np.where(self.weight == 0, 1.0, 0.0)
+        lost_shares = tau * self.weight / np.maximum(norms + unweighted, tau * self.weight)
+        return x - self._scale_groups(x, lost_shares)
+
+    def _covers(self, x: Vector) -> bool:
+        """Return whether every entry of x belongs to a group."""
+        return len(x) == len(self.members)
 
     def _norms(self, x: Vector) -> Vector:
-        if self._slices and len(x) == len(self.members):
+        """Return the norm of each group."""
+        if self._slices and self._covers(x):
             first, *others = (x[part] for part in self._slices)
-            return np.sqrt(sum((other * other for other in others), first * first))
-        return np.sqrt(product(self._membership(len(x))[0], x * x))
+            squares = first * first
+            for other in others:
+                squares = squares + other * other
+            return np.sqrt(squares)
+        return np.sqrt(product(self._membership(len(x)).sums, x * x))
 
-    def _scaled(self, x: Vector, factors: Vector) -> Vector:
-        """Each group times its factor, and 0 outside the groups."""
-        if self._slices and len(x) == len(self.members) and self._slices[0].step == 1:
+    def _scale_groups(self, x: Vector, factors: Vector) -> Vector:
+        """Return x with each group multiplied by its factor, and with 0 outside the groups."""
+        is_stacked = bool(self._slices) and self._slices[0].step == 1
+        if is_stacked and self._covers(x):
             return np.concatenate([x[part] * factors for part in self._slices])
-        return x * product(self._membership(len(x))[1], factors)
+        return x * product(self._membership(len(x)).spreads, factors)
 
-    def _membership(self, size: int) -> tuple[Any, Any]:
-        """The matrix that sums over each group, and its transpose."""
+    def _membership(self, size: int) -> _Membership:
         if size not in self._memberships:
             require_size(self, size)
-            entries = np.ones(len(self.members)), (self.owners, self.members)
-            matrix = sp.csr_array(entries, shape=(self.owners[-1] + 1, size))
-            self._memberships[size] = matrix, matrix.T.tocsr()
+            ones = np.ones(len(self.members))
+            matrix = sp.csr_array((ones, (self.owners, self.members)), shape=(self.owners[-1] + 1, size))
+            self._memberships[size] = _Membership(matrix, matrix.T.tocsr())
         return self._memberships[size]
 
 
 class SparseGroupL2(Term):
-    """`GroupL2(groups, weight)` plus `L1(l1)`: the penalty of the sparse group lasso.
+    """The sum of `GroupL2(groups, weight)` and `L1(l1)`, which is the penalty of the sparse group lasso.
+
+    It is nonsmooth. Its prox is that of the ℓ1 norm, followed by that of the group norm.
 
     Args:
-        groups: lists of indices from 0, of which no two share one.
+        groups: lists of indices, counted from 0. No index may appear twice.
         weight: a number, or one for each group.
         l1: the weight of the ℓ1 norm.
 
@@ -95,8 +127,11 @@ class SparseGroupL2(Term):
     """
 
     def __init__(self, groups: Iterable[Iterable[int]], weight: Any = 1.0, l1: Any = 1.0) -> None:
-        self.grouped, self.entrywise = GroupL2(groups, weight), L1(nonnegative(l1, "l1"))
-        self.size, self.unknowns, self._least_size = self.entrywise.size, axis(l1), self.grouped._least_size
+        self.grouped = GroupL2(groups, weight)
+        self.entrywise = L1(nonnegative(l1, "l1"))
+        self.size = self.entrywise.size
+        self.unknowns = axis(l1)
+        self._least_size = self.grouped._least_size
         if self.size:
             require_size(self, self.size)
 
@@ -107,19 +142,22 @@ class SparseGroupL2(Term):
         return self.grouped.subgradient(x) + self.entrywise.subgradient(x)
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
-        # Shrinking a group changes no sign, so a subgradient of the ℓ1 norm stays one.
+        # Shrinking a group changes no sign, so a subgradient of the ℓ1 norm remains one.
         return self.grouped.prox(self.entrywise.prox(x, tau), tau)
 
 
-def _listed(groups: Any) -> tuple[Any, Any]:
-    """The indices, group after group, and the length of each group."""
+def _members_and_lengths(groups: Any) -> tuple[Any, Any]:
+    """Check the groups, and return all their indices in one array, with the length of each group."""
     try:
         rows = groups.tolist() if isinstance(groups, np.ndarray) else [list(group) for group in groups]
-        lengths, members = np.array([len(row) for row in rows]), np.array(list(chain(*rows)))
+        lengths = np.array([len(row) for row in rows])
+        members = np.array(list(chain(*rows)))
     except (TypeError, ValueError) as error:
         raise InputError("groups must be a list of lists of indices, such as [[0, 1], [2, 3, 4]]") from error
-    if not len(lengths) or not lengths.all():
-        raise InputError(f"groups[{np.argmin(lengths)}] is empty" if len(lengths) else "there are no groups")
+    if not len(lengths):
+        raise InputError("there are no groups")
+    if not lengths.all():
+        raise InputError(f"groups[{np.argmin(lengths)}] is empty")
     if members.dtype.kind not in "iu" or members.ndim != 1:
         raise InputError(f"groups holds {members.dtype} entries; whole numbers are needed, as indices")
     if members.min() < 0:
@@ -128,23 +166,33 @@ def _listed(groups: Any) -> tuple[Any, Any]:
 
 
 def _refuse_overlap(members: Any, owners: Any) -> None:
+    """Raise InputError, and name the least such index, if an index appears twice."""
     order = np.argsort(members, kind="stable")
-    for at in np.flatnonzero(np.diff(members[order]) == 0)[:1]:
-        index, (first, second) = members[order[at]], owners[order[at : at + 2]]
-        if first == second:
-            raise InputError(f"groups[{first}] holds the index {index} twice")
-        raise InputError(
-            f"groups[{first}] and groups[{second}] overlap at the index {index}, so the prox has no closed "
-            "form. Write Composed(GroupL2(...), K), with a K that copies the shared entries"
-        )
+    repeats = np.flatnonzero(np.diff(members[order]) == 0)
+    if not len(repeats):
+        return
+    places = order[repeats[0] : repeats[0] + 2]
+    index = members[places[0]]
+    first, second = owners[places]
+    if first == second:
+        raise InputError(f"groups[{first}] holds the index {index} twice")
+    raise InputError(
+        f"groups[{first}] and groups[{second}] overlap at the index {index}, so the prox has no closed "
+        "form. Write Composed(GroupL2(...), K), with a K that copies the shared entries"
+    )
 
 
-def _slices(members: Any, lengths: Any) -> tuple[slice, ...]:
-    """The first members of all groups, the second ones, and so on, if they are stacked or interleaved."""
-    count, width, size = len(lengths), int(lengths[0]), len(members)
-    if width <= FEW and np.all(lengths == width):
-        if np.array_equal(members.reshape(count, width).T.ravel(), np.arange(size)):
-            return tuple(slice(i * count, (i + 1) * count, 1) for i in range(width))
-        if np.array_equal(members, np.arange(size)):
-            return tuple(slice(i, size, width) for i in range(width))
+def _member_slices(members: Any, lengths: Any) -> tuple[slice, ...]:
+    """Return slices whose i-th selects the i-th member of every group, or none if the layout has none."""
+    count = len(lengths)
+    width = int(lengths[0])
+    size = len(members)
+    if width > MAX_SLICED_GROUP or np.any(lengths != width):
+        return ()
+    is_stacked = np.array_equal(members.reshape(count, width).T.ravel(), np.arange(size))
+    if is_stacked:
+        return tuple(slice(i * count, (i + 1) * count, 1) for i in range(width))
+    is_interleaved = np.array_equal(members, np.arange(size))
+    if is_interleaved:
+        return tuple(slice(i, size, width) for i in range(width))
     return ()

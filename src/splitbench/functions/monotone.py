@@ -10,19 +10,26 @@ from splitbench.errors import InputError
 from splitbench.functions.term import Term
 from splitbench.linalg.operators import Linear
 from splitbench.linalg.spectrum import extreme_eigenvalues
-from splitbench.tolerances import EPSILON
+from splitbench.tolerances import DATA_ROUNDING, EPSILON
+
+# M counts as 0 on the null space of its symmetric part if it is below this share of that part's norm. It is a
+# heuristic, which leaves room for the error of the computed eigenvectors.
+NULL_SPACE_TOLERANCE = 1e-9
 
 
 class AffineOperator(Term):
-    """x ↦ Mx + b, monotone. `gradient` applies it, `prox` is its resolvent, and it has no value.
+    """The monotone operator x ↦ Mx + b. It has no value.
 
-    `convexity` is its strong monotonicity, and `lipschitz` the inverse of its cocoercivity. If it has none,
-    or `cocoercive` is False, `lipschitz` is ‖M‖ and `is_cocoercive` is False. The constants are exact.
+    `gradient` applies it, and `prox` is its resolvent (I + τM)⁻¹(x − τb).
+
+    The constants are exact. `convexity` is its strong monotonicity, the least eigenvalue of (M + Mᵀ)/2.
+    `lipschitz` is the inverse of its cocoercivity, the least L with ‖Mx‖² ≤ L⟨x, Mx⟩. If there is no such L,
+    or if `cocoercive` is False, then `lipschitz` is ‖M‖ and `is_cocoercive` is False.
 
     Args:
         M: a square matrix whose symmetric part is positive semidefinite.
-        b: the constant; 0 by default.
-        cocoercive: False treats it as only monotone and Lipschitz.
+        b: the constant, which is 0 by default.
+        cocoercive: if False, the operator is treated as only monotone and Lipschitz.
 
     Examples:
         >>> import numpy as np
@@ -42,20 +49,33 @@ class AffineOperator(Term):
         if matrix.shape != (self.size, self.size):
             raise InputError(f"M has shape {matrix.shape}; a square matrix is needed")
         self.b = np.zeros(self.size) if b is None else given.beside(b, "b")
+
         least, greatest = extreme_eigenvalues((matrix + matrix.T) / 2)
-        rounding = 8 * self.size * EPSILON * self.M.norm  # of a symmetric part that is zero on paper
+        # The symmetric part may be 0 on paper, so its rounding is measured against the whole of M.
+        rounding = 8 * self.size * EPSILON * self.M.norm
         if least < -rounding:
             raise InputError(f"M is not monotone: its symmetric part has the eigenvalue {least:.3g}")
         self.convexity = least if least > rounding else 0.0
-        # ‖Mx‖² ≤ L⟨x, Mx⟩ needs M to vanish wherever its symmetric part does.
-        values, basis = np.linalg.eigh((matrix + matrix.T) / 2)
-        live = values > max(1e-12 * greatest, rounding)
-        vanishes = np.linalg.norm(matrix @ basis[:, ~live]) <= 1e-9 * greatest
-        self.is_cocoercive = bool(cocoercive and vanishes)
-        self.lipschitz = self.M.norm
-        if self.is_cocoercive and live.any():
-            self.lipschitz = float(np.linalg.norm(matrix @ basis[:, live] / np.sqrt(values[live]), 2) ** 2)
+
+        constant = self._inverse_cocoercivity(greatest, rounding) if cocoercive else None
+        self.is_cocoercive = constant is not None
+        self.lipschitz = self.M.norm if constant is None else constant
         self._inverse = Opaque(self._invert)
+
+    def _inverse_cocoercivity(self, greatest: float, rounding: float) -> float | None:
+        """Return the least L with ‖Mx‖² ≤ L⟨x, Sx⟩, or None if there is none.
+
+        S is the symmetric part of M, and `greatest` is its norm. Such an L exists just if M is 0 on the null
+        space of S, and is then ‖MS^(−1/2)‖² on the range of S.
+        """
+        matrix = self.M.matrix
+        values, basis = np.linalg.eigh((matrix + matrix.T) / 2)
+        in_range = values > max(DATA_ROUNDING * greatest, rounding)
+        if not np.linalg.norm(matrix @ basis[:, ~in_range]) <= NULL_SPACE_TOLERANCE * greatest:
+            return None
+        if not in_range.any():
+            return self.M.norm
+        return float(np.linalg.norm(matrix @ basis[:, in_range] / np.sqrt(values[in_range]), 2) ** 2)
 
     def _invert(self, tau: Array) -> Array:
         return np.linalg.inv(np.eye(self.size) + tau * self.M.matrix)
@@ -64,4 +84,5 @@ class AffineOperator(Term):
         return self.M @ x + self.b
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
+        # The inverse depends on τ alone, so a compiled run with a fixed step computes it only once.
         return own_product(self._inverse(self.size**2, tau), x - tau * self.b)

@@ -1,34 +1,24 @@
-"""Norms, their smooth relatives, and the logistic loss."""
+"""Norms, their smooth relatives, the support function of a box, and the logistic loss."""
 
 from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import SLACK, Array, Scalar, Vector, axis, floats, norm, positive
+from splitbench.arrays import SLACK, Array, Scalar, Vector, axis, norm, positive
 from splitbench.compiler.native import Kernel
 from splitbench.compiler.primitives import pull_pairs, water_level
 from splitbench.errors import InputError
+from splitbench.functions.inputs import nonnegative, require_signs
 from splitbench.functions.sets import Box
-from splitbench.functions.term import Lenient, Term
+from splitbench.functions.term import Term, TermWithDomain
 from splitbench.linalg.operators import Linear
 
-TINY = 1e-300  # keeps 0/0 out of a direction
-
-
-def nonnegative(values: Any, name: str) -> Any:
-    """A number or a vector, with no entry below zero."""
-    array = floats(values, name)
-    if not array.ndim:
-        return positive(values, name, zero=True)
-    if array.ndim > 1 or not array.size:
-        raise InputError(f"{name} has shape {array.shape}; a number or a 1-D array is needed")
-    for i in np.flatnonzero(array < 0)[:1]:
-        raise InputError(f"{name}[{i}] is {array[i]}; a nonnegative number is needed")
-    return array
+# Added to a divisor, this turns 0/0 into 0 without a branch. It leaves any divisor above 1e-283 unchanged.
+TINY = 1e-300
 
 
 class Zero(Term):
-    """The zero function.
+    """The zero function. Its gradient is 0, its prox is the identity, and both its constants are 0.
 
     Examples:
         >>> import numpy as np
@@ -51,7 +41,9 @@ class Zero(Term):
 
 
 class L1(Term):
-    """Σ weight_i · |x_i|. A weight of 0 leaves its entry free.
+    """The weighted ℓ1 norm Σ weight_i · |x_i|. An entry with the weight 0 is not penalised.
+
+    It is nonsmooth. Its prox is soft thresholding, sign(x_i) · max(|x_i| − τ · weight_i, 0).
 
     Args:
         weight: a number, or one for each entry.
@@ -65,14 +57,18 @@ class L1(Term):
     """
 
     def __init__(self, weight: Any = 1.0, *, weights: Any = None) -> None:
-        if weights is not None and (np.ndim(weight) or weight != 1.0):
-            raise InputError("give `weight` or `weights`, not both")
-        given = weight if weights is None else weights
-        self.weight = nonnegative(given, "weight")
-        self.size, self.unknowns = len(self.weight) if np.ndim(self.weight) else None, axis(given)
+        if weights is not None:
+            if np.ndim(weight) or weight != 1.0:
+                raise InputError("give `weight` or `weights`, not both")
+            weight = weights
+        self.weight = nonnegative(weight, "weight")
+        self.size = len(self.weight) if np.ndim(self.weight) else None
+        self.unknowns = axis(weight)
 
     def value(self, x: Vector) -> Scalar:
-        return self.weight @ np.abs(x) if np.ndim(self.weight) else self.weight * np.sum(np.abs(x))
+        if np.ndim(self.weight):
+            return self.weight @ np.abs(x)
+        return self.weight * np.sum(np.abs(x))
 
     def subgradient(self, x: Vector) -> Vector:
         return self.weight * np.sign(x)
@@ -82,7 +78,9 @@ class L1(Term):
 
 
 class L2Norm(Term):
-    """weight · ‖x‖₂, not squared.
+    """The Euclidean norm weight · ‖x‖₂, not squared.
+
+    It is nonsmooth. Its prox multiplies x by max(1 − τ · weight/‖x‖, 0).
 
     Args:
         weight: a number that multiplies the function.
@@ -108,7 +106,10 @@ class L2Norm(Term):
 
 
 class LInfNorm(Term):
-    """weight · max |x_i|.
+    """The maximum norm weight · max |x_i|.
+
+    It is nonsmooth. Its prox clips x to [−θ, θ], where θ ≥ 0 is the level at which the parts that are cut off
+    add up to τ · weight.
 
     Args:
         weight: a number that multiplies the function.
@@ -127,8 +128,10 @@ class LInfNorm(Term):
         return self.weight * np.sum(_largest(1, np.abs(x)))
 
     def subgradient(self, x: Vector) -> Vector:
-        at_top = 1.0 * (np.abs(x) >= _largest(1, np.abs(x)))
-        return self.weight / np.sum(at_top) * at_top * np.sign(x)
+        # The entries of the greatest magnitude share the weight equally.
+        magnitudes = np.abs(x)
+        is_largest = 1.0 * (magnitudes >= _largest(1, magnitudes))
+        return self.weight / np.sum(is_largest) * is_largest * np.sign(x)
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
         level = np.maximum(water_level(np.abs(x), tau * self.weight), 0.0)
@@ -141,7 +144,10 @@ def _largest(out: Array, x: Array) -> None:
 
 
 class Huber(Term):
-    """weight · Σ h(x_i), with h(s) = s²/(2μ) for |s| ≤ μ and |s| − μ/2 beyond.
+    """The Huber function weight · Σ h(x_i), with h(s) = s²/(2μ) for |s| ≤ μ and |s| − μ/2 beyond.
+
+    Its gradient is weight · clip(x/μ, −1, 1), which is (weight/μ)-Lipschitz. With t = τ · weight, its prox is
+    x − t · clip(x/(μ + t), −1, 1). So the prox changes branch at μ + t, and not at μ.
 
     Args:
         mu: μ, the half-width of the quadratic part.
@@ -155,28 +161,33 @@ class Huber(Term):
     """
 
     def __init__(self, mu: float, weight: float = 1.0) -> None:
-        self.mu, self.weight = positive(mu, "mu"), positive(weight, "weight", zero=True)
-        self.lipschitz = self._curvature = self.weight / self.mu
+        self.mu = positive(mu, "mu")
+        self.weight = positive(weight, "weight", zero=True)
+        self.lipschitz = self.weight / self.mu
+        self._curvature = self.lipschitz  # The oracles use this copy, since a user may overwrite `lipschitz`.
 
     def value(self, x: Vector) -> Scalar:
-        inner = np.clip(x, -self.mu, self.mu)
-        return self._curvature * (inner @ x - inner @ inner / 2)
+        clipped = np.clip(x, -self.mu, self.mu)
+        return self._curvature * (clipped @ x - clipped @ clipped / 2)
 
     def gradient(self, x: Vector) -> Vector:
         return self._curvature * np.clip(x, -self.mu, self.mu)
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
-        knee = self.mu + tau * self.weight  # where the branch changes: not at μ
+        knee = self.mu + tau * self.weight
         return x - tau * self.weight / knee * np.clip(x, -knee, knee)
 
 
 class PairedHuber(Term):
-    """weight · Σ h((x_{i+1} − x_i)/2) over i = first, first + 2, ...: every other link of a chain.
+    """The sum weight · Σ h((x_{i+1} − x_i)/2) over i = first, first + 2, …: every other link of a chain.
 
-    h is the Huber function, or the absolute value for μ = 0. This is `SemiOrthogonal` of `Huber` in one pass.
+    h is the Huber function, or the absolute value if μ = 0. The gradient is weight/(2μ)-Lipschitz. The pairs
+    are disjoint, so the prox treats each alone: with t = τ · weight and their difference d, it moves the two
+    entries towards each other by t/2 · clip(d/(2μ + t), −1, 1). This is `SemiOrthogonal` of `Huber`, computed
+    in one pass.
 
     Args:
-        mu: μ, from 0 on.
+        mu: μ, which may be 0.
         weight: a number that multiplies the function.
         first: 0 or 1, the entry at which the first pair begins.
 
@@ -190,14 +201,18 @@ class PairedHuber(Term):
     def __init__(self, mu: float, weight: float = 1.0, first: int = 0) -> None:
         if first not in (0, 1):
             raise InputError(f"first is {first}; 0 or 1 is needed")
-        self.mu, self.weight = positive(mu, "mu", zero=True), positive(weight, "weight")
+        self.mu = positive(mu, "mu", zero=True)
+        self.weight = positive(weight, "weight")
         self.first = first
-        self.lipschitz = self._curvature = self.weight / (2 * self.mu) if self.mu else np.inf
+        self.lipschitz = self.weight / (2 * self.mu) if self.mu else np.inf
+        self._curvature = self.lipschitz  # The oracles use this copy, since a user may overwrite `lipschitz`.
 
     def value(self, x: Vector) -> Scalar:
-        # Both entries of a pair receive its clipped difference, with opposite signs.
         if not self.mu:
-            return self.weight / 4 * np.sum(np.abs(pull_pairs(x, self.first, np.inf, 1.0, 0.0)))
+            # Both entries of a pair receive its difference, so the sum counts each pair twice.
+            differences = pull_pairs(x, self.first, np.inf, 1.0, 0.0)
+            return self.weight / 4 * np.sum(np.abs(differences))
+        # This is Fenchel's equality f(x) = ⟨∇f(x), x⟩ − f*(∇f(x)), where f* is quadratic on its domain.
         gradient = self.gradient(x)
         return gradient @ x - self.mu / self.weight * (gradient @ gradient)
 
@@ -214,8 +229,11 @@ class PairedHuber(Term):
         return pull_pairs(x, self.first, knee, tau * self.weight / (2 * knee), 1.0)
 
 
-class Support(Lenient):
-    """The support function of the box [low, high], which is the conjugate of its indicator.
+class Support(TermWithDomain):
+    """The support function Σ max(low_i · x_i, high_i · x_i) of a box, the conjugate of its indicator.
+
+    It is nonsmooth, and infinite where x points towards an infinite bound. Its prox is
+    x − clip(x, τ · low, τ · high).
 
     Args:
         low: the lower bound.
@@ -232,27 +250,37 @@ class Support(Lenient):
 
     def __init__(self, low: Any, high: Any) -> None:
         self.box = Box(low, high)
-        self.size, self.unknowns = self.box.size, self.box.unknowns
+        self.size = self.box.size
+        self.unknowns = self.box.unknowns
 
     def _value(self, x: Vector, slack: Scalar) -> Scalar:
-        low, high = self.box.low, self.box.high
-        up, down = np.maximum(x, 0.0), np.minimum(x, 0.0)
-        finite = np.sum(np.where(high < np.inf, high, 0.0) * up + np.where(low > -np.inf, low, 0.0) * down)
-        unbounded = np.sum(1.0 * (high == np.inf) * up - 1.0 * (low == -np.inf) * down)
-        return finite + np.where(unbounded > np.maximum(slack, SLACK * norm(x)), np.inf, 0.0)
+        has_high = self.box.high < np.inf
+        has_low = self.box.low > -np.inf
+        positive_part = np.maximum(x, 0.0)
+        negative_part = np.minimum(x, 0.0)
+        finite_value = np.sum(
+            np.where(has_high, self.box.high, 0.0) * positive_part
+            + np.where(has_low, self.box.low, 0.0) * negative_part
+        )
+        distance_from_domain = np.sum(
+            np.where(has_high, 0.0, 1.0) * positive_part - np.where(has_low, 0.0, 1.0) * negative_part
+        )
+        is_outside = distance_from_domain > np.maximum(slack, SLACK * norm(x))
+        return finite_value + np.where(is_outside, np.inf, 0.0)
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
         return x - np.clip(x, tau * self.box.low, tau * self.box.high)
 
 
 class Logistic(Term):
-    """Σ log(1 + exp(−y_i ⟨a_i, x⟩)) + ridge · ‖x‖²/2, over the rows a_i of A, with labels y_i = ±1.
+    """The logistic loss Σ log(1 + exp(−y_i ⟨a_i, x⟩)) + ridge · ‖x‖²/2, over the rows a_i of A.
 
-    It has no prox: none exists in closed form.
+    Its gradient is ridge · x − Aᵀ(y/(1 + exp(y · Ax))), entry by entry inside the brackets. That gradient is
+    (‖A‖²/4 + ridge)-Lipschitz, and the strong convexity is the ridge. There is no prox in closed form.
 
     Args:
-        A: dense, sparse, or a `LinearOperator`.
-        labels: ±1 for each row.
+        A: a dense or sparse matrix, or a `LinearOperator`.
+        labels: the label y_i = ±1 of each row.
         ridge: the weight of ‖x‖²/2.
 
     Examples:
@@ -265,19 +293,20 @@ class Logistic(Term):
     def __init__(self, A: Any, labels: Any, ridge: float = 0.0) -> None:
         self.A = Linear.of(A, "A")
         self.labels = self.A.beside(labels, "labels")
-        if np.any(np.abs(self.labels) != 1):
-            raise InputError(f"labels[{np.argmax(np.abs(self.labels) != 1)}] is neither −1 nor 1")
-        self.size, self.unknowns = self.A.shape[1], self.A.axes[1]
-        self.convexity = self.ridge = positive(ridge, "ridge", zero=True)
+        require_signs(self.labels)
+        self.size = self.A.shape[1]
+        self.unknowns = self.A.axes[1]
+        self.ridge = positive(ridge, "ridge", zero=True)
+        self.convexity = self.ridge
         self.lipschitz = self.A.norm**2 / 4 + self.ridge
 
     def value(self, x: Vector) -> Scalar:
         margin = self.labels * (self.A @ x)
-        # Written so that exp never overflows, and a large margin cancels nothing.
+        # In this form exp never overflows, and a large margin cancels nothing.
         loss = np.log1p(np.exp(-np.abs(margin))) - np.minimum(margin, 0.0)
         return np.sum(loss) + self.ridge / 2 * (x @ x)
 
     def gradient(self, x: Vector) -> Vector:
         margin = self.labels * (self.A @ x)
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore"):  # If exp overflows, the quotient is 0, which is right.
             return self.ridge * x - self.A.T @ (self.labels / (1 + np.exp(margin)))

@@ -1,4 +1,4 @@
-"""Indicators of convex sets. The prox of each is a projection, whatever the step."""
+"""Indicators of convex sets. Each is nonsmooth, and its prox is the projection whatever the step."""
 
 from typing import Any
 
@@ -20,26 +20,28 @@ from splitbench.arrays import (
 )
 from splitbench.compiler.primitives import product, water_level
 from splitbench.errors import InputError
-from splitbench.functions.term import Lenient
+from splitbench.functions.term import TermWithDomain
 from splitbench.linalg.operators import Linear
 from splitbench.tolerances import EPSILON
 
 
-class Set(Lenient):
-    """Zero on the set and infinite off it."""
+class Set(TermWithDomain):
+    """The indicator of a set: 0 on it and infinite off it. A subclass defines only the projection."""
 
-    is_set = has_domain = True
+    is_set = True
+    has_domain = True
 
     def _value(self, x: Vector, slack: Scalar) -> Scalar:
-        return np.where(norm(x - self.prox(x, 1.0)) <= np.maximum(slack, SLACK * norm(x)), 0.0, np.inf)
+        distance = norm(x - self.prox(x, 1.0))
+        return np.where(distance <= np.maximum(slack, SLACK * norm(x)), 0.0, np.inf)
 
 
 class Box(Set):
-    """low ≤ x ≤ high. Each bound is a number or a vector, and may be infinite.
+    """The box low ≤ x ≤ high. The projection is clip(x, low, high).
 
     Args:
-        low: the lower bound.
-        high: the upper bound.
+        low: the lower bound, as a number or a vector. It may be −∞.
+        high: the upper bound, as a number or a vector. It may be +∞.
 
     Examples:
         >>> import numpy as np
@@ -49,28 +51,29 @@ class Box(Set):
     """
 
     def __init__(self, low: Any = -np.inf, high: Any = np.inf) -> None:
-        self.low, self.high = floats(low, "low", infinite=True), floats(high, "high", infinite=True)
-        shapes = {bound.shape for bound in (self.low, self.high) if bound.ndim}
-        if len(shapes) > 1 or max(self.low.ndim, self.high.ndim) > 1:
+        self.low = floats(low, "low", infinite=True)
+        self.high = floats(high, "high", infinite=True)
+        vector_shapes = {bound.shape for bound in (self.low, self.high) if bound.ndim}
+        if len(vector_shapes) > 1 or max(self.low.ndim, self.high.ndim) > 1:
             raise InputError(f"low and high have shapes {self.low.shape} and {self.high.shape}")
         self.unknowns = common_axis({"low": axis(low), "high": axis(high)})
         self.low = uncross_bounds(self.low, self.high, precision(low, high))
-        empty = (self.low > self.high) | (self.low == np.inf) | (self.high == -np.inf)
-        if empty.any():
+        is_empty = (self.low > self.high) | (self.low == np.inf) | (self.high == -np.inf)
+        if is_empty.any():
             raise InputError(
-                f"the box is empty: no number lies between the bounds of entry {np.argmax(empty)}"
+                f"the box is empty: no number lies between the bounds of entry {np.argmax(is_empty)}"
             )
-        self.size = shapes.pop()[0] if shapes else None
+        self.size = vector_shapes.pop()[0] if vector_shapes else None
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
         return np.clip(x, self.low, self.high)
 
 
 class Ball(Set):
-    """‖x‖₂ ≤ radius.
+    """The Euclidean ball ‖x‖₂ ≤ radius. The projection multiplies x by min(1, radius/‖x‖).
 
     Args:
-        radius: of the ball about 0.
+        radius: a positive number.
 
     Examples:
         >>> import numpy as np
@@ -87,10 +90,10 @@ class Ball(Set):
 
 
 class L1Ball(Set):
-    """‖x‖₁ ≤ radius.
+    """The ℓ1 ball ‖x‖₁ ≤ radius. The projection soft-thresholds x by the least level that brings it inside.
 
     Args:
-        radius: of the ball about 0.
+        radius: a positive number.
 
     Examples:
         >>> import numpy as np
@@ -108,7 +111,9 @@ class L1Ball(Set):
 
 
 class HalfSpace(Set):
-    """⟨normal, x⟩ ≤ offset.
+    """The half-space ⟨normal, x⟩ ≤ offset.
+
+    The projection is x − max(⟨normal, x⟩ − offset, 0) · normal/‖normal‖².
 
     Args:
         normal: a vector that is not 0.
@@ -122,19 +127,25 @@ class HalfSpace(Set):
     """
 
     def __init__(self, normal: Any, offset: float = 0.0) -> None:
-        self.normal, self.offset = vector(normal, "normal"), float(vector(offset, "offset", 1)[0])
+        self.normal = vector(normal, "normal")
+        self.offset = float(vector(offset, "offset", 1)[0])
         if not self.normal.any():
             raise InputError("normal is zero, so it bounds no half-space")
-        self.size, self.unknowns = self.normal.size, axis(normal)
-        length = np.hypot.reduce(np.abs(self.normal))
-        self._unit, self._distance = self.normal / length, self.offset / length
+        self.size = self.normal.size
+        self.unknowns = axis(normal)
+        length = np.hypot.reduce(np.abs(self.normal))  # Unlike a sum of squares, this cannot underflow.
+        self._unit_normal = self.normal / length
+        self._unit_offset = self.offset / length
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
-        return x - np.maximum(x @ self._unit - self._distance, 0.0) * self._unit
+        return x - np.maximum(x @ self._unit_normal - self._unit_offset, 0.0) * self._unit_normal
 
 
 class SecondOrderCone(Set):
-    """The norm of x[1:] is at most x[0].
+    """The second-order cone ‖z‖ ≤ t, where t is x[0] and z is x[1:].
+
+    The projection keeps a point of the cone, and maps one with ‖z‖ ≤ −t to 0. It maps any other to
+    (t + ‖z‖)/2 · (1, z/‖z‖).
 
     Examples:
         >>> import numpy as np
@@ -146,15 +157,18 @@ class SecondOrderCone(Set):
     def prox(self, x: Vector, tau: Scalar) -> Vector:
         if len(x) == 1:
             return np.maximum(x, 0.0)
-        height, rest = x[:1], x[1:]
-        radius = norm(rest)
-        rim, above = np.maximum(height + radius, 0.0) / 2, np.maximum(height - radius, 0.0) / 2
-        share = np.where(above > 0, 1.0, rim / np.where(radius > 0, radius, 1.0))
-        return np.concatenate([rim + above, share * rest])
+        t = x[:1]
+        z = x[1:]
+        radius = norm(z)
+        # x is a combination of the two rays (1, ±z/‖z‖). The projection keeps the positive coefficients.
+        along = np.maximum(t + radius, 0.0) / 2
+        opposite = np.maximum(t - radius, 0.0) / 2
+        factor = np.where(opposite > 0, 1.0, along / np.where(radius > 0, radius, 1.0))
+        return np.concatenate([along + opposite, factor * z])
 
 
 class Simplex(Set):
-    """x ≥ 0 and Σ x_i = total.
+    """The simplex x ≥ 0, Σ x_i = total. The projection is max(x − θ, 0), for the θ that gives this sum.
 
     Args:
         total: the sum of the entries.
@@ -174,10 +188,10 @@ class Simplex(Set):
 
 
 class Subspace(Set):
-    """The span of the columns of `basis`, which need not be independent.
+    """The span of the columns of `basis`. The projection is QQᵀx, for an orthonormal basis Q from an SVD.
 
     Args:
-        basis: a matrix.
+        basis: a matrix, whose columns need not be independent.
 
     Examples:
         >>> import numpy as np
@@ -189,7 +203,7 @@ class Subspace(Set):
     def __init__(self, basis: Any) -> None:
         basis = Linear.of(basis, "basis")
         columns = basis.dense()
-        self._columns = _orthonormal(columns / _lengths(columns, basis.epsilon), basis.epsilon)
+        self._columns = _orthonormal_basis(columns / _column_scales(columns, basis.epsilon), basis.epsilon)
         self.unknowns = basis.axes[0]
         self._rows = self._columns.T
         self.size = len(self._columns)
@@ -199,10 +213,13 @@ class Subspace(Set):
 
 
 class Affine(Set):
-    """Ax = b. The rows of A need not be independent.
+    """The affine set Ax = b.
+
+    The projection is x − QQᵀx + x₀, where Q is an orthonormal basis of the rows of A, and x₀ is the solution
+    of least norm.
 
     Args:
-        A: the matrix.
+        A: a matrix, whose rows need not be independent.
         b: the right-hand side.
 
     Examples:
@@ -214,14 +231,18 @@ class Affine(Set):
 
     def __init__(self, A: Any, b: Any) -> None:
         A = Linear.of(A, "A")
-        matrix, target, self.unknowns = A.dense(), A.beside(b, "b"), A.axes[1]
-        lengths = _lengths(matrix.T, A.epsilon)
-        matrix, target = matrix / lengths[:, None], target / lengths
-        self._point = np.linalg.lstsq(matrix, target, max(A.shape) * A.epsilon)[0]
+        matrix = A.dense()
+        target = A.beside(b, "b")
+        self.unknowns = A.axes[1]
+        row_scales = _column_scales(matrix.T, A.epsilon)
+        matrix = matrix / row_scales[:, None]
+        target = target / row_scales
+
+        self._point = np.linalg.lstsq(matrix, target, rcond=max(A.shape) * A.epsilon)[0]
         rounding = max(A.shape) * max(A.epsilon, precision(b))
         if norm(matrix @ self._point - target) > max(SLACK, rounding) * norm(target):
             raise InputError("the affine set is empty: Ax = b has no solution")
-        self._columns = _orthonormal(np.ascontiguousarray(matrix.T), A.epsilon)
+        self._columns = _orthonormal_basis(np.ascontiguousarray(matrix.T), A.epsilon)
         self._rows = self._columns.T
         self.size = matrix.shape[1]
 
@@ -229,16 +250,22 @@ class Affine(Set):
         return x - product(self._columns, product(self._rows, x)) + self._point
 
 
-def _lengths(columns: Array, epsilon: float) -> Array:
-    """What to divide columns by, lest a short one be taken for the rounding of a long one."""
+def _column_scales(columns: Array, epsilon: float) -> Array:
+    """Return divisors for the columns, so that a short one is not taken for the rounding of a long one.
+
+    `epsilon` is the precision of the data. Columns of comparable length are left as they are, and so is a
+    column that is so short that it can only be noise.
+    """
     lengths = np.linalg.norm(columns, axis=0)
-    even = lengths.min() > epsilon ** (1 / 4) * lengths.max()
-    noise = lengths <= max(columns.shape) * EPSILON * lengths.max()
-    return np.where(even | noise, 1.0, lengths)
+    are_comparable = lengths.min() > epsilon ** (1 / 4) * lengths.max()
+    is_noise = lengths <= max(columns.shape) * EPSILON * lengths.max()
+    return np.where(are_comparable | is_noise, 1.0, lengths)
 
 
-def _orthonormal(matrix: Array, epsilon: float) -> Array:
-    """Orthonormal columns with the same span; one zero column for the span {0}."""
-    left, values, _ = np.linalg.svd(matrix, full_matrices=False)
-    rank = int(np.sum(values > max(matrix.shape) * epsilon * values[0]))
-    return left[:, :rank] if rank else np.zeros((len(matrix), 1))
+def _orthonormal_basis(matrix: Array, epsilon: float) -> Array:
+    """Return orthonormal columns with the same span, or one zero column if the span is {0}."""
+    left, singular_values, _ = np.linalg.svd(matrix, full_matrices=False)
+    rank = np.count_nonzero(singular_values > max(matrix.shape) * epsilon * singular_values[0])
+    if rank == 0:
+        return np.zeros((len(matrix), 1))
+    return left[:, :rank]

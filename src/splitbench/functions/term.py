@@ -1,7 +1,14 @@
-"""What a term of a splitting offers, and how one is made from plain functions or from another term."""
+"""The base class of every term, and the terms that are made from plain functions or from one other term.
+
+A term is a convex function or a monotone operator, known through its oracles: value, gradient, prox and
+subgradient. The oracles are NumPy code. The compiler runs that same code on symbols to build the loop of a
+method, so an oracle may branch on the term's data but not on x or τ.
+
+An iterate reaches a set only in the limit, and an exact indicator would make its objective infinite. So
+objectives use `value_near`, which counts a point as inside if it is within a given slack of the set.
+"""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -22,31 +29,33 @@ from splitbench.arrays import (
 from splitbench.compiler.primitives import Opaque
 from splitbench.compiler.symbols import Symbol
 from splitbench.errors import InputError
-from splitbench.functions.foreign import Valued, ask, has_value, is_pyproximal, sharpened
+from splitbench.functions import pyproximal_adapter as adapter
 from splitbench.linalg.operators import Linear
-from splitbench.tolerances import EPSILON
+from splitbench.tolerances import EPSILON, FORMULA_ROUNDING
 
-VANISHING = 1e-30  # a step at which a prox only projects on the domain
-TRIES = 32  # to find a rounding of a projection that an exact test of membership accepts
+# As the step goes to 0, a prox becomes the projection on the domain. This step stands for that limit.
+VANISHING = 1e-30
+
+# An exact test of membership rejects about half of all rounded projections, so this many tries are plenty.
+MEMBERSHIP_TRIES = 32
 
 
 class Term(Sealed):
     """A closed convex function h, or a monotone operator. A subclass defines the oracles that it has.
 
-    An oracle is NumPy code for one vector, without side effects. Its Jacobian is derived from that code.
+    The oracles are `value(x)`, `gradient(x)`, `prox(x, tau)` and `subgradient(x)`. Each is NumPy code for one
+    vector, without side effects. A subclass is compiled with the method, which a `Function` is not, and its
+    Jacobian is derived from that code.
 
-    The oracles are `value(x)`, `gradient(x)`, `prox(x, tau)` and `subgradient(x)`. A subclass is compiled
-    with the method, which a `Function` is not.
-
-    Our terms refuse complex and masked entries, and pandas objects with the same labels in another order.
-    They and their arrays cannot be assigned to, as what was computed from them would be stale; `lipschitz`
-    and `convexity` can. In an objective, a point is in a set if its distance is below 1e-9 of its own norm
-    plus the size of the problem.
+    The library's terms refuse complex and masked entries, and pandas objects that have the same labels in
+    another order. Their attributes and arrays cannot be changed, since what was computed from them would be
+    stale, but `lipschitz` and `convexity` can. In an objective, a point counts as in a set if its distance is
+    below 1e-9 times the sum of its own norm and the size of the problem.
 
     Attributes:
-        lipschitz: of the gradient; infinite for a nonsmooth function.
+        lipschitz: the Lipschitz constant of the gradient. It is infinite for a nonsmooth function.
         convexity: the modulus of strong convexity.
-        size: of x, where it is fixed.
+        size: the number of entries of x, or None if any number will do.
         is_gradient: False for an operator that is the gradient of no function.
 
     Examples:
@@ -60,83 +69,112 @@ class Term(Sealed):
         array([2., 0.])
     """
 
-    lipschitz: float = np.inf  # of the gradient; infinite for a nonsmooth function
-    convexity: float = 0.0  # the modulus of strong convexity
-    size: int | None = None  # of the argument, where it is fixed
-    is_set: bool = False  # the indicator of a set
+    lipschitz: float = np.inf
+    convexity: float = 0.0
+    size: int | None = None
+    is_set: bool = False  # It is the indicator of a set.
     is_zero: bool = False
-    is_gradient: bool = True  # False for an operator that is the gradient of no function
-    has_domain: bool = False  # its value may test membership of a set, and so takes a slack
-    unknowns: Any = None  # their labels, where the data came with some
-    _least_size = 0  # of the argument, where only that is fixed
+    is_gradient: bool = True
+    has_domain: bool = False  # Its value may test membership of a set, and so needs a slack.
+    unknowns: Any = None  # These are the labels of the entries of x, if the data came with any.
+    _least_size = 0  # x must have at least this many entries.
 
     claims = ("lipschitz", "convexity", "size", "is_set", "is_gradient")
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        # We cannot know whether the value of a user's class tests membership, so we assume that it may.
         cls.has_domain = cls.has_domain or not is_ours(cls)
 
     def value(self, x: Vector) -> Scalar:
+        """Return h(x), which is infinite outside the domain."""
         raise NotImplementedError
 
     def value_near(self, x: Vector, slack: Scalar) -> Scalar:
-        """h(x), where a point within `slack` of a set counts as in it."""
+        """Return h(x), where a point within `slack` of a set counts as in it."""
         if not (self.has_domain and self.offers("prox")):
             return self.value(x)
         if not isinstance(x, Symbol):
-            return self._value_nearby(x, slack)
-        far = probe_rng().standard_normal(len(x)) / VANISHING
-        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
-            if all(np.isfinite(self.value(point)) for point in (far, -far, -np.abs(far))):
-                return self.value(x)  # no set shows, so the value can be compiled
-        return Opaque(self._value_nearby)(1, x, slack).sum()
+            return self._value_at_projection(x, slack)
+        if self._seems_finite_everywhere(len(x)):
+            return self.value(x)  # This can be compiled, whereas the search below has to stay in Python.
+        return Opaque(self._value_at_projection)(1, x, slack).sum()
 
-    def _value_nearby(self, x: Array, slack: float) -> Scalar:
-        """A user's exact test of membership rejects about half of the term's own rounded projections."""
-        if (value := self.value(x.copy())) != np.inf:
+    def _seems_finite_everywhere(self, size: int) -> bool:
+        """Return whether the value is finite at three very distant points, as that of no usual set is."""
+        far = probe_rng().standard_normal(size) / VANISHING
+        try:
+            with np.errstate(all="ignore"):
+                return all(np.isfinite(self.value(point)) for point in (far, -far, -np.abs(far)))
+        except (ArithmeticError, ValueError):
+            return False
+
+    def _value_at_projection(self, x: Array, slack: float) -> Scalar:
+        """Return h(x) or, if that is infinite, the value at a projection of x that lies within `slack`.
+
+        A user's exact test of membership may reject the term's own projection because of rounding. So we
+        perturb the last digits of x until a projection is accepted.
+        """
+        value = self.value(x.copy())
+        if value != np.inf:
             return value
         rng = probe_rng()
-        for _ in range(TRIES):
-            nearby = self.prox(x * (1 + 4 * EPSILON * rng.standard_normal(len(x))), VANISHING)
-            if not norm(nearby - x) <= slack or (value := self.value(nearby)) < np.inf:
+        for _ in range(MEMBERSHIP_TRIES):
+            perturbed = x * (1 + FORMULA_ROUNDING * rng.standard_normal(len(x)))
+            projection = self.prox(perturbed, VANISHING)
+            if not norm(projection - x) <= slack:
+                break
+            value = self.value(projection)
+            if value < np.inf:
                 break
         return value
 
     def gradient(self, x: Vector) -> Vector:
+        """Return ∇h(x), or the value of the operator at x."""
         raise NotImplementedError
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
-        """argmin_u h(u) + ‖u − x‖²/(2τ)."""
+        """Return argmin_u h(u) + ‖u − x‖²/(2τ)."""
         raise NotImplementedError
 
     def subgradient(self, x: Vector) -> Vector:
+        """Return an element of ∂h(x)."""
         return self.gradient(x)
 
     def prox_through(self, operator: Linear, x: Vector, tau: Scalar) -> Vector:
-        """argmin_u h(u) + ‖Au − x‖²/(2τ), where `solves_through(A)`."""
+        """Return argmin_u h(u) + ‖Au − x‖²/(2τ), for an operator A that `solves_through` accepts."""
         assert operator.scale is not None
         return self.prox(x / operator.scale, tau / operator.scale**2)
 
     def solves_through(self, operator: Linear) -> bool:
+        """Return whether `prox_through` works for this operator. By default it must be a multiple of I."""
         return bool(operator.scale) and self.offers("prox")
 
     def dual_curvature(self, operator: Linear) -> tuple[float, float]:
-        """Bounds on the curvature of y ↦ h*(Aᵀy), from below and from above."""
+        """Return a lower and an upper bound on the curvature of y ↦ h*(Aᵀy)."""
         least = operator.scale**2 * inverse(self.lipschitz) if operator.scale else 0.0
-        return least, operator.norm**2 / self.convexity if self.convexity else np.inf
+        greatest = operator.norm**2 / self.convexity if self.convexity else np.inf
+        return least, greatest
 
     def bregman(self, y: Vector, x: Vector) -> Scalar:
-        """h(y) − h(x) − ⟨∇h(x), y − x⟩, less its rounding error, which would collapse a line search."""
-        after, before, gradient = self.value(y), self.value(x), self.gradient(x)
+        """Return the Bregman divergence h(y) − h(x) − ⟨∇h(x), y − x⟩, less a bound on its rounding.
+
+        Near the solution the difference is mostly rounding, which would make a line search shrink its step
+        for ever. A term that has a formula without cancellation overrides this.
+        """
+        after = self.value(y)
+        before = self.value(x)
+        gradient = self.gradient(x)
         rounding = 32 * EPSILON * (abs(after) + abs(before) + norm(gradient) * norm(x))
         return after - before - gradient @ (y - x) - rounding
 
     def offers(self, oracle: str) -> bool:
-        """Whether `value`, `gradient`, `prox` or `subgradient` may be called."""
+        """Return whether the oracle "value", "gradient", "prox" or "subgradient" may be called."""
         if oracle == "gradient" and self.lipschitz == np.inf:
             return False
-        defined = getattr(type(self), oracle) is not getattr(Term, oracle)
-        return defined or (oracle == "subgradient" and self.offers("gradient"))
+        if getattr(type(self), oracle) is not getattr(Term, oracle):
+            return True
+        return oracle == "subgradient" and self.offers("gradient")
 
     def __rmul__(self, weight: float) -> "Term":
         return Scaled(self, weight)
@@ -145,31 +183,36 @@ class Term(Sealed):
         return type(self).__name__
 
 
-class Lenient(Term):
-    """A term that may hold a set. It defines `_value(x, slack)`, and passes the slack on to the set."""
+class TermWithDomain(Term):
+    """A term whose value may test membership of a set. A subclass defines `_value(x, slack)`."""
 
     def value(self, x: Vector) -> Scalar:
-        return self._value(x, SLACK * norm(x) if self.has_domain else 0.0)
+        slack = SLACK * norm(x) if self.has_domain else 0.0
+        return self._value(x, slack)
 
     def value_near(self, x: Vector, slack: Scalar) -> Scalar:
-        replaced = type(self).value is not Lenient.value
-        return super().value_near(x, slack) if replaced else self._value(x, slack)
+        # A subclass that overrides `value` is another function than the one that `_value` computes.
+        if type(self).value is not TermWithDomain.value:
+            return super().value_near(x, slack)
+        return self._value(x, slack)
 
     def _value(self, x: Vector, slack: Scalar) -> Scalar:
+        """Return h(x), where a point within `slack` of a set counts as in it."""
         raise NotImplementedError
 
 
 class Function(Term):
-    """A term given by any of value(x), gradient(x), prox(x, tau) and subgradient(x), called as they are.
+    """A term given by any of the callables value(x), gradient(x), prox(x, tau) and subgradient(x).
 
-    A gradient is used only with its Lipschitz constant. The constants are claims, which are checked.
+    They are called as they are, and are not compiled. A gradient needs its Lipschitz constant. The constants
+    that you state are checked before a run.
 
     Args:
         value: x ↦ h(x).
         gradient: x ↦ ∇h(x).
         prox: (x, tau) ↦ the minimiser of h + ‖· − x‖²/(2·tau).
         subgradient: x ↦ an element of ∂h(x).
-        lipschitz: of the gradient.
+        lipschitz: the Lipschitz constant of the gradient.
         convexity: the modulus of strong convexity.
 
     Examples:
@@ -204,17 +247,17 @@ class Function(Term):
     def from_pyproximal(
         cls, operator: Any, lipschitz: float | None = None, convexity: float = 0.0
     ) -> "Function":
-        """A PyProximal operator, which carries no constants. Give `lipschitz` to use its gradient too.
+        """Wrap a PyProximal operator. It carries no constants, so give `lipschitz` to use its gradient too.
 
-        As of PyProximal 0.13, norms, sets and quadratics with a closed form pass the checks. `Simplex`,
-        `L1Ball` and `NuclearBall` do so through a copy whose bisection runs to rounding. `TV`,
-        `Intersection` and `L2` of a matrix-free operator are inexact, and are refused or warned of.
-        `Huber` is refused, as its prox changes branch at α instead of α + τ. `f.H` has no value here,
-        since it answers with that of f.
+        As of PyProximal 0.13, the norms, sets and quadratics with a closed form pass the checks. `Simplex`,
+        `L1Ball` and `NuclearBall` pass because we use a copy whose bisection runs to rounding. `TV`,
+        `Intersection` and the `L2` of a matrix-free operator are inexact, and are refused or warned of.
+        `Huber` is refused, since its prox changes branch at α instead of α + τ. The conjugate `f.H` has no
+        value here, since it answers with the value of f.
 
         Args:
             operator: the PyProximal operator, which is not changed.
-            lipschitz: of its gradient.
+            lipschitz: the Lipschitz constant of its gradient.
             convexity: its modulus of strong convexity.
 
         Examples:
@@ -241,17 +284,19 @@ class Function(Term):
         return oracle in self.oracles
 
 
-class _PyProximal(Lenient, Function):
+class _PyProximal(TermWithDomain, Function):
+    """A PyProximal operator as a term."""
+
     def __init__(self, operator: Any, lipschitz: float | None, convexity: float) -> None:
-        self._name, operator = type(operator).__name__.lstrip("_"), sharpened(operator)
-        super().__init__(
-            value=Valued(operator) if has_value(operator) else None,
-            # Without `hasgrad`, its `grad` is that of the Moreau envelope: another function.
-            gradient=partial(ask, operator, "grad") if lipschitz is not None and operator.hasgrad else None,
-            prox=partial(ask, operator, "prox"),
-            lipschitz=lipschitz,
-            convexity=convexity,
-        )
+        self._name = type(operator).__name__.lstrip("_")
+        operator = adapter.with_exact_bisection(operator)
+        value = adapter.NumericValue(operator) if adapter.has_value(operator) else None
+        gradient = None
+        # Without `hasgrad`, its `grad` is the gradient of its Moreau envelope, which is another function.
+        if lipschitz is not None and operator.hasgrad:
+            gradient = partial(adapter.call_method, operator, "grad")
+        prox = partial(adapter.call_method, operator, "prox")
+        super().__init__(value=value, gradient=gradient, prox=prox, lipschitz=lipschitz, convexity=convexity)
         if getattr(operator, "Op", None) is not None:
             self.size = operator.Op.shape[1]
 
@@ -263,23 +308,28 @@ class _PyProximal(Lenient, Function):
 
 
 def as_term(term: Any) -> Term:
-    """A term as it is, or a PyProximal operator as one."""
+    """Return a term as it is, and wrap a PyProximal operator. Anything else raises InputError."""
     if isinstance(term, Term):
         return term
-    if is_pyproximal(term):
+    if adapter.is_pyproximal(term):
         return Function.from_pyproximal(term)
     raise InputError(f"{type(term).__name__} is no term: use splitbench.functions, or a PyProximal operator")
 
 
 def require_size(term: Term, size: int) -> None:
+    """Raise InputError unless the term can take a vector of this size."""
     if term.size not in (None, size):
         raise InputError(f"{term} takes {term.size} entries, and is given {size}")
     if is_ours(type(term)) and size < term._least_size:
         raise InputError(f"{term} takes the index {term._least_size - 1}, counted from 0, of {size} entries")
 
 
-class Derived(Lenient):
-    """Offers what the term inside offers, and starts from its traits."""
+class Derived(TermWithDomain):
+    """A term that is built from one inner `term`.
+
+    It starts with the oracles and the constants of the inner term, and a subclass adjusts them. `size` is
+    that of the inner term's argument, if the subclass fixes it.
+    """
 
     def __init__(self, term: Term, size: int | None = None) -> None:
         self.term = term = as_term(term)
@@ -287,16 +337,22 @@ class Derived(Lenient):
             require_size(term, size)
         elif is_ours(type(term)):
             self._least_size = term._least_size
-        self.lipschitz, self.convexity, self.size = term.lipschitz, term.convexity, size or term.size
-        self.is_set, self.is_gradient = term.is_set, term.is_gradient
-        self.has_domain, self.unknowns = term.has_domain, term.unknowns
+        self.lipschitz = term.lipschitz
+        self.convexity = term.convexity
+        self.size = size or term.size
+        self.is_set = term.is_set
+        self.is_gradient = term.is_gradient
+        self.has_domain = term.has_domain
+        self.unknowns = term.unknowns
 
     def offers(self, oracle: str) -> bool:
         return self.term.offers(oracle)
 
 
 class Scaled(Derived):
-    """weight · h(x), also written `weight * h`.
+    """The multiple weight · h(x), also written `weight * h`.
+
+    Its prox is that of h at the step weight · τ. Both constants are multiplied by the weight.
 
     Args:
         term: h.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from splitbench.arrays import Array, Scalar, Vector
 from splitbench.compiler.primitives import Opaque
-from splitbench.functions.term import Lenient
+from splitbench.functions.term import TermWithDomain
 from splitbench.linalg.operators import Linear
 from splitbench.tolerances import ITERATION_ROUNDING
 
@@ -32,7 +32,7 @@ class TermData(NamedTuple):
     subgradient: Array  # The term's subgradient at the solution.
 
 
-class _ShiftedTerm(Lenient):
+class _ShiftedTerm(TermWithDomain):
     """The term shape(x − x*) + ⟨u*, x − x*⟩. A subclass gives the oracles of the shape."""
 
     def __init__(self, data: TermData) -> None:
