@@ -7,25 +7,26 @@ from numbers import Real
 from splitbench.errors import InputError, unknown
 from splitbench.tolerances import DATA_ROUNDING
 
-SETTINGS = ("smooth", "cocoercive")  # those with published factors
+SETTINGS = ("smooth", "cocoercive")  # These are the settings that have published factors.
 ALL_SETTINGS = (*SETTINGS, "lipschitz")
-
-# Relative error forgiven in quantities that are equal on paper but computed by different routes.
 
 
 @dataclass(frozen=True)
 class Constants:
-    """f is ρ-strongly convex with a (1/α)-Lipschitz gradient; g is convex with a (1/β)-Lipschitz gradient.
+    """The constants of a class of problems f + g.
 
-    α and β are *inverse* Lipschitz constants: 0 for a nonsmooth term, inf for a zero or affine one.
-    In the cocoercive setting they are the cocoercivity constants of two operators, the first of
-    which is ρ-strongly monotone. In the lipschitz setting the operators are only monotone, and (1/α)- and
-    (1/β)-Lipschitz.
+    In the smooth setting, f is ρ-strongly convex with a (1/α)-Lipschitz gradient, and g is convex with a
+    (1/β)-Lipschitz gradient. So α and β are *inverse* Lipschitz constants: 0 for a nonsmooth term, and inf
+    for a zero or affine one.
+
+    In the cocoercive setting, α and β are the cocoercivity constants of two operators, and the first is
+    ρ-strongly monotone. In the lipschitz setting the operators need not be cocoercive. They are monotone, and
+    (1/α)- and (1/β)-Lipschitz.
 
     Args:
-        alpha: α.
-        beta: β.
-        rho: ρ, at most 1/α.
+        alpha: α, the constant of f.
+        beta: β, the constant of g.
+        rho: ρ, which is at most 1/α.
         setting: "smooth", "cocoercive" or "lipschitz".
 
     Examples:
@@ -49,6 +50,7 @@ class Constants:
             raise unknown("setting", str(self.setting), ALL_SETTINGS)
         if math.isinf(self.rho):
             raise InputError("rho must be finite")
+        # ρ and 1/α may be equal on paper, but computed by different routes.
         if self.rho > 0 and self.alpha * self.rho > 1 + DATA_ROUNDING:
             raise InputError(
                 f"rho = {self.rho!r} exceeds the Lipschitz constant 1/alpha = {1 / self.alpha!r}: "
@@ -57,15 +59,19 @@ class Constants:
 
     @property
     def cocoercive(self) -> bool:
-        """Whether α and β are cocoercivity constants, as every factor that depends on them assumes."""
+        """Whether α and β are cocoercivity constants, as they are in the smooth setting too."""
         return self.setting in SETTINGS
 
     @property
     def lipschitz_f(self) -> float:
-        """1/α, inf for a nonsmooth f. Rounding never puts it below ρ."""
-        return max(1 / self.alpha, self.rho) if self.alpha else math.inf
+        """The Lipschitz constant 1/α, which is inf for a nonsmooth f. Rounding never puts it below ρ."""
+        if self.alpha == 0:
+            return math.inf
+        return max(1 / self.alpha, self.rho)
 
     @property
     def lipschitz_g(self) -> float:
-        """1/β, inf for a nonsmooth g."""
-        return 1 / self.beta if self.beta else math.inf
+        """The Lipschitz constant 1/β, which is inf for a nonsmooth g."""
+        if self.beta == 0:
+            return math.inf
+        return 1 / self.beta

@@ -1,11 +1,14 @@
-"""The published contraction factors. Each is None where no factor holds.
+"""The published contraction factors. Each function returns None where no factor holds.
 
-Source: Briceño-Arias and Pustelnik, "Theoretical and numerical comparison of first order algorithms
-for cocoercive equations and smooth convex optimization", arXiv:2101.06152. The factors of the relaxed
-reflection and of the resolvent are standard consequences.
+Source: Briceño-Arias and Pustelnik, "Theoretical and numerical comparison of first order algorithms for
+cocoercive equations and smooth convex optimization", arXiv:2101.06152. The factors of the relaxed reflection
+and of the resolvent are standard consequences.
 
-The cocoercive factors are written as roots of sums of nonnegative terms. Their usual form, √(1 − ...),
-loses half its digits where the factor is near 0.
+Between two points, an operator stretches and turns their difference as a complex number s would. We call s a
+curvature. The worst curvatures of f are ρ and 1/α in the smooth setting, and `corner` in the cocoercive one.
+
+The cocoercive factors are computed as roots of sums of nonnegative terms. Their usual form, √(1 − …), loses
+half its digits where the factor is near 0.
 """
 
 import math
@@ -14,18 +17,23 @@ from splitbench.theory.constants import Constants
 
 
 def reflect(curvature: complex, tau: float) -> complex:
-    """m(s) = (1 − τs)/(1 + τs): what 2 prox − Id multiplies by along a direction of curvature s."""
+    """Return m(s) = (1 − τs)/(1 + τs), by which 2 prox − Id multiplies a direction of curvature s."""
     scaled = tau * curvature
-    return (1 - scaled) / (1 + scaled) if math.isfinite(abs(scaled)) else -1.0
+    if not math.isfinite(abs(scaled)):
+        return -1.0
+    return (1 - scaled) / (1 + scaled)
 
 
 def corner(c: Constants) -> complex:
-    """The complex s that is exactly ρ-strongly monotone and exactly α-cocoercive."""
+    """Return the curvature that is exactly ρ-strongly monotone and exactly α-cocoercive."""
     return complex(c.rho, math.sqrt(c.rho) * math.sqrt(c.lipschitz_f - c.rho))
 
 
 def explicit_factor(c: Constants, tau: float) -> float | None:
-    """Id − τ(∇f + ∇g), for τ in ]0, 2αβ/(α+β)[.
+    """Return the factor of the gradient step Id − τ(∇f + ∇g), for 0 < τ < 2/L with L = 1/α + 1/β.
+
+    It is max(|1 − τρ|, |1 − τL|) in the smooth setting, and √(1 − 2τρ(2 − τL)/(2 − τ/β)) in the cocoercive
+    one.
 
     Args:
         c: the constants.
@@ -43,16 +51,20 @@ def explicit_factor(c: Constants, tau: float) -> float | None:
     lipschitz = c.lipschitz_f + c.lipschitz_g
     if not (c.cocoercive and c.rho > 0 and tau > 0 and tau * lipschitz < 2):
         return None
-    gain = tau * c.rho
+    tau_rho = tau * c.rho
     if c.setting == "smooth":
-        return max(abs(1 - gain), abs(1 - tau * lipschitz))
-    share = tau * c.lipschitz_g / 2
-    excess = tau * (c.lipschitz_f - c.rho) + gain * share
-    return math.sqrt((1 - gain) ** 2 + gain * excess / (1 - share))
+        return max(abs(1 - tau_rho), abs(1 - tau * lipschitz))
+    # The square of the factor is (1 − τρ)², plus a nonnegative part that rotation adds.
+    radius = tau * c.lipschitz_g / 2
+    rotation = tau * (c.lipschitz_f - c.rho) + tau_rho * radius
+    return math.sqrt((1 - tau_rho) ** 2 + tau_rho * rotation / (1 - radius))
 
 
 def forward_backward_factor(c: Constants, tau: float) -> float | None:
-    """prox_{τg}(Id − τ∇f), for τ in ]0, 2α[. It is tight in both settings.
+    """Return the factor of prox_{τg}(Id − τ∇f), for 0 < τ < 2α.
+
+    It is max(|1 − τρ|, |1 − τ/α|) in the smooth setting, and √(1 − τρ(2 − τ/α)) in the cocoercive one. Both
+    are tight.
 
     Args:
         c: the constants.
@@ -75,7 +87,7 @@ def forward_backward_factor(c: Constants, tau: float) -> float | None:
 
 
 def backward_forward_factor(c: Constants, tau: float) -> float | None:
-    """prox_{τf}(Id − τ∇g), for τ in ]0, 2β]. It is tight in both settings.
+    """Return the factor 1/(1 + τρ) of prox_{τf}(Id − τ∇g), for 0 < τ ≤ 2β. It is tight in both settings.
 
     Args:
         c: the constants.
@@ -90,11 +102,13 @@ def backward_forward_factor(c: Constants, tau: float) -> float | None:
         >>> round(theory.backward_forward_factor(c, 2.0), 6)
         0.980392
     """
-    return resolvent_factor(c, tau) if c.cocoercive and tau <= 2 * c.beta else None
+    if not (c.cocoercive and tau <= 2 * c.beta):
+        return None
+    return resolvent_factor(c, tau)
 
 
 def resolvent_factor(c: Constants, tau: float) -> float | None:
-    """prox_{τ(f+g)}, for τ > 0. It is tight in both settings.
+    """Return the factor 1/(1 + τρ) of prox_{τ(f+g)}, for τ > 0. It is tight in both settings.
 
     Args:
         c: the constants.
@@ -109,11 +123,16 @@ def resolvent_factor(c: Constants, tau: float) -> float | None:
         >>> round(theory.resolvent_factor(c, 100.0), 6)
         0.5
     """
-    return 1 / (1 + tau * c.rho) if c.rho > 0 and 0 < tau < math.inf else None
+    if not (c.rho > 0 and 0 < tau < math.inf):
+        return None
+    return 1 / (1 + tau * c.rho)
 
 
 def reflection_factor(c: Constants, tau: float, gamma: float = 1.0) -> float | None:
-    """(1 − γ) Id + γ R_g R_f, for τ > 0 and γ in ]0, 1]. γ = 1 is Peaceman–Rachford.
+    """Return the factor of (1 − γ) Id + γ R_g R_f, for τ > 0 and 0 < γ ≤ 1. γ = 1 is Peaceman–Rachford.
+
+    Here R = 2 prox − Id. The factor is 1 − γ + γr, where r is the greatest |1 − τs|/|1 + τs| over the
+    curvatures s of f. It needs a smooth f.
 
     Args:
         c: the constants.
@@ -131,12 +150,18 @@ def reflection_factor(c: Constants, tau: float, gamma: float = 1.0) -> float | N
     """
     if not (c.cocoercive and c.rho > 0 and c.alpha > 0 and 0 < tau < math.inf and 0 < gamma <= 1):
         return None
-    extremes = (c.rho, c.lipschitz_f) if c.setting == "smooth" else (corner(c),)
-    return 1 - gamma + gamma * max(abs(reflect(s, tau)) for s in extremes)
+    if c.setting == "smooth":
+        factor_of_f = max(abs(reflect(c.rho, tau)), abs(reflect(c.lipschitz_f, tau)))
+    else:
+        factor_of_f = abs(reflect(corner(c), tau))
+    return 1 - gamma + gamma * factor_of_f
 
 
 def douglas_rachford_factor(c: Constants, tau: float) -> float | None:
-    """(Id + R_g R_f)/2, for τ > 0: the lesser of a bound for smooth f and a bound for smooth g.
+    """Return the factor of (Id + R_g R_f)/2, for τ > 0.
+
+    It is the lesser of two bounds. `reflection_factor` at γ = ½ holds if f is smooth, and
+    (β + τ²ρ)/(β + τβρ + τ²ρ) holds if g is smooth.
 
     Args:
         c: the constants.
@@ -151,9 +176,12 @@ def douglas_rachford_factor(c: Constants, tau: float) -> float | None:
         >>> round(theory.douglas_rachford_factor(c, 10.0), 6)
         0.909091
     """
-    bounds = [reflection_factor(c, tau, 0.5)]
-    if c.cocoercive and c.rho > 0 and c.beta > 0 and 0 < tau < math.inf:
-        # (β + τ²ρ)/(β + τβρ + τ²ρ), in a form that allows β = inf.
-        gain = tau * c.rho
-        bounds.append(1 / (1 + gain / (1 + gain * (tau * c.lipschitz_g))))
-    return min((bound for bound in bounds if bound is not None), default=None)
+    for_smooth_f = reflection_factor(c, tau, 0.5)
+    if not (c.cocoercive and c.rho > 0 and c.beta > 0 and 0 < tau < math.inf):
+        return for_smooth_f
+    # This form of the second bound allows β = inf.
+    tau_rho = tau * c.rho
+    for_smooth_g = 1 / (1 + tau_rho / (1 + tau_rho * (tau * c.lipschitz_g)))
+    if for_smooth_f is None:
+        return for_smooth_g
+    return min(for_smooth_f, for_smooth_g)

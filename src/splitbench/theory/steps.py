@@ -1,6 +1,6 @@
 """Best steps: closed forms for the published factors, and a search for any other factor.
 
-A closed form is None where no step has a factor, and where the factor falls for ever as the step grows.
+A closed form is None if no step has a factor, and also if the factor keeps falling as the step grows.
 """
 
 import math
@@ -9,14 +9,19 @@ from collections.abc import Callable
 from splitbench.errors import InputError
 from splitbench.theory.constants import Constants
 
-_GRID = 256
-_BASINS = 8
-_GOLDEN = (3 - math.sqrt(5)) / 2
-_RESOLUTION = 1e-14
+# The search tries a logarithmic grid with this many intervals, and refines this many of its local minima.
+# Both are heuristics, which trade the calls of the factor against the narrowest basin that is found.
+GRID_INTERVALS = 256
+REFINED_MINIMA = 8
+
+GOLDEN_SECTION = (3 - math.sqrt(5)) / 2
+STEP_RESOLUTION = 1e-14  # Refinement ends at a bracket of this relative width, about 45 machine epsilons.
 
 
 def explicit_step(c: Constants) -> float | None:
-    """The step that minimises `explicit_factor`.
+    """Return the step that minimises `explicit_factor`.
+
+    With L = 1/α + 1/β, it is 2/(ρ + L) in the smooth setting, and 2/(L + √(L/α)) in the cocoercive one.
 
     Args:
         c: the constants.
@@ -36,7 +41,9 @@ def explicit_step(c: Constants) -> float | None:
 
 
 def forward_backward_step(c: Constants) -> float | None:
-    """The step that minimises `forward_backward_factor`.
+    """Return the step that minimises `forward_backward_factor`.
+
+    It is 2/(ρ + 1/α) in the smooth setting, and α in the cocoercive one.
 
     Args:
         c: the constants.
@@ -49,11 +56,13 @@ def forward_backward_step(c: Constants) -> float | None:
     """
     if not (c.rho > 0 and c.alpha > 0):
         return None
-    return 2 / (c.rho + c.lipschitz_f) if c.setting == "smooth" else c.alpha
+    if c.setting == "smooth":
+        return 2 / (c.rho + c.lipschitz_f)
+    return c.alpha
 
 
 def backward_forward_step(c: Constants) -> float | None:
-    """The step that minimises `backward_forward_factor`: the end of its range.
+    """Return the step that minimises `backward_forward_factor`. It is 2β, the end of the range.
 
     Args:
         c: the constants.
@@ -64,11 +73,13 @@ def backward_forward_step(c: Constants) -> float | None:
         >>> round(theory.backward_forward_step(c), 6)
         2.0
     """
-    return 2 * c.beta if c.rho > 0 and 0 < c.beta < math.inf else None
+    if not (c.rho > 0 and 0 < c.beta < math.inf):
+        return None
+    return 2 * c.beta
 
 
 def reflection_step(c: Constants) -> float | None:
-    """The step that minimises `reflection_factor`, whatever the relaxation.
+    """Return the step that minimises `reflection_factor`. It is √(α/ρ), whatever the relaxation.
 
     Args:
         c: the constants.
@@ -79,11 +90,15 @@ def reflection_step(c: Constants) -> float | None:
         >>> round(theory.reflection_step(c), 6)
         10.0
     """
-    return math.sqrt(c.alpha / c.rho) if c.rho > 0 and c.alpha > 0 else None
+    if not (c.rho > 0 and c.alpha > 0):
+        return None
+    return math.sqrt(c.alpha / c.rho)
 
 
 def douglas_rachford_step(c: Constants) -> float | None:
-    """The step that minimises `douglas_rachford_factor`: the better of the minimisers of its two bounds.
+    """Return the step that minimises `douglas_rachford_factor`.
+
+    Its two bounds are least at √(α/ρ) and at √(β/ρ). The step is that of the bound with the lower minimum.
 
     Args:
         c: the constants.
@@ -96,23 +111,29 @@ def douglas_rachford_step(c: Constants) -> float | None:
     """
     if c.rho == 0 or math.isinf(c.beta):
         return None
-    # The bounds' least values are equal at this β.
-    threshold = 4 * c.alpha
+    # The minima of the two bounds are equal at this β.
+    break_even = 4 * c.alpha
     if c.setting == "cocoercive":
-        threshold /= (1 + math.sqrt(max(0.0, 1 - c.alpha * c.rho))) ** 2
-    return reflection_step(c) if c.beta <= threshold else math.sqrt(c.beta / c.rho)
+        break_even /= (1 + math.sqrt(max(0.0, 1 - c.alpha * c.rho))) ** 2
+    if c.beta <= break_even:
+        return reflection_step(c)
+    return math.sqrt(c.beta / c.rho)
 
 
 def best_step(factor: Callable[[float], float | None], low: float, high: float) -> tuple[float, float] | None:
-    """The step in [low, high] with the least factor, and that factor. None if no step tried has one.
+    """Search [low, high] for the step with the least factor.
 
-    The lowest basins of a logarithmic grid are each refined without derivatives, so kinks and ends of the
-    admissible range are found to rounding. A basin narrower than 1/256 of the log range can be missed.
+    The lowest local minima on a logarithmic grid are each refined by golden-section search. That needs no
+    derivatives, so it finds kinks and the ends of the admissible range to rounding. A basin that is narrower
+    than 1/256 of the logarithmic range can be missed.
 
     Args:
-        factor: from a step to its factor, or to None.
+        factor: a function that gives the factor of a step, or None if the step has none.
         low: the least step.
-        high: the greatest.
+        high: the greatest step.
+
+    Returns:
+        The step and its factor, or None if no step that was tried has a factor.
 
     Examples:
         >>> from splitbench import theory
@@ -124,37 +145,60 @@ def best_step(factor: Callable[[float], float | None], low: float, high: float) 
     if not 0 < low <= high < math.inf:
         raise InputError(f"the steps to search must satisfy 0 < low <= high < inf, not [{low!r}, {high!r}]")
 
-    def value(step: float) -> float:
-        found = factor(step)
-        return math.inf if found is None or math.isnan(found) else found
+    def factor_or_inf(step: float) -> float:
+        value = factor(step)
+        if value is None or math.isnan(value):
+            return math.inf
+        return value
 
-    inner = (low ** (1 - i / _GRID) * high ** (i / _GRID) for i in range(1, _GRID))
-    # The ends are doubled so that every point has two neighbours.
-    steps = [low, low, *(min(max(step, low), high) for step in inner), high, high]
-    values = [value(step) for step in steps]
-    basins = sorted(
-        (values[i], i)
-        for i in range(1, len(steps) - 1)
-        if values[i] < math.inf and values[i] <= min(values[i - 1], values[i + 1])
-    )
-    refined = (_refine(value, steps[i - 1], steps[i], steps[i + 1]) for _, i in basins[:_BASINS])
-    return min(refined, key=lambda pair: pair[1], default=None)
+    # The ends are repeated, so that every point of the grid has two neighbours.
+    steps = [low, *_logarithmic_grid(low, high), high]
+    values = [factor_or_inf(step) for step in steps]
+    minima = []
+    for i in range(1, len(steps) - 1):
+        if values[i] < math.inf and values[i] <= min(values[i - 1], values[i + 1]):
+            minima.append(i)
+    minima.sort(key=lambda i: values[i])
+
+    refined = [
+        _golden_section(factor_or_inf, steps[i - 1], steps[i], steps[i + 1]) for i in minima[:REFINED_MINIMA]
+    ]
+    return min(refined, key=lambda step_and_factor: step_and_factor[1], default=None)
 
 
-def _refine(value: Callable[[float], float], left: float, best: float, right: float) -> tuple[float, float]:
-    """Golden-section search that keeps its best point, so steps without a factor cannot mislead it."""
-    least = value(best)
-    while right - left > _RESOLUTION * best:
-        far = right if right / best > best / left else left
-        probe = best * (far / best) ** _GOLDEN
+def _logarithmic_grid(low: float, high: float) -> list[float]:
+    """Return the steps of the grid. Its ends are exact, and rounding puts no step outside them."""
+    steps = [low]
+    for i in range(1, GRID_INTERVALS):
+        fraction = i / GRID_INTERVALS
+        step = low ** (1 - fraction) * high**fraction
+        steps.append(min(max(step, low), high))
+    return [*steps, high]
+
+
+def _golden_section(
+    function: Callable[[float], float], left: float, best: float, right: float
+) -> tuple[float, float]:
+    """Narrow the bracket left ≤ best ≤ right on a logarithmic scale, and return the best point and its value.
+
+    The best point so far is always kept, so steps with an infinite value cannot mislead the search.
+    """
+    least = function(best)
+    while right - left > STEP_RESOLUTION * best:
+        farther_end = right if right / best > best / left else left
+        probe = best * (farther_end / best) ** GOLDEN_SECTION
         if probe == best:
             break
-        found = value(probe)
-        if found < least:
-            # The better point becomes the centre, and the old centre the end on its side.
-            best, probe, least = probe, best, found
-        if probe < best:
-            left = probe
+        value = function(probe)
+        # The better of the two points becomes the centre, and the worse one an end.
+        if value < least:
+            worse = best
+            best = probe
+            least = value
         else:
-            right = probe
+            worse = probe
+        if worse < best:
+            left = worse
+        else:
+            right = worse
     return best, least

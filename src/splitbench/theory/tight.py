@@ -1,11 +1,21 @@
 """Tight factors: the largest one-step ratio over a whole class of problems, in closed form.
 
-On a pair of points an operator acts as multiplication by a complex number, and a class of operators is a
-region of the plane bounded by circles centred on the real axis. docs/theory.md has the derivation.
+Between two points, an operator acts as multiplication by a complex number s. A class of operators is then a
+region of the plane, its scaled relative graph (Ryu, Hannah and Yin, Mathematical Programming 194, 2022).
+Here each region is bounded by arcs of circles that are centred on the real axis.
+
+The reflection R_f acts as z = m(s) = (1 − τs)/(1 + τs), and R_g as any point of a disc with a real centre c
+and the radius r = 1 − c. The worst point of that disc gives the relaxed reflection the ratio
+
+    |1 − γ + γcz| + γr|z|.
+
+This is convex in z, so its maximum lies on one of the arcs that bound the region of f. docs/theory.md has the
+derivation.
 """
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 from splitbench.theory.constants import Constants
 from splitbench.theory.factors import (
@@ -18,8 +28,24 @@ from splitbench.theory.factors import (
 from splitbench.tolerances import DATA_ROUNDING
 
 
+class Disc(NamedTuple):
+    """A disc of the complex plane, centred on the real axis."""
+
+    centre: float
+    radius: float
+
+
+class ArcPoint(NamedTuple):
+    """The ratio at a point of an arc. Its `position` in [0, 1] is the share of the way that Re z has gone."""
+
+    ratio: float
+    position: float
+
+
 def explicit_tight(c: Constants, tau: float) -> float | None:
-    """The tight factor of Id − τ(∇f + ∇g). None wherever `explicit_factor` is.
+    """Return the tight factor of Id − τ(∇f + ∇g), or None wherever `explicit_factor` is None.
+
+    In the smooth setting the published factor is tight already.
 
     Args:
         c: the constants.
@@ -34,16 +60,17 @@ def explicit_tight(c: Constants, tau: float) -> float | None:
     bound = explicit_factor(c, tau)
     if bound is None or c.setting == "smooth":
         return bound
+    # τ∇g fills the disc on [0, τ/β]. We add its radius to the greatest distance from its centre.
     radius = tau * c.lipschitz_g / 2
     farthest = max(abs(1 - radius - tau * s) for s in (corner(c), c.lipschitz_f))
-    return _snap(farthest + radius, bound)
+    return _capped_at_bound(farthest + radius, bound)
 
 
 def reflection_tight(c: Constants, tau: float, gamma: float = 1.0) -> float | None:
-    """The tight factor of (1 − γ) Id + γ R_g R_f: γ = 1 is Peaceman–Rachford, γ = ½ Douglas–Rachford.
+    """Return the tight factor of (1 − γ) Id + γ R_g R_f, or None if that is not a contraction.
 
-    None where the operator is no contraction. With f nonsmooth, g smooth and γ < 1 it is one,
-    although `reflection_factor` has nothing to say there.
+    γ = 1 is Peaceman–Rachford, and γ = ½ is Douglas–Rachford. With a nonsmooth f, a smooth g and γ < 1, the
+    operator is a contraction although `reflection_factor` gives None.
 
     Args:
         c: the constants.
@@ -60,40 +87,52 @@ def reflection_tight(c: Constants, tau: float, gamma: float = 1.0) -> float | No
         return None
     if c.alpha == 0 and (c.beta == 0 or gamma == 1):
         return None
+
+    # The upper boundary of the region of f runs from ρ to 1/α. In the cocoercive setting it has a corner.
     vertices: list[complex] = [c.rho, c.lipschitz_f]
     if c.setting == "cocoercive" and c.alpha > 0:
         vertices.insert(1, corner(c))
-    tight = max(worst_on_arc(c, tau, gamma, *ends)[0] for ends in pairwise(vertices))
+    tight = max(worst_on_arc(c, tau, gamma, first, last).ratio for first, last in pairwise(vertices))
+
     bound = douglas_rachford_factor(c, tau) if gamma == 0.5 else reflection_factor(c, tau, gamma)
-    return _snap(tight, 1.0 if bound is None else bound)
+    if bound is None:
+        bound = 1.0
+    return _capped_at_bound(tight, bound)
 
 
-def disc_of_g(c: Constants, tau: float) -> tuple[float, float]:
-    """Centre and radius of the disc on the diameter [m(1/β), 1], in which R_g lies."""
+def disc_of_g(c: Constants, tau: float) -> Disc:
+    """Return the disc in which R_g lies. Its diameter is [m(1/β), 1]."""
     centre = 1 / (1 + tau * c.lipschitz_g)
-    return centre, 1 - centre
+    return Disc(centre, 1 - centre)
 
 
-def worst_on_arc(
-    c: Constants, tau: float, gamma: float, first: complex, last: complex
-) -> tuple[float, float]:
-    """Maximise |1 − γ + γc₂z| + γr₂|z| over the arc from z = m(first) to z = m(last).
+def worst_on_arc(c: Constants, tau: float, gamma: float, first: complex, last: complex) -> ArcPoint:
+    """Maximise |1 − γ + γcz| + γr|z| over the arc from z = m(first) to z = m(last).
 
-    Returns the maximum and its place λ in [0, 1], the share of the way that Re z has gone. Both squared
-    moduli are affine in λ, so the sum of their roots is concave and has at most one stationary point.
+    The squares a and b of the two summands are affine in the position. So √a + √b is concave, and its
+    maximum is at an end or at its one stationary point.
     """
-    centre, radius = disc_of_g(c, tau)
-    ends = reflect(first, tau), reflect(last, tau)
-    a0, a1 = (abs(1 - gamma + gamma * centre * z) ** 2 for z in ends)
-    b0, b1 = (abs(gamma * radius * z) ** 2 for z in ends)
-    da, db = a1 - a0, b1 - b0
-    places = [0.0, 1.0]
+    disc = disc_of_g(c, tau)
+    ends = (reflect(first, tau), reflect(last, tau))
+    a0, a1 = (abs(1 - gamma + gamma * disc.centre * z) ** 2 for z in ends)
+    b0, b1 = (abs(gamma * disc.radius * z) ** 2 for z in ends)
+    da = a1 - a0
+    db = b1 - b0
+
+    positions = [0.0, 1.0]
     denominator = da * db * (da - db)
     if da * db < 0 and denominator != 0:
-        places.append(min(max((db * db * a0 - da * da * b0) / denominator, 0.0), 1.0))
-    return max((math.sqrt((1 - t) * a0 + t * a1) + math.sqrt((1 - t) * b0 + t * b1), t) for t in places)
+        stationary = (db * db * a0 - da * da * b0) / denominator
+        positions.append(min(max(stationary, 0.0), 1.0))
+
+    def point_at(t: float) -> ArcPoint:
+        return ArcPoint(math.sqrt((1 - t) * a0 + t * a1) + math.sqrt((1 - t) * b0 + t * b1), t)
+
+    return max(point_at(t) for t in positions)
 
 
-def _snap(tight: float, bound: float) -> float:
-    """Keep rounding from lifting a tight factor over a sharp bound. A larger excess stays visible."""
-    return bound if bound < tight <= bound + DATA_ROUNDING else tight
+def _capped_at_bound(tight: float, bound: float) -> float:
+    """Keep rounding from lifting a tight factor over a sharp bound. A larger excess is left visible."""
+    if bound < tight <= bound + DATA_ROUNDING:
+        return bound
+    return tight
