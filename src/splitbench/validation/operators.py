@@ -1,4 +1,7 @@
-"""Tests of a linear map that is known only through its products."""
+"""Test a linear map that is known only through its products: its purity, its linearity and its adjoint.
+
+Every failure here is grave, since a product has no inner solver that could excuse a small error.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,56 +10,68 @@ import numpy as np
 from splitbench.arrays import Array, norm, probe_rng
 from splitbench.errors import InputError
 from splitbench.linalg.operators import Linear
-from splitbench.validation.oracles import Oracle, conduct, repeated
+from splitbench.validation.oracles import Oracle, check_calls, check_repeatable
 from splitbench.validation.soundness import TOLERANCE, CheckResult, Violation, judge, ratio
 
-MAGNITUDES = (1.0, 1e-9, 1e9)  # a linear map has no scale, so an offset or a clip shows at one of these
+# A linear map has no scale. An offset shows at a small argument, and a clip at a large one.
+MAGNITUDES = (1.0, 1e-9, 1e9)
 
 
 def inspect_operator(piece: str, operator: Linear, symmetric: bool) -> Iterator[CheckResult]:
-    """Every miss is grave, since no inner solver excuses one. A symmetric map is its own adjoint."""
+    """Yield the tests of a map. One that must be `symmetric` is taken as its own adjoint."""
     rng = probe_rng()
-    xs, ys = (list(rng.standard_normal((3, size))) for size in operator.shape[::-1])
-    forward = backward = Oracle.product(operator, "operator")
-    yield from _linear(piece, forward, xs)
-    if not symmetric:
+    rows, columns = operator.shape
+    xs = list(rng.standard_normal((3, columns)))
+    ys = list(rng.standard_normal((3, rows)))
+
+    forward = Oracle.product(operator, "operator")
+    yield from _inspect_product(piece, forward, xs)
+    if symmetric:
+        test = "symmetry"
+        adjoint = forward
+    else:
+        test = "adjoint"
         try:
-            backward = Oracle.product(operator.T, "adjoint")
+            adjoint = Oracle.product(operator.T, "adjoint")
         except InputError as error:
-            yield CheckResult(piece, "adjoint", str(error), grave=True)
+            yield CheckResult(piece, test, str(error), grave=True)
             return
-        yield from _linear(piece, backward, ys)
-    misses = (_transposition(forward, backward, x, y) for x, y in zip(xs, ys, strict=True))
-    yield judge(piece, "symmetry" if symmetric else "adjoint", misses, TOLERANCE)
+        yield from _inspect_product(piece, adjoint, ys)
+
+    violations = [_check_adjoint(forward, adjoint, x, y) for x, y in zip(xs, ys, strict=True)]
+    yield judge(piece, test, violations, grave=TOLERANCE)
 
 
-def _linear(piece: str, product: Oracle, points: Sequence[Array]) -> Iterator[CheckResult]:
+def _inspect_product(piece: str, product: Oracle, points: Sequence[Array]) -> Iterator[CheckResult]:
+    """Test that a product is pure, and that it maps t(x/3 − y) to t(Ax/3 − Ay)."""
     x, y, _ = points
-    first, second = product(x), product(y)
-    yield judge(
-        piece, f"{product.name} purity", [*conduct(product, points), *repeated(product, first, x)], TOLERANCE
-    )
-    expected, size = first / 3 - second, norm(first) + norm(second)
-    errors = [ratio(norm(np.nan_to_num(product(t * (x / 3 - y)) / t) - expected), size) for t in MAGNITUDES]
-    words = (
-        f"the {product.name} is not linear in double precision: "
-        f"A(ax + by) misses aAx + bAy by {{:.3g}} of its size"
-    )
-    yield judge(
-        piece,
-        f"{product.name} linearity",
-        [Violation(error, words.format(error)) for error in errors],
-        TOLERANCE,
-    )
+    Ax = product(x)
+    Ay = product(y)
+    violations = [*check_calls(product, points), check_repeatable(product, Ax, x)]
+    yield judge(piece, f"{product.name} purity", violations, grave=TOLERANCE)
+
+    expected = Ax / 3 - Ay
+    violations = []
+    for t in MAGNITUDES:
+        # A linear map has no domain to leave, so a missing answer counts as a wrong one.
+        image = np.nan_to_num(product(t * (x / 3 - y)) / t)
+        error = ratio(norm(image - expected), norm(Ax) + norm(Ay))
+        message = (
+            f"the {product.name} is not linear in double precision: "
+            f"A(ax + by) misses aAx + bAy by {error:.3g} of its size"
+        )
+        violations.append(Violation(error, message))
+    yield judge(piece, f"{product.name} linearity", violations, grave=TOLERANCE)
 
 
-def _transposition(forward: Oracle, backward: Oracle, x: Array, y: Array) -> Violation:
-    image, pulled = forward(x), backward(y)
-    left, right = image @ y, x @ pulled
-    fault, other = (
-        ("the operator is not symmetric", "A") if forward is backward else ("the adjoint is wrong", "Aᵀ")
-    )
-    return Violation(
-        ratio(abs(left - right), norm(image) + norm(pulled) + abs(left)),
-        f"{fault}: ⟨Ax, y⟩ is {left:.10g}, but ⟨x, {other}y⟩ is {right:.10g}",
-    )
+def _check_adjoint(forward: Oracle, adjoint: Oracle, x: Array, y: Array) -> Violation:
+    """Test that ⟨Ax, y⟩ = ⟨x, Aᵀy⟩."""
+    Ax = forward(x)
+    Aty = adjoint(y)
+    left = Ax @ y
+    right = x @ Aty
+    if adjoint is forward:
+        message = f"the operator is not symmetric: ⟨Ax, y⟩ is {left:.10g}, but ⟨x, Ay⟩ is {right:.10g}"
+    else:
+        message = f"the adjoint is wrong: ⟨Ax, y⟩ is {left:.10g}, but ⟨x, Aᵀy⟩ is {right:.10g}"
+    return Violation(ratio(abs(left - right), norm(Ax) + norm(Aty) + abs(left)), message)

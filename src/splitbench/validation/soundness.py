@@ -1,26 +1,46 @@
-"""What the checks find, and how much of a miss is a failure."""
+"""The results of the checks, and how large a violation must be to count as a failure.
+
+A test makes many probes. Each reports a `Violation`, and the worst of them decides the `CheckResult`.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+
 from splitbench.arrays import Scalar
 
-TOLERANCE = 1e-9  # a test fails if it is missed by this share, beyond rounding
-GRAVE = 1e-4  # a run is refused from this share on, and below it only warned of
+# A test fails if a relative violation exceeds this, after rounding has been allowed for.
+TOLERANCE = 1e-9
+
+# A larger violation than this refuses a run. A smaller one only warns, since a prox that is computed by an
+# inner solver may stop at that accuracy.
+GRAVE = 1e-4
 
 
 class Violation(NamedTuple):
-    """By what share one probe misses a condition, and the numbers in words."""
+    """The relative error by which one probe violates a condition, and a message that gives the numbers.
+
+    The error is negative or NaN if the probe shows no violation.
+    """
 
     error: float
-    words: str
+    message: str
 
 
 @dataclass(frozen=True)
 class CheckResult:
-    """One test of one piece. `failure` is empty if it passed, and `skipped` says why it could not be made."""
+    """The result of one test of one piece of a problem.
+
+    Attributes:
+        piece: the term, operator or reference that was tested.
+        test: the name of the test.
+        failure: what went wrong. It is empty if the test passed.
+        grave: whether the failure refuses a run.
+        skipped: why the test could not be made. It is empty if the test was made.
+    """
 
     piece: str
     test: str
@@ -32,38 +52,50 @@ class CheckResult:
         return f"{self.piece}: {self.failure or self.test}"
 
 
-def judge(piece: str, test: str, misses: Iterable[Violation], grave: float = GRAVE) -> CheckResult:
-    """Judged by its worst probe."""
-    worst = max((miss for miss in misses if miss.error > TOLERANCE), default=None)
-    return CheckResult(piece, test, worst.words, worst.error > grave) if worst else CheckResult(piece, test)
+def judge(piece: str, test: str, violations: Iterable[Violation], grave: float = GRAVE) -> CheckResult:
+    """Return the result of a test, by its worst violation. The failure is grave if that exceeds `grave`."""
+    failures = [violation for violation in violations if violation.error > TOLERANCE]
+    if not failures:
+        return CheckResult(piece, test)
+    worst = max(failures)
+    return CheckResult(piece, test, worst.message, grave=worst.error > grave)
 
 
-def until_grave(inspections: Iterable[CheckResult]) -> Iterator[CheckResult]:
-    """Later tests rest on earlier ones, and would name the wrong cause."""
-    for inspection in inspections:
-        yield inspection
-        if inspection.grave:
+def any_failed(results: Iterable[CheckResult]) -> bool:
+    """Return whether any of the tests failed, gravely or not."""
+    return any(result.failure for result in results)
+
+
+def until_grave(results: Iterable[CheckResult]) -> Iterator[CheckResult]:
+    """Stop after the first grave failure. Later tests rely on earlier ones, and would name a wrong cause."""
+    for result in results:
+        yield result
+        if result.grave:
             return
 
 
 def ratio(part: Scalar, whole: Scalar) -> float:
-    return float(part / whole) if whole else float("inf") if part > 0 else 0.0
+    """Return part/whole. If `whole` is 0, return infinity for a positive part and 0 for any other."""
+    if whole:
+        return float(part / whole)
+    return np.inf if part > 0 else 0.0
 
 
 @dataclass(frozen=True, repr=False)
 class Soundness:
-    """Every test that was made of a problem. It is true if none failed."""
+    """Every test that was made of a problem. The object is true if none failed, and prints as a list."""
 
     name: str
     inspections: list[CheckResult] = field(default_factory=list)
 
     @property
     def failures(self) -> list[CheckResult]:
-        """Each has the `piece`, the `test`, and the `failure` in words."""
-        return [inspection for inspection in self.inspections if inspection.failure]
+        """The tests that failed. Each has the `piece`, the `test`, and the `failure` in words."""
+        return [result for result in self.inspections if result.failure]
 
     @property
     def ok(self) -> bool:
+        """Whether no test failed."""
         return not self.failures
 
     def __bool__(self) -> bool:
@@ -71,12 +103,17 @@ class Soundness:
 
     def __repr__(self) -> str:
         lines = []
-        for piece, group in groupby(self.inspections, lambda inspection: inspection.piece):
-            found = list(group)
-            if passed := [one.test for one in found if not (one.failure or one.skipped)]:
+        for piece, group in groupby(self.inspections, lambda result: result.piece):
+            results = list(group)
+            passed = [result.test for result in results if not (result.failure or result.skipped)]
+            if passed:
                 lines.append(f"ok       {piece}: {', '.join(passed)}")
-            lines += [f"skipped  {one}: {one.skipped}" for one in found if one.skipped]
-            lines += [f"FAILED   {one}" for one in found if one.failure]
-        made = sum(not inspection.skipped for inspection in self.inspections)
-        summary = f"all {made} checks passed" if self.ok else f"{len(self.failures)} of {made} checks failed"
-        return "\n".join([*lines, f"{self.name}: {summary}"])
+            lines += [f"skipped  {result}: {result.skipped}" for result in results if result.skipped]
+            lines += [f"FAILED   {result}" for result in results if result.failure]
+
+        count = len([result for result in self.inspections if not result.skipped])
+        if self.ok:
+            lines.append(f"{self.name}: all {count} checks passed")
+        else:
+            lines.append(f"{self.name}: {len(self.failures)} of {count} checks failed")
+        return "\n".join(lines)

@@ -1,65 +1,30 @@
-"""The terms inside a term, and the tests that each gets, in the order in which they rest on each other."""
+"""Choose the tests of one term, by the oracles that it offers.
 
-from collections.abc import Callable, Iterator
+The order matters, because each test relies on those before it: purity comes first, then the gradient, then
+the constants, and then the prox. The results are yielded one by one, so that a caller can stop at a failure.
+"""
+
+from collections.abc import Iterator
 from numbers import Real
-from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from splitbench.arrays import Array, is_ours, probe_rng
-from splitbench.functions import Composed, Conjugate, Function, SeparableSum, Term, Translated
-from splitbench.functions.term import Derived
+from splitbench.arrays import Array, probe_rng
+from splitbench.functions import Term
 from splitbench.linalg.operators import Linear
 from splitbench.validation import curvature, proxes, values
-from splitbench.validation.oracles import Oracle, conduct, is_finite, offered, repeated
+from splitbench.validation.oracles import Oracle, check_calls, check_repeatable, is_finite, offered
 from splitbench.validation.regions import Region
-from splitbench.validation.soundness import GRAVE, TOLERANCE, CheckResult, Violation, judge
+from splitbench.validation.soundness import TOLERANCE, CheckResult, Violation, any_failed, judge
 
 
-def inner_terms(term: Term) -> list[tuple[Term, Callable[[Region], Region]]]:
-    """Each with the way from the outer term's region to its own."""
-
-    def seen(argument: Callable[[Array], Array]) -> Callable[[Region], Region]:
-        return lambda region: region.through(argument)
-
-    if isinstance(term, SeparableSum):
-        return [(part, seen(itemgetter(block))) for part, block in term.blocks]
-    if isinstance(term, Translated):
-        return [(term.term, seen(lambda x: x - term.shift))]
-    if isinstance(term, Composed):
-        return [(term.term, seen(term.operator.__matmul__))]
-    if isinstance(term, Conjugate):
-        return [(term.term, lambda region: region.through(lambda x: x / region.step, 1 / region.step))]
-    return [(term.term, lambda region: region)] if isinstance(term, Derived) else []
-
-
-def nested(term: Term) -> Iterator[Term]:
-    yield term
-    for inner, _ in inner_terms(term):
-        yield from nested(inner)
-
-
-def operators_of(term: Term) -> list[Linear]:
-    """Those that are known only through their products."""
-    return [part for part in vars(term).values() if isinstance(part, Linear) and not part.explicit]
-
-
-def is_brought(term: Term) -> bool:
-    """Whether any of it is a user's code or claim."""
-    return any(
-        not is_ours(type(part)) or isinstance(part, Function) or part.amended or operators_of(part)
-        for part in nested(term)
-    )
-
-
-def stated_constants(term: Term) -> Iterator[Violation]:
-    L, rho = term.lipschitz, term.convexity
-    if not (
-        isinstance(L, Real)
-        and isinstance(rho, Real)
-        and 0 <= term.convexity <= term.lipschitz * (1 + TOLERANCE)
-        and term.convexity < np.inf
-    ):
+def check_stated_constants(term: Term) -> Iterator[Violation]:
+    """Test that the constants are numbers with 0 ≤ convexity ≤ lipschitz, and that `convexity` is finite."""
+    L = term.lipschitz
+    rho = term.convexity
+    are_numbers = isinstance(L, Real) and isinstance(rho, Real)
+    if not (are_numbers and 0 <= rho <= L * (1 + TOLERANCE) and rho < np.inf):
         yield Violation(
             np.inf,
             f"convexity is {rho} and lipschitz is {L}, but numbers with 0 ≤ convexity ≤ lipschitz are needed",
@@ -67,81 +32,131 @@ def stated_constants(term: Term) -> Iterator[Violation]:
 
 
 def inspect_term(piece: str, term: Term, region: Region, operator: Linear | None) -> Iterator[CheckResult]:
-    """`operator` is the map through which a method may ask for its prox."""
+    """Yield the tests of a term. `operator` is the map through which a method may ask for its prox."""
     oracles = offered(term)
-    value, gradient, prox = oracles.get("value"), oracles.get("gradient"), oracles.get("prox")
-    tau = proxes.own_step(term, prox, region) if prox else region.step
-    steps = {name: (tau,) if name == "prox" else () for name in oracles}
-    rng = probe_rng()
-    anywhere = [region.anchor * k + region.offset(rng, 1.0) for k in (1, 1, 0, 0, -1, -1)]
-    points = {name: anywhere if name == "prox" else _in_domain(value, prox, region, tau) for name in oracles}
-    first = {name: oracle(points[name][0], *steps[name]) for name, oracle in oracles.items()}
+    tau = region.step
+    if "prox" in oracles:
+        tau = proxes.natural_step(term, oracles["prox"], region)
 
-    def states() -> Iterator[Violation]:
-        for name, oracle in oracles.items():
-            yield from repeated(oracle, first[name], points[name][0], *steps[name])
+    purity_test = _PurityTest(oracles, region, tau)
+    purity = judge(piece, "purity", [*purity_test.check_calls(), *purity_test.check_repeatable()])
+    yield purity
 
-    # Without a value, nothing tells where a gradient's domain ends.
-    total = {
-        name: name == "prox" or (name != "value" and value is not None and is_finite(first["value"]))
-        for name in oracles
-    }
-    misses = [
-        miss
-        for name in oracles
-        for miss in conduct(oracles[name], points[name], *steps[name], total=total[name])
-    ]
-    if gradient and not any(is_finite(gradient(x)) for x in points["gradient"]):
-        misses.append(
-            Violation(1.0, f"the gradient is not finite at any of {len(points['gradient'])} points")
-        )
-    yield (pure := judge(piece, "purity", [*misses, *states()]))
-
-    slope = gradient or oracles.get("subgradient")
-    if gradient:
-        # A wrong gradient often breaks a constant too, so the value speaks first.
-        if value:
-            yield judge(piece, "gradient", values.secants(term, value, gradient, region))
-        yield from curvature.inspect_constants(piece, term, curvature.gradient_pairs(term, gradient, region))
-        if term.is_gradient and not value:
-            yield judge(piece, "symmetry", curvature.circulation(term, gradient, region), GRAVE)
-        if value and type(term).bregman is not Term.bregman:
-            yield judge(piece, "bregman", values.divergences(term, value, gradient, region))
-        if operator and operator.scale is None and term.solves_through(operator):
-            yield judge(piece, "prox_through", proxes.through(term, gradient, region, operator))
-    elif value and slope:
-        yield judge(piece, "subgradient", values.secants(term, value, slope, region))
-    if value and not prox and not gradient:
-        yield judge(piece, "convexity", values.midpoints(value, region))
-    if prox:
+    if "gradient" in oracles:
+        yield from _inspect_gradient(piece, term, oracles, region, operator)
+    elif "value" in oracles:
+        value = oracles["value"]
+        if "subgradient" in oracles:
+            yield judge(
+                piece, "subgradient", values.check_secants(term, value, oracles["subgradient"], region)
+            )
+        if "prox" not in oracles:
+            yield judge(piece, "convexity", values.check_midpoints(value, region))
+    if "prox" in oracles:
         yield from _inspect_prox(piece, term, oracles, region, tau)
-    if not pure.failure and (late := judge(piece, "purity", states())).failure:
-        yield late
+
+    # Hidden state may show only after the many calls above.
+    if not purity.failure:
+        purity = judge(piece, "purity", purity_test.check_repeatable())
+        if purity.failure:
+            yield purity
+
+
+class _Calls(NamedTuple):
+    """The points at which an oracle is tested for purity, and its answer at the first of them."""
+
+    oracle: Oracle
+    points: list[Array]
+    step: tuple[float, ...]  # It is empty unless the oracle is a prox.
+    first_answer: Array
+
+
+class _PurityTest:
+    """The purity test of all the oracles of a term. It keeps their first answers, to ask again later."""
+
+    def __init__(self, oracles: dict[str, Oracle], region: Region, tau: float) -> None:
+        rng = probe_rng()
+        anywhere = [region.anchor * sign + region.offset(rng, 1.0) for sign in (1, 1, 0, 0, -1, -1)]
+        points = {}
+        for name in oracles:
+            points[name] = anywhere if name == "prox" else _points_in_domain(oracles, region, tau)
+
+        self._calls = {}
+        for name, oracle in oracles.items():
+            step = (tau,) if name == "prox" else ()
+            self._calls[name] = _Calls(oracle, points[name], step, oracle(points[name][0], *step))
+
+    def check_calls(self) -> Iterator[Violation]:
+        """Test each call for side effects, and its answer for the right type and shape."""
+        for name, calls in self._calls.items():
+            yield from check_calls(
+                calls.oracle, calls.points, *calls.step, must_answer=self._must_answer(name)
+            )
+        gradient = self._calls.get("gradient")
+        if gradient and not any(is_finite(gradient.oracle(x)) for x in gradient.points):
+            yield Violation(1.0, f"the gradient is not finite at any of {len(gradient.points)} points")
+
+    def check_repeatable(self) -> Iterator[Violation]:
+        """Test that each oracle still gives its first answer."""
+        for calls in self._calls.values():
+            yield check_repeatable(calls.oracle, calls.first_answer, calls.points[0], *calls.step)
+
+    def _must_answer(self, name: str) -> bool:
+        """Return whether an oracle must be finite at its points.
+
+        A prox is finite everywhere. A gradient need be only in the domain, which we know only from a value.
+        """
+        if name == "prox":
+            return True
+        if name == "value" or "value" not in self._calls:
+            return False
+        return is_finite(self._calls["value"].first_answer)
+
+
+def _points_in_domain(oracles: dict[str, Oracle], region: Region, tau: float) -> list[Array]:
+    """Return the central points and their proxes that have a finite value, or else all the central points."""
+    points = region.central
+    if "prox" in oracles:
+        points = points + [oracles["prox"](x, tau) for x in points]
+    if "value" not in oracles:
+        return region.central
+    in_domain = [x for x in points if is_finite(x) and is_finite(oracles["value"](x))]
+    return in_domain or region.central
+
+
+def _inspect_gradient(
+    piece: str, term: Term, oracles: dict[str, Oracle], region: Region, operator: Linear | None
+) -> Iterator[CheckResult]:
+    gradient = oracles["gradient"]
+    value = oracles.get("value")
+    # A wrong gradient often breaks a constant too. Comparing it with the value first names the true cause.
+    if value:
+        yield judge(piece, "gradient", values.check_secants(term, value, gradient, region))
+    yield from curvature.inspect_constants(piece, term, curvature.gradient_pairs(term, gradient, region))
+    if term.is_gradient and not value:
+        yield judge(piece, "symmetry", curvature.check_circulation(term, gradient, region))
+    if value and type(term).bregman is not Term.bregman:
+        yield judge(piece, "bregman", values.check_bregman(term, value, gradient, region))
+    if operator and operator.scale is None and term.solves_through(operator):
+        yield judge(piece, "prox_through", proxes.check_prox_through(term, gradient, region, operator))
 
 
 def _inspect_prox(
     piece: str, term: Term, oracles: dict[str, Oracle], region: Region, tau: float
 ) -> Iterator[CheckResult]:
     prox = oracles["prox"]
-    trials, found = list(proxes.trials(term, prox, region, tau)), []
+    trials = proxes.make_trials(term, prox, region, tau)
     if "gradient" in oracles:
-        misses = [proxes.against_gradient(term, oracles["gradient"], region, trial) for trial in trials]
-        found.append(judge(piece, "prox", misses))
+        violations = proxes.check_against_gradient(term, oracles["gradient"], region, trials)
+        optimality = judge(piece, "prox", violations)
     elif "value" in oracles and trials:
-        found.append(judge(piece, "prox", proxes.against_value(oracles["value"], trials)))
+        optimality = judge(piece, "prox", proxes.check_against_value(oracles["value"], trials))
     else:
-        found.append(CheckResult(piece, "prox", skipped="there is no value or gradient to compare it with"))
-    found.append(
-        judge(piece, "firm nonexpansiveness", [miss for trial in trials for miss in proxes.expansions(trial)])
-    )
-    yield from found
-    stated = term.convexity > 0 or term.lipschitz < np.inf
-    if stated and "gradient" not in oracles and not any(inspection.failure for inspection in found):
+        optimality = CheckResult(piece, "prox", skipped="there is no value or gradient to compare it with")
+    results = [optimality, judge(piece, "firm nonexpansiveness", proxes.check_firmly_nonexpansive(trials))]
+    yield from results
+
+    # If there is a gradient, the constants have been tested on it already.
+    states_constants = term.convexity > 0 or term.lipschitz < np.inf
+    if states_constants and "gradient" not in oracles and not any_failed(results):
         yield from curvature.inspect_constants(piece, term, curvature.prox_pairs(term, prox, region, tau))
-
-
-def _in_domain(value: Oracle | None, prox: Oracle | None, region: Region, tau: float) -> list[Array]:
-    """Central points at which the value is finite, if there are any."""
-    points = [*region.central, *(prox(x, tau) for x in region.central if prox)]
-    finite = [x for x in points if value and is_finite(x) and is_finite(value(x))]
-    return finite or region.central
