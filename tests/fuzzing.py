@@ -8,11 +8,11 @@ import os
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
-LONG = int(os.environ.get("SPLITBENCH_FUZZ", 0))
+LONG_RUN_EXAMPLES = int(os.environ.get("SPLITBENCH_FUZZ", 0))
 fuzz = settings(
-    max_examples=LONG or 150,
-    derandomize=not LONG,
-    deadline=2000 if LONG else None,
+    max_examples=LONG_RUN_EXAMPLES or 150,
+    derandomize=not LONG_RUN_EXAMPLES,
+    deadline=2000 if LONG_RUN_EXAMPLES else None,
     database=None,
     suppress_health_check=list(HealthCheck),
 )
@@ -37,18 +37,25 @@ NUMBERS = [
 MARKS = [*" \t\n\r,;:|\"'#%*$=.-+[]{}\\\0\1\x0b\x1c\x85\xa0\u2028\u2212\ufeff"]
 
 
+# A long run of one piece shows up a slow pattern, though only the long run times it.
+MOST_REPEATS = 30_000 if LONG_RUN_EXAMPLES else 5000
+REPEATS = [1] * 8 + [0, 2, 400, MOST_REPEATS]
+
+
 @st.composite
 def damaged(draw, texts, words):
-    """One of the texts after a few edits. Some repeat a piece many times, which shows up a slow pattern."""
+    """Draw one of the texts, and replace or insert a few characters, words or lines in it."""
     text = draw(st.sampled_from(texts))
     pieces = st.sampled_from([*words, *NUMBERS, *MARKS]) | st.text(max_size=3)
-    for _ in range(draw(st.integers(1, 4))):
-        piece = draw(pieces) * draw(st.sampled_from([1] * 8 + [0, 2, 400, 30_000 if LONG else 5000]))
-        unit = draw(st.sampled_from(["character", "word", "line"]))
-        parts = list(text) if unit == "character" else text.split(" " if unit == "word" else "\n")
-        at = draw(st.integers(0, len(parts)))
-        if unit == "line" and draw(st.booleans()):
-            piece = draw(st.sampled_from(parts))
-        parts[at : at + draw(st.integers(0, 2))] = [piece]
-        text = {"character": "", "word": " ", "line": "\n"}[unit].join(parts)
+    edit_count = draw(st.integers(1, 4))
+    for _ in range(edit_count):
+        piece = draw(pieces) * draw(st.sampled_from(REPEATS))
+        separator = draw(st.sampled_from(["", " ", "\n"]))
+        parts = text.split(separator) if separator else list(text)
+        position = draw(st.integers(0, len(parts)))
+        if separator == "\n" and draw(st.booleans()):
+            piece = draw(st.sampled_from(parts))  # This repeats a line of the text.
+        replaced_count = draw(st.integers(0, 2))
+        parts[position : position + replaced_count] = [piece]
+        text = separator.join(parts)
     return text

@@ -1,3 +1,5 @@
+"""A config is checked and expanded into instances, and a fault in it is named with its line."""
+
 import json
 import re
 from pathlib import Path
@@ -49,7 +51,7 @@ def test_only_format_2_searches_by_default(load, head, steps):
 @pytest.mark.parametrize(
     ("typed", "title"), [("5\xa0kHz", "5 kHz"), (">\n      a\n      b\n", "a b"), ("", None)]
 )
-def test_a_title_may_be_pasted(load, typed, title):
+def test_a_pasted_title_is_put_on_one_line_with_plain_spaces(load, typed, title):
     assert load(f"{ONE}    title: {typed}").resolved["instances"]["a"].get("title") == title
 
 
@@ -61,8 +63,9 @@ def test_an_entry_overrides_the_settings_of_the_study(load):
     assert (b.methods, b.settings) == (["gd"], a.settings | {"steps": [0.5, 2.0]})
 
 
-def test_all_methods_but_some(load):
-    (every,), (fewer,) = (load(text + ONE).instances for text in ("", "methods: {except: [ista, halpern]}\n"))
+def test_except_leaves_out_the_named_methods(load):
+    (every,) = load(ONE).instances
+    (fewer,) = load("methods: {except: [ista, halpern]}\n" + ONE).instances
     assert set(every.methods) - set(fewer.methods) == {"fbs", "halpern"}
     for text, words in [
         ("except: all", "leaves out every"),
@@ -80,7 +83,7 @@ def test_the_command_line_replaces_a_setting(load):
         load(ONE, step=3)
 
 
-def test_the_resolved_config_means_the_same(load):
+def test_the_resolved_config_gives_the_same_instances(load):
     first = load(
         "steps: [0.1]\n" + ONE + "    vary: {n: [5, 6]}\n    seeds: 2\n    overrides: {methods: [fbs]}"
     )
@@ -88,7 +91,7 @@ def test_the_resolved_config_means_the_same(load):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_config_as_windows_saves_it(load, encoding):
+def test_a_config_is_read_as_windows_saves_it(load, encoding):
     text = ONE.replace("  a:", "  prés:").replace("\n", "\r\n")
     assert load(text.encode(encoding)).instances[0].name == "prés"
 
@@ -105,7 +108,7 @@ def test_a_config_as_windows_saves_it(load, encoding):
         ("[1, a]", [1, "a"]),
     ],
 )
-def test_scalars(text, value):
+def test_scalars_do_not_follow_the_surprising_rules_of_yaml_1_1(text, value):
     assert parse_value(text) == value
 
 
@@ -148,6 +151,10 @@ def test_scalars(text, value):
         (ONE + "output: .", 4, "holds the study itself"),
         (ONE + "output: c.yaml/results", 4, "is a file"),
         (ONE + "\tseeds: 2", 4, "a tab"),
+        (ONE + '    parameters: {data: "C:\\data.csv"}', 4, "in single quotes"),
+        (ONE + "---\nsteps: 3", 4, "a second document"),
+        (ONE + "format: 3\nnovelty: 1", 4, "upgrade splitbench"),
+        (ONE + "    parameters:\n      data: x.csv\n      encoding: nonsense", 6, "unknown encoding"),
         (ONE + "    parameters: !!python/object:os.PathLike {}", 4, "not supported"),
         ("instances:\n  - family: lasso", 1, "instances is a list"),
         ("instances:", 1, "no instances"),
@@ -158,6 +165,16 @@ def test_scalars(text, value):
 def test_a_fault_is_named_with_its_line(load, text, line, cause):
     with pytest.raises(InputError, match=rf"^c\.yaml, line {line}: .*{re.escape(cause)}"):
         load(text)
+
+
+def test_an_alias_means_the_latest_anchor_of_its_name(load):
+    config = load("steps: &n 3\nmax_iterations: &n 7\n" + ONE + "    seeds: *n")
+    assert len(config.instances) == 7
+
+
+def test_json_may_be_indented_with_tabs(load):
+    text = json.dumps({"instances": {"a": {"family": "lasso"}}}, indent="\t")
+    assert load(text).instances == load(ONE).instances
 
 
 def test_aliases_that_multiply_are_refused(load):

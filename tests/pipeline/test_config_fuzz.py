@@ -44,7 +44,7 @@ PLACES = [i for i, word in enumerate(CONFIG.split(" ")) if word.strip() and not 
 
 @st.composite
 def with_other_values(draw):
-    """Valid YAML for the most part, so that it reaches the checks on values."""
+    """Replace one value of the config. The result is mostly valid YAML, so it reaches the checks."""
     words = CONFIG.split(" ")
     at = draw(st.sampled_from(PLACES))
     _, end, rest = words[at].partition("\n")
@@ -68,7 +68,7 @@ def test_the_undamaged_config_loads(tmp_path, monkeypatch):
 @example(CONFIG.replace("out\n", "x" * 300 + "\n"))
 @example(CONFIG.replace("signal.csv", '"C:\\U99999999"'))
 @example(CONFIG.replace("two:", "two: &first"))
-def test_configs(tmp_path, monkeypatch, text):
+def test_a_damaged_config_gives_a_study_or_an_error_that_names_the_file(tmp_path, monkeypatch, text):
     monkeypatch.chdir(tmp_path)
     try:
         config = load(text)
@@ -80,6 +80,6 @@ def test_configs(tmp_path, monkeypatch, text):
 
 @fuzz
 @given(damaged(["[1, 2.5]", "{a: [b]}", "'text'", "1_000e3"], WORDS))
-def test_values_from_the_command_line(text):
+def test_a_damaged_value_from_the_command_line_is_parsed_or_refused(text):
     with suppress(InputError):
         assert isinstance(parse_value(text), int | float | str | list | dict | None)

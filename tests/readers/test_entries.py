@@ -16,7 +16,8 @@ MATRIX = np.array([[4.5, -1.25, NAN], [NAN, 3.5, NAN], [NAN, NAN, 1200.5]])
 @pytest.fixture
 def written(tmp_path):
     def write(text):
-        (path := tmp_path / "m.csv").write_text(text, encoding="utf-8")
+        path = tmp_path / "m.csv"
+        path.write_text(text, encoding="utf-8")
         return path
 
     return write
@@ -40,7 +41,7 @@ def test_every_way_to_write_it_gives_the_matrix(written, text):
     assert_array_equal(read_entries(written(text)).values, MATRIX)
 
 
-def test_arrays(tmp_path):
+def test_nan_or_an_entry_that_is_not_stored_is_unknown(tmp_path):
     np.save(tmp_path / "m.npy", MATRIX)
     np.savez(tmp_path / "m.npz", anything=MATRIX)
     savemat(tmp_path / "m.mat", {"M": sp.csc_array(np.nan_to_num(MATRIX))})
@@ -69,12 +70,12 @@ def test_labels_that_may_be_one_are_kept_apart_with_a_warning(written):
         ("1.5,2\n3,\n4,5\n", {"complete": True}, "row 2, column 2: the entry is missing"),
     ],
 )
-def test_a_fault_is_placed(written, text, options, message):
+def test_a_fault_is_refused_with_its_place(written, text, options, message):
     with pytest.raises(sb.InputError, match=message):
         read_entries(written(text), **options)
 
 
-def test_the_families_take_a_file(written):
+def test_the_matrix_families_solve_a_problem_from_a_file(written):
     game = sb.Problem.from_family("bilinear_game", {"data": str(written("2,-1\n-1,1\n"))})
     np.testing.assert_allclose(sb.solve(game).x, [0.4, 0.6, 0.4, 0.6], atol=1e-8)
     keys = {"data": str(written("1.5,1.5\n1.5,\n")), "exact": True}

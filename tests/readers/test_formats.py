@@ -30,7 +30,8 @@ def content(data):
 
 def matrix_market(matrix):
     def write(path):
-        mmwrite(file := io.BytesIO(), matrix, comment=" my matrix")
+        file = io.BytesIO()
+        mmwrite(file, matrix, comment=" my matrix")
         path.write_bytes(file.getvalue())
 
     return write
@@ -47,7 +48,8 @@ def tar(path):
 
 
 def database(path):
-    FRAME.to_sql("t", connection := sqlite3.connect(path))
+    connection = sqlite3.connect(path)
+    FRAME.to_sql("t", connection)
     connection.close()
 
 
@@ -74,7 +76,7 @@ FOREIGN = [
 
 
 @pytest.mark.parametrize(("name", "write"), FOREIGN, ids=[name for name, _ in FOREIGN])
-def test_a_foreign_format_is_named_with_a_way_to_convert_it(tmp_path, name, write):
+def test_an_unsupported_format_is_named_with_a_way_to_convert_it(tmp_path, name, write):
     write(tmp_path / "data")
     for read in (read_regression, read_signal, read_qp):
         with pytest.raises(InputError, match=f"data: this is .*{name}.*; "):
@@ -84,6 +86,6 @@ def test_a_foreign_format_is_named_with_a_way_to_convert_it(tmp_path, name, writ
 @pytest.mark.parametrize(
     "names", ["PAR1,PAR2", "min,max", "min max", "[m],[kg]", "[1/s],y", "BMI,y", "ID3,y", "P1,P2"]
 )
-def test_a_header_is_no_signature(tmp_path, names):
+def test_a_header_that_resembles_a_signature_is_still_a_table(tmp_path, names):
     (tmp_path / "data").write_text(f"{names}\n" + "1,5\n2,7\n".replace(",", "," if "," in names else " "))
     assert read_regression(tmp_path / "data").target.tolist() == [5, 7]

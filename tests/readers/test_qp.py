@@ -58,7 +58,7 @@ def from_arrays(folder, **changes):
     return read_qp(folder / "p.npz")
 
 
-SAME = {
+DIALECTS = {
     "clean": QPS,
     "names with spaces": QPS.replace("low", "l w").replace("x  ", "x 1"),
     "lower case": QPS.lower(),
@@ -95,9 +95,9 @@ SAME = {
 }
 
 
-@pytest.mark.parametrize("form", SAME)
-def test_qps_forms(tmp_path, capfd, form):
-    np.testing.assert_equal(arrays(from_text(tmp_path, SAME[form], "p.txt")), PROBLEM)
+@pytest.mark.parametrize("form", DIALECTS)
+def test_every_dialect_of_qps_gives_the_same_problem(tmp_path, capfd, form):
+    np.testing.assert_equal(arrays(from_text(tmp_path, DIALECTS[form], "p.txt")), PROBLEM)
     assert capfd.readouterr() == ("", "")
 
 
@@ -114,7 +114,7 @@ def test_a_remark_on_maximising_is_pointed_out(tmp_path):
     assert "row 1: a comment speaks of maximising" in qp.warnings[0]
 
 
-def test_qps_extremes(tmp_path):
+def test_unusual_but_valid_qps_is_read(tmp_path):
     assert from_text(tmp_path, QPS.replace("-2.5", "1e-11")).A[0, 1] == 1e-11
     assert from_text(tmp_path, QPS.replace("-2.5", "1e17")).A[0, 1] == 1e17
     assert "dropped" in from_text(tmp_path, QPS.replace("-2.5", "1e-14")).warnings[0]
@@ -145,13 +145,13 @@ def test_qps_extremes(tmp_path):
         ("rng       band", "*rn       bend", "row 14: 'bend' is not declared"),
     ],
 )
-def test_qps_refusals(tmp_path, capfd, old, new, message):
+def test_faulty_qps_is_refused_with_the_cause(tmp_path, capfd, old, new, message):
     with pytest.raises(InputError, match=message):
         from_text(tmp_path, QPS.replace(old, new))
     assert capfd.readouterr() == ("", "")
 
 
-def test_npz_and_mat(tmp_path):
+def test_npz_and_mat_give_the_same_problem(tmp_path):
     np.testing.assert_equal(arrays(from_arrays(tmp_path, u=[1e20 - 1e6, 6, 9, 1e30])), PROBLEM)
     stored = PROBLEM | {"P": sparse.csc_array(PROBLEM["P"])}
     savemat(tmp_path / "p.mat", {key.swapcase(): value for key, value in stored.items()})
@@ -177,13 +177,13 @@ def test_npz_and_mat(tmp_path):
         ({"lb": [0, 0]}, "lb cannot be used"),
     ],
 )
-def test_array_refusals(tmp_path, changes, message):
+def test_arrays_that_make_no_qp_are_refused_with_the_cause(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         from_arrays(tmp_path, **changes)
 
 
-def unordered(qp):
-    """The mat files list the constraints in another order."""
+def with_sorted_constraints(qp):
+    """Return P, A and all vectors joined. The mat files list the constraints in another order."""
     rows = np.array(sorted(np.c_[qp.A.toarray(), qp.l, qp.u].tolist()))
     return qp.P.toarray(), rows[:, :-2], np.r_[qp.q, qp.r, rows[:, -2], rows[:, -1]]
 
@@ -193,7 +193,7 @@ def unordered(qp):
     [("own_data", "HUGE", "HUGE"), ("public_data", "PRIMALC2", "HS21")],
     indirect=["any_data"],
 )
-def test_problems_load_and_their_two_forms_agree(any_data, huge, shifted):
+def test_the_mat_and_qps_files_of_a_problem_agree(any_data, huge, shifted):
     problems = {path.stem: read_qp(path) for path in (any_data / "qp").glob("*.mat")}
     assert not any(qp.warnings for qp in problems.values())
     bounds = np.r_[problems[huge].l, problems[huge].u]
@@ -202,7 +202,9 @@ def test_problems_load_and_their_two_forms_agree(any_data, huge, shifted):
     texts = sorted((any_data / "qp").glob("*.QPS"))
     assert texts
     for path in texts:
-        (*text, vectors), (*stored, stored_vectors) = map(unordered, (read_qp(path), problems[path.stem]))
+        (*text, vectors), (*stored, stored_vectors) = map(
+            with_sorted_constraints, (read_qp(path), problems[path.stem])
+        )
         for ours, theirs in zip(text, stored, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-12, err_msg=path.name)
         # The mat files' own vectors are rounded: QFORPLAN.mat holds 7.1e-14 where the text has a 0.
