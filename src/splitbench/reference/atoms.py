@@ -59,7 +59,7 @@ class Atom:
 
     @cached_property
     def blocks(self) -> Any:
-        """For each entry of the argument, the number of its block. The term is a sum over its blocks.
+        """The number of the block of each entry of the argument. The term is a sum over its blocks.
 
         A quadratic counts as entrywise, because its Hessian is known and need not be found block by block.
         """

@@ -1,150 +1,184 @@
-"""Tests of a reference: that it is as optimal as it claims, has its objective, and is the only solution."""
+"""Check a reference: that it is as optimal as it claims, has its objective, and is the only solution.
 
-from collections import deque
+If the reference brings enough multipliers, we compute its KKT residual (see `model.residual`) and compare
+that with its certificate. Otherwise we iterate from it, and see whether that finds a better point. To
+test uniqueness we iterate from two sides of it, and see whether both runs end at one point.
+"""
+
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import Array, norm, probe_rng
 from splitbench.functions.term import VANISHING
 from splitbench.model.family import Instance
+from splitbench.model.residual import kkt_residual
 from splitbench.model.solution import Solution
 from splitbench.model.splitting import Splitting
 from splitbench.tolerances import ORACLE_ROUNDING
 from splitbench.validation.oracles import is_finite
 from splitbench.validation.regions import Region
 from splitbench.validation.soundness import GRAVE, TOLERANCE, CheckResult, Violation, judge, ratio
-from splitbench.validation.summands import Summand, TermSum
+from splitbench.validation.summands import SafeSummand, TermSum
 
-LEEWAY = 10  # a certificate may be taken in another norm, or at another step
-AT_REST = 1e-12  # the share of a length by which an iteration that has arrived still moves
-PRICE = 1e3  # a point just outside a set may gain this many times that share of the objective
+# These three are empirical. They trade refusing a sound reference against overlooking a slightly wrong one.
+# The residual may exceed the certificate by this factor, which may be in another norm or at another step.
+CERTIFICATE_MARGIN = 10
+# The iteration is at rest when it moves by less than this share of the problem's length.
+AT_REST = 1e-12
+# A point just outside a set can undercut the minimum. For each share of the problem's length by which it lies
+# outside, we allow it to gain this many times that share of the objective.
+INFEASIBILITY_PRICE = 1e3
 
 
 def inspect_reference(
     instance: Instance, splitting: Splitting, total: TermSum, region: Region
 ) -> Iterator[CheckResult]:
-    solution, piece = splitting.solution, f"the reference, in {splitting.name}"
+    """Yield the checks of the splitting's solution. `total` is the sum of the splitting's terms."""
+    solution = splitting.solution
     assert solution is not None
-    length = norm(solution.x) + region.length
-    if not total.is_complete:
-        yield CheckResult(
-            piece, "optimality", skipped="it needs a gradient or a prox of each term, and B a multiple of I"
-        )
-    elif (residual := _residual(total, solution, total.step)) is None:
-        yield judge(piece, "optimality", _better_point(total, solution, region, length))
-    else:
-        yield _optimality(piece, total, solution, residual, length)
-    yield from _objective(piece, instance, splitting, total, length)
-    if (
-        solution.unique
-        and total.is_complete
-        and not any(one.term.convexity for one in total.summands if not one.operator)
-    ):
+    piece = f"the reference, in {splitting.name}"
+    length = norm(solution.x) + region.length  # The scale of all distances below.
+
+    yield _check_optimality(piece, total, solution, region, length)
+    yield from _check_objective(piece, instance, splitting, total, length)
+    if solution.unique and total.is_complete and not _strong_convexity(total):
         yield judge(piece, "uniqueness", _other_solution(total, solution, region, length))
 
 
-def _residual(total: TermSum, solution: Solution, tau: float) -> tuple[float, float] | None:
-    """That of the optimality condition, and the size of its parts. None if multipliers are missing."""
-    x, given, unknown = solution.x, [], []
-    for i, one in enumerate(total.summands):
-        if one in total.smooth:
-            continue
-        if one.operator and i == 1 and solution.multiplier is not None:
-            given.append((one, np.asarray(solution.multiplier) / one.factor))
-        elif not one.operator and len(total.nonsmooth) > 1 and solution.subgradients:
-            given.append((one, solution.subgradients[i]))
-        else:
-            unknown.append(one)
-    if len(unknown) > 1 or any(one.operator for one in unknown):
-        return None
-    parts = [one.gradient(x) for one in total.smooth] + [one.adjoint(u) for one, u in given]
-    rest = -sum(parts, 0 * x)
-    residual = 0.0 if unknown else norm(rest)
-    for one, u in [*given, *((one, rest) for one in unknown)]:
-        point, step = one.argument(x), tau * (one.operator_norm or 1.0) ** 2
-        residual += one.operator_norm * norm(point - one.oracles["prox"](point + step * u, step)) / step
-    return float(residual), float(sum(map(norm, parts)))
-
-
-def _optimality(
-    piece: str,
-    total: TermSum,
-    solution: Solution,
-    found: tuple[float, float],
-    length: float,
+def _check_optimality(
+    piece: str, total: TermSum, solution: Solution, region: Region, length: float
 ) -> CheckResult:
-    (residual, size), certificate = found, solution.certificate or 0.0
-    size += length / total.step
-    excess = residual - LEEWAY * certificate - ORACLE_ROUNDING * size
+    if not total.is_complete:
+        reason = "it needs a gradient or a prox of each term, and B a multiple of I"
+        return CheckResult(piece, "optimality", skipped=reason)
+    multipliers = _multipliers(total, solution)
+    if multipliers is None:
+        return judge(piece, "optimality", _signs_of_a_better_point(total, solution, region, length))
+
+    def residual_at(tau: float) -> float:
+        return kkt_residual(multipliers.summands, solution.x, multipliers.values, tau).absolute(tau)
+
+    residual = residual_at(total.step)
     if not is_finite(residual):
         return CheckResult(piece, "optimality", "it lies outside the domain of a term", grave=True)
-    if excess > 0 and total.step < 1 and certificate < GRAVE * length:
-        # A certificate may also be the move of one iteration, in the units of x.
-        at_unit_step = _residual(total, solution, 1.0)
-        assert at_unit_step is not None
-        excess *= at_unit_step[0] > LEEWAY * certificate
+    certificate = solution.certificate or 0.0
+    size = multipliers.size + length / total.step
+    excess = residual - CERTIFICATE_MARGIN * certificate - ORACLE_ROUNDING * size
     if excess <= 0:
         return CheckResult(piece, "optimality")
-    words = (
+    # A certificate may also be the move of one iteration at the step 1, which is in the units of x.
+    may_be_a_move = total.step < 1 and certificate < GRAVE * length
+    if may_be_a_move and not residual_at(1.0) > CERTIFICATE_MARGIN * certificate:
+        return CheckResult(piece, "optimality")
+    message = (
         f"it is less optimal than it claims: its residual is {residual:.3g}, in terms of size {size:.3g}, "
         f"but its certificate is {certificate:.3g}"
     )
-    return CheckResult(piece, "optimality", words, grave=excess > TOLERANCE * size)
+    return CheckResult(piece, "optimality", message, grave=excess > TOLERANCE * size)
 
 
-def _better_point(total: TermSum, solution: Solution, region: Region, length: float) -> Iterator[Violation]:
-    """By convexity, no point undercuts the reference by more than its residual times their distance."""
-    x, certificate = solution.x, LEEWAY * (solution.certificate or 0.0)
-    y, arrived = _iterated(total, x, region, length)
-    here, there, distance = total.values(x), total.values(y), norm(y - x)
-    size = np.abs(here).sum() + np.abs(there).sum() + norm(total.gradient(x)) * length
-    gain = here.sum() - there.sum() - certificate * distance - ORACLE_ROUNDING * total.lipschitz * length**2
-    trespass = sum(ratio(_outside(total, one, y), one.operator_norm * length) for one in total.nonsmooth)
-    if gain > (TOLERANCE + PRICE * trespass) * size:
-        yield Violation(
-            np.inf,
-            f"it is not optimal: its objective is {here.sum():.10g}, "
-            f"but a point {distance:.3g} away has {there.sum():.10g}",
-        )
-    convexity = sum(one.term.convexity for one in total.summands if not one.operator)
-    if arrived and convexity:
+class _Multipliers(NamedTuple):
+    """The summands, a multiplier for each, and the total norm of the subgradients that were not derived."""
+
+    summands: list[SafeSummand]
+    values: list[Array]
+    size: float
+
+
+def _multipliers(total: TermSum, solution: Solution) -> _Multipliers | None:
+    """Return a multiplier for every summand, or None if the solution brings too few.
+
+    One may be missing, if its summand has no map: it is then the subgradient that balances all the others.
+    """
+    x = solution.x
+    summands = list(total.smooth)
+    values = [summand.oracles["gradient"](summand.image(x)) for summand in summands]
+    missing = []
+    for i, summand in enumerate(total.summands):
+        if summand.smooth:
+            continue
+        if summand.operator and i == 1 and solution.multiplier is not None:
+            summands.append(summand)
+            values.append(np.asarray(solution.multiplier) / summand.factor)
+        elif not summand.operator and len(total.nonsmooth) > 1 and solution.subgradients:
+            summands.append(summand)
+            values.append(solution.subgradients[i])
+        else:
+            missing.append(summand)
+    if len(missing) > 1 or any(summand.operator for summand in missing):
+        return None
+
+    subgradients = [summand.pull_back(y) for summand, y in zip(summands, values, strict=True)]
+    if missing:
+        summands += missing
+        values.append(-sum(subgradients, 0 * x))
+    return _Multipliers(summands, values, float(sum(map(norm, subgradients))))
+
+
+def _signs_of_a_better_point(
+    total: TermSum, solution: Solution, region: Region, length: float
+) -> Iterator[Violation]:
+    """Iterate from the reference, and yield whatever shows it to be worse than its certificate allows."""
+    x = solution.x
+    certificate = CERTIFICATE_MARGIN * (solution.certificate or 0.0)
+    other, at_rest = _iterate(total, x, region, length)
+    yield from _lower_objective(total, x, other, certificate, length)
+
+    # With ρ-strong convexity, a point with the residual r lies within r/ρ of the solution. That holds for the
+    # reference, and for the point at which the iteration rests, whose residual we overestimate generously.
+    convexity = _strong_convexity(total)
+    if at_rest and convexity:
+        distance = norm(other - x)
         radius = (certificate + AT_REST * length / total.step / GRAVE) / convexity
         yield Violation(
             (distance - radius) / length,
             f"it is not optimal: the solution is {distance:.3g} away, "
             f"and its certificate allows {radius:.3g}",
         )
-    for one in total.nonsmooth:
-        outside = _outside(total, one, x)
-        if (
-            "value" in one.oracles
-            and not is_finite(one.oracles["value"](one.argument(x)))
-            and outside > certificate
-        ):
-            yield Violation(
-                ratio(outside, one.operator_norm * length),
-                f"it lies {outside:.3g} outside the domain of {one.term}",
-            )
+
+    for summand in total.nonsmooth:
+        outside = _distance_from_domain(total, summand, x)
+        has_no_value = "value" in summand.oracles and not is_finite(summand.value(x))
+        if has_no_value and outside > certificate:
+            message = f"it lies {outside:.3g} outside the domain of {summand.outer}"
+            yield Violation(ratio(outside, summand.norm * length), message)
 
 
-def _outside(total: TermSum, summand: Summand, x: Array) -> float:
-    """The distance from a term's domain, on which its prox projects as the step vanishes."""
-    point = summand.argument(x)
-    return norm(point - summand.oracles["prox"](point, VANISHING * total.step * summand.operator_norm**2))
+def _lower_objective(
+    total: TermSum, x: Array, other: Array, certificate: float, length: float
+) -> Iterator[Violation]:
+    """Yield a violation if `other` undercuts x by more than convexity allows: certificate · distance."""
+    here = total.values(x)
+    there = total.values(other)
+    distance = norm(other - x)
+    size = np.abs(here).sum() + np.abs(there).sum() + norm(total.gradient(x)) * length
+    gain = here.sum() - there.sum() - certificate * distance - ORACLE_ROUNDING * total.lipschitz * length**2
+    infeasibility = 0.0
+    for summand in total.nonsmooth:
+        infeasibility += ratio(_distance_from_domain(total, summand, other), summand.norm * length)
+    if gain > (TOLERANCE + INFEASIBILITY_PRICE * infeasibility) * size:
+        yield Violation(
+            np.inf,
+            f"it is not optimal: its objective is {here.sum():.10g}, "
+            f"but a point {distance:.3g} away has {there.sum():.10g}",
+        )
 
 
 def _other_solution(total: TermSum, solution: Solution, region: Region, length: float) -> Iterator[Violation]:
-    aside = region.offset(probe_rng(), 1.0)
+    """Yield a violation if the iteration rests at two different points, from two sides of the reference."""
+    offset = region.offset(probe_rng(), 1.0)
     ends = []
-    for start in (solution.x + aside, solution.x - aside):
-        end, arrived = _iterated(total, start, region, length)
-        if not arrived:
+    for start in (solution.x + offset, solution.x - offset):
+        end, at_rest = _iterate(total, start, region, length)
+        if not at_rest:
             return
         ends.append(end)
-    if (distance := norm(ends[0] - ends[1])) > GRAVE * length:
-        # No refusal, since a direction that is flat to twelve digits need not be flat.
+    distance = norm(ends[0] - ends[1])
+    if distance > GRAVE * length:
+        # This only warns, since a direction that is flat to twelve digits need not be exactly flat.
         yield Violation(
             GRAVE,
             f"it is not unique: two points {distance:.3g} apart are both optimal to twelve digits. "
@@ -152,29 +186,47 @@ def _other_solution(total: TermSum, solution: Solution, region: Region, length: 
         )
 
 
-def _iterated(total: TermSum, x: Array, region: Region, length: float) -> tuple[Array, bool]:
-    """Where the iteration from x gets to, and whether it has come to rest there."""
-    moves: deque[float] = deque([np.inf], maxlen=2)
-    for x, move in islice(total.iterates(x), region.effort.iterations):  # noqa: B020
-        moves.append(move)
-        if max(moves) <= AT_REST * length:
-            return x, True
-    return x, False
-
-
-def _objective(
+def _check_objective(
     piece: str, instance: Instance, splitting: Splitting, total: TermSum, length: float
 ) -> Iterator[CheckResult]:
-    reference, solution = instance.reference, splitting.solution
+    """Compare the stated objective with the actual one. Yield nothing if either is unknown."""
+    reference = instance.reference
+    solution = splitting.solution
     assert reference is not None and solution is not None
-    own, values = instance.family.objective(instance.data, reference.x), total.values(solution.x)
-    found = values.sum() if own is None and splitting.has_objective else own
-    if reference.objective is None or found is None or not is_finite(found):
+    actual = instance.family.objective(instance.data, reference.x)
+    values = total.values(solution.x)
+    if actual is None and splitting.has_objective:
+        actual = values.sum()
+    stated = reference.objective
+    if stated is None or actual is None or not is_finite(actual):
         return
-    slope = norm(total.gradient(solution.x)) + total.lipschitz * length
-    noise = (ORACLE_ROUNDING * np.nan_to_num(slope) + LEEWAY * reference.certificate) * length
-    error = ratio(abs(found - reference.objective) - noise, max(abs(found), np.nansum(np.abs(values))))
-    words = (
-        f"its objective is given as {reference.objective:.12g}, but at its x the terms add up to {found:.12g}"
-    )
-    yield judge(piece, "objective", [Violation(error if is_finite(reference.objective) else np.inf, words)])
+
+    error = np.inf
+    if is_finite(stated):
+        slope = norm(total.gradient(solution.x)) + total.lipschitz * length
+        noise = (ORACLE_ROUNDING * np.nan_to_num(slope) + CERTIFICATE_MARGIN * reference.certificate) * length
+        error = ratio(abs(actual - stated) - noise, max(abs(actual), np.nansum(np.abs(values))))
+    message = f"its objective is given as {stated:.12g}, but at its x the terms add up to {actual:.12g}"
+    yield judge(piece, "objective", [Violation(error, message)])
+
+
+def _strong_convexity(total: TermSum) -> float:
+    """Return the strong convexity of the sum. A term behind a map adds none that we know of."""
+    return sum(summand.outer.convexity for summand in total.summands if not summand.operator)
+
+
+def _distance_from_domain(total: TermSum, summand: SafeSummand, x: Array) -> float:
+    """Return how far Kx lies from the domain of h. As its step vanishes, a prox projects on that domain."""
+    image = summand.image(x)
+    return norm(image - summand.prox(image, VANISHING * total.step * summand.norm**2))
+
+
+def _iterate(total: TermSum, start: Array, region: Region, length: float) -> tuple[Array, bool]:
+    """Return where the iteration gets to, and whether it has come to rest, with two short moves in a row."""
+    x = start
+    previous_move = np.inf
+    for x, move in islice(total.iterates(start), region.effort.iterations):
+        if max(previous_move, move) <= AT_REST * length:
+            return x, True
+        previous_move = move
+    return x, False

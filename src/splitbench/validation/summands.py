@@ -12,56 +12,53 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.functions import Composed, Term
-from splitbench.linalg.operators import Linear
+from splitbench.functions import Term
 from splitbench.model.splitting import Splitting
+from splitbench.model.summands import Summand
 from splitbench.validation.oracles import Oracle, is_finite, offered
 
 STEP_MARGIN = 1.01  # Dividing the step by this keeps it strictly inside the range in which it converges.
 
 
-@dataclass(eq=False)
-class Summand:
-    """The function h(factor · Kx + offset), or h(x) if there is no operator K."""
+@dataclass(frozen=True, eq=False)
+class SafeSummand(Summand):
+    """A summand that is called through safe oracles, which answer NaN where the term fails.
 
-    term: Term
-    operator: Linear | None = None
+    With an operator it is h(factor · Kx + offset), so that it can stand for the g(z) of a coupling.
+    """
+
     factor: float = 1.0
     offset: Any = 0.0
 
     @cached_property
     def oracles(self) -> dict[str, Oracle]:
         """The oracles of h."""
-        return offered(self.term)
+        return offered(self.outer)
 
     @property
-    def operator_norm(self) -> float:
-        """The norm of factor · K."""
-        if self.operator is None:
-            return 1.0
-        return abs(self.factor) * self.operator.norm
+    def norm(self) -> float:
+        return abs(self.factor) * super().norm
 
-    def argument(self, x: Array) -> Array:
-        """Return the point at which h is evaluated."""
+    def image(self, x: Array) -> Array:
         if self.operator is None:
             return x
-        return self.factor * (self.operator @ x) + self.offset
+        return self.factor * super().image(x) + self.offset
 
-    def adjoint(self, y: Array) -> Array:
-        """Return factor · Kᵀy."""
-        if self.operator is None:
-            return y
-        return self.factor * (self.operator.T @ y)
+    def pull_back(self, y: Array) -> Array:
+        return self.factor * super().pull_back(y)
+
+    def prox(self, v: Array, step: float) -> Array:
+        return self.oracles["prox"](v, step)
 
     def value(self, x: Array) -> float:
         """Return the value at x, or NaN if h has no finite one."""
         if "value" not in self.oracles:
             return np.nan
-        return self.oracles["value"](self.argument(x))[0]
+        return self.oracles["value"](self.image(x))[0]
 
     def gradient(self, x: Array) -> Array:
         """Return the gradient with respect to x."""
-        return self.adjoint(self.oracles["gradient"](self.argument(x)))
+        return self.pull_back(self.oracles["gradient"](self.image(x)))
 
 
 class TermSum:
@@ -86,7 +83,7 @@ class TermSum:
             elif "prox" in summand.oracles:
                 self.nonsmooth.append(summand)
         self.is_complete = len(self.smooth) + len(self.nonsmooth) == len(splitting.terms)
-        self.lipschitz = sum(summand.term.lipschitz * summand.operator_norm**2 for summand in self.smooth)
+        self.lipschitz = sum(summand.outer.lipschitz * summand.norm**2 for summand in self.smooth)
         self.step = 1 / self.lipschitz if self.lipschitz > 0 else splitting.scale
 
     def gradient(self, x: Array) -> Array:
@@ -103,27 +100,27 @@ class TermSum:
         The first nonsmooth term without an operator is applied by its prox. Each other gets a dual variable.
         """
         primal = next((summand for summand in self.nonsmooth if summand.operator is None), None)
-        dualised = [summand for summand in self.nonsmooth if summand is not primal and summand.operator_norm]
+        dualised = [summand for summand in self.nonsmooth if summand is not primal and summand.norm]
         tau = self.step / (2 * STEP_MARGIN) if dualised else self.step
-        sigmas = [1 / (self.step * len(dualised) * summand.operator_norm**2) for summand in dualised]
-        duals = [0 * summand.argument(x) for summand in dualised]
+        sigmas = [1 / (self.step * len(dualised) * summand.norm**2) for summand in dualised]
+        duals = [0 * summand.image(x) for summand in dualised]
         while True:
             direction = self.gradient(x)
             for summand, dual in zip(dualised, duals, strict=True):
-                direction = direction + summand.adjoint(dual)
+                direction = direction + summand.pull_back(dual)
             next_x = x - tau * direction
             if not is_finite(next_x):
                 return
             if primal is not None:
-                next_x = primal.oracles["prox"](next_x, tau)
+                next_x = primal.prox(next_x, tau)
             move = norm(next_x - x)
 
             for i, (summand, sigma) in enumerate(zip(dualised, sigmas, strict=True)):
-                point = duals[i] / sigma + summand.argument(2 * next_x - x)
+                point = duals[i] / sigma + summand.image(2 * next_x - x)
                 if is_finite(point):
                     # This is the prox of the conjugate, by Moreau's identity.
-                    dual = sigma * (point - summand.oracles["prox"](point, 1 / sigma))
-                    move = move + tau * summand.operator_norm * norm(dual - duals[i])
+                    dual = sigma * (point - summand.prox(point, 1 / sigma))
+                    move = move + tau * summand.norm * norm(dual - duals[i])
                     duals[i] = dual
             if not is_finite(move):
                 return
@@ -131,20 +128,21 @@ class TermSum:
             yield x, move
 
 
-def _summands(splitting: Splitting) -> list[Summand]:
+def _summands(splitting: Splitting) -> list[SafeSummand]:
     """Return the terms as functions of x. Under a coupling, g is left out unless B is a multiple of I."""
     summands = [_summand(term) for term in splitting.terms]
     if splitting.coupled:
         A, B, c = splitting.coupling
         if B.scale:
-            summands[1] = Summand(splitting.terms[1], A, factor=-1 / B.scale, offset=c / B.scale)
+            summands[1] = SafeSummand(splitting.terms[1], A, factor=-1 / B.scale, offset=c / B.scale)
         else:
             del summands[1]
     return summands
 
 
-def _summand(term: Term) -> Summand:
-    """Return a term as a summand. A composition is taken apart if it cannot be used whole."""
-    if isinstance(term, Composed) and not (term.offers("gradient") or term.offers("prox")):
-        return Summand(term.term, term.operator)
-    return Summand(term)
+def _summand(term: Term) -> SafeSummand:
+    """Return a term as a summand. A smooth term stays whole, since a method calls its own gradient."""
+    if term.offers("gradient"):
+        return SafeSummand(term)
+    summand = Summand.of(term)
+    return SafeSummand(summand.outer, summand.operator)

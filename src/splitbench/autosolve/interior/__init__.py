@@ -5,9 +5,10 @@
 
 We keep this method although `reference` can hand the same problem to Clarabel. This one eliminates every
 unknown but x, so that a step factorises one band matrix, and its points reach the residual that `solve` asks
-for. Clarabel's points need a Newton polish for that. The table gives the CPU seconds of a whole `solve` with
-either, on one core of an AMD EPYC 7763 and with Clarabel 0.11.1. Each is the least of three interleaved runs,
-but the last row is from one run.
+for. Clarabel alone left relative residuals between 1e-8 and 2e-5 on five of the problems below, so it needs
+the Newton polish of `reference`. The table gives the CPU seconds of a whole `solve` with either, on one core
+of an AMD EPYC 7763 and with Clarabel 0.11.1. Each is the least of three interleaved runs, but the last row is
+from one run.
 
     problem, each with a box or an ℓ₁ term              this method    Clarabel and Newton
     trend filtering, 150 points                                0.10    0.12
