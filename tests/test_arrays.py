@@ -1,3 +1,5 @@
+"""The data and the steps of a study are accurate, and have the same bits with any SIMD instructions."""
+
 import json
 import os
 import subprocess
@@ -9,6 +11,7 @@ import pytest
 
 from splitbench.arrays import exp, geomspace, powers
 
+# This prints a description of the processor, and hashes of some data and steps.
 PROBE = """
 import hashlib, json
 from splitbench import registry
@@ -29,27 +32,34 @@ print(json.dumps([environment()["cpu"], hashes]))
 """
 
 
-def test_against_decimal_arithmetic():
+def test_exp_and_powers_agree_with_decimal_arithmetic():
     x = np.random.default_rng(0).uniform(-30, 30, (5, 8))
-    assert exp(x) == pytest.approx(np.array([[float(Decimal(v).exp()) for v in row] for row in x]), 3e-16, 0)
-    assert powers(20.0, x[0]) == pytest.approx([float(20 ** Decimal(v)) for v in x[0]], 3e-16, 0)
+    exact_exp = np.array([[float(Decimal(entry).exp()) for entry in row] for row in x])
+    exact_powers = [float(20 ** Decimal(entry)) for entry in x[0]]
+    assert exp(x) == pytest.approx(exact_exp, rel=3e-16, abs=0)
+    assert powers(20.0, x[0]) == pytest.approx(exact_powers, rel=3e-16, abs=0)
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 3, 50])
-def test_geomspace_has_exact_ends(count):
+def test_geomspace_agrees_with_numpy_and_has_exact_ends(count):
     found = geomspace(0.3, 7e-5, count)
-    assert found == pytest.approx(np.geomspace(0.3, 7e-5, count), 1e-14, 0)
-    assert found[:1].tolist() + found[1:][-1:].tolist() == [0.3, 7e-5][:count]
+    assert found == pytest.approx(np.geomspace(0.3, 7e-5, count), rel=1e-14, abs=0)
+    if count >= 1:
+        assert found[0] == 0.3
+    if count >= 2:
+        assert found[-1] == 7e-5
 
 
-def test_data_and_steps_keep_their_bits_without_vector_extensions():
+def run_probe(**environment):
+    output = subprocess.check_output([sys.executable, "-c", PROBE], env=os.environ | environment)
+    return json.loads(output)
+
+
+def test_data_and_steps_have_the_same_bits_without_simd_extensions():
     extensions = np.show_config("dicts")["SIMD Extensions"].get("found")
     if not extensions:
         pytest.skip("NumPy uses no vector extensions here")
-    held = {"NPY_DISABLE_CPU_FEATURES": " ".join(extensions)}
-    (cpu, hashes), (plain_cpu, plain_hashes) = (
-        json.loads(subprocess.check_output([sys.executable, "-c", PROBE], env=os.environ | more))
-        for more in ({}, held)
-    )
+    cpu, hashes = run_probe()
+    plain_cpu, plain_hashes = run_probe(NPY_DISABLE_CPU_FEATURES=" ".join(extensions))
     assert hashes == plain_hashes
     assert cpu != plain_cpu  # so that verify can name the cause of what does differ

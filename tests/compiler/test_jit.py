@@ -14,43 +14,49 @@ NUMBERS = itertools.count(1)
 
 
 @pytest.fixture
-def answer():
-    """A number, and a call of the code that returns it, as a new process would make it."""
-    number = next(NUMBERS)
+def number():
+    """A number that no other test has compiled a function for."""
+    return next(NUMBERS)
+
+
+def compile_and_call(number, folder):
+    """Call a function that returns this number, as a new process with this cache folder would."""
     source = f"define i64 @loop() nounwind {{ ret i64 {number} }}"
-
-    def call(folder):
-        with patch.object(jit, "_addresses", {}):
-            return ctypes.CFUNCTYPE(ctypes.c_int64)(jit.address(source, folder))()
-
-    return number, call
+    with patch.object(jit, "_addresses", {}):
+        function = ctypes.CFUNCTYPE(ctypes.c_int64)(jit.address(source, folder))
+    return function()
 
 
-def test_code_is_compiled_once_and_damage_is_repaired(answer, tmp_path):
-    number, call = answer
-    with patch.object(jit, "_compile", wraps=jit._compile) as compiled:
-        assert call(tmp_path) == call(tmp_path) == number
-        assert compiled.call_count == 1
+def test_code_is_compiled_once_and_again_only_if_its_file_is_damaged(number, tmp_path):
+    with patch.object(jit, "_compile", wraps=jit._compile) as compiler:
+        assert compile_and_call(number, tmp_path) == number
+        assert compile_and_call(number, tmp_path) == number
+        assert compiler.call_count == 1
+
         (file,) = tmp_path.iterdir()
         whole = file.read_bytes()
         for damaged in (b"", whole[:-9], whole[:-1] + b"?"):
             file.write_bytes(damaged)
-            assert call(tmp_path) == number
+            assert compile_and_call(number, tmp_path) == number
             assert file.read_bytes() == whole
-        assert compiled.call_count == 4
+        assert compiler.call_count == 4
 
 
-def test_a_folder_that_cannot_be_written_costs_only_the_cache(answer, tmp_path):
-    number, call = answer
+def test_code_runs_without_a_folder_that_can_be_written(number, tmp_path):
+    assert compile_and_call(number, None) == number
     (tmp_path / "file").touch()
-    assert call(None) == call(tmp_path / "file" / "loops") == number
+    assert compile_and_call(number, tmp_path / "file" / "loops") == number
+
+
+def test_code_runs_on_a_full_disk_and_leaves_no_file(number, tmp_path):
     with patch("pathlib.Path.write_bytes", side_effect=OSError(errno.ENOSPC, "No space left on device")):
-        assert call(tmp_path / "full") == number
-    assert not list((tmp_path / "full").iterdir())
+        assert compile_and_call(number, tmp_path / "full") == number
+    assert list((tmp_path / "full").iterdir()) == []
 
 
 def test_a_reader_never_sees_half_a_file(tmp_path):
-    path, code = tmp_path / "loop", bytes(1 << 20)
+    path = tmp_path / "loop"
+    code = bytes(1 << 20)
     jit._write(path, code)
 
     def rewrite_and_read(_):

@@ -1,4 +1,4 @@
-"""The compiled loop on machines unlike this one: with AVX-512, and with nowhere to cache it."""
+"""The dense products are right with SIMD registers of either width, and the kernels work without a cache."""
 
 import errno
 import importlib.util
@@ -9,16 +9,19 @@ from unittest.mock import patch
 import numba
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
 
 from splitbench.compiler import kernels, machine
 from splitbench.compiler.graph import Graph
 
-# This does not depend on the lanes, and takes time to compile.
-LEFT_OUT = ("_call_for_one_run",)
+BATCH_SIZES = [1, 2, 7, 8, 15, 17]  # between them, these have groups of every size
 
 
-def read_only_copy(folder, features=""):
-    """The kernels, imported on a CPU with these features. Permissions do not stop root, but files do."""
+def import_uncached_copy(folder, features=""):
+    """Import a copy of the kernels, as on a processor with these features and with nowhere to write a cache.
+
+    Permissions do not stop root, so a file stands in the way of each folder that Numba would make.
+    """
     (folder / "__pycache__").touch()
     (folder / "home").touch()
     spec = importlib.util.spec_from_file_location("copied_kernels", shutil.copy(kernels.__file__, folder))
@@ -32,75 +35,92 @@ def read_only_copy(folder, features=""):
     return module
 
 
+def leave_out(module, *names):
+    """Replace functions that a test does not call, since they take time to compile."""
+    for name in names:
+        setattr(module, name, module._in_order(lambda *_: False))
+
+
 @pytest.fixture(scope="module")
-def wide(tmp_path_factory):
-    """Eight lanes, compiled without a cache. LLVM splits the vectors on a CPU with narrower ones."""
-    module = read_only_copy(tmp_path_factory.mktemp("kernels"), "+avx2,+avx512f")
+def eight_lanes(tmp_path_factory):
+    """The kernels for AVX-512. They run anywhere, because LLVM splits vectors that are too wide."""
+    module = import_uncached_copy(tmp_path_factory.mktemp("kernels"), "+avx2,+avx512f")
     assert module._LANES == 8
-    vars(module).update(dict.fromkeys(LEFT_OUT, module._in_order(lambda *_: False)))
+    leave_out(module, "_call_for_one_run")
     return module
 
 
-def evaluated(module, op, size, inputs, data):
-    """One instruction. Each input has a row for each run."""
-    graph, rows = Graph(), len(inputs[0])
-    nodes = [graph.fresh("input", value.shape[1], (), None, False) for value in inputs]
+@pytest.fixture(scope="module")
+def four_lanes(tmp_path_factory):
+    module = import_uncached_copy(tmp_path_factory.mktemp("kernels"), "+avx2")
+    assert module._LANES == 4
+    leave_out(module, "_call_for_one_run", "_dense")
+    return module
+
+
+def evaluate(module, op, size, inputs, data):
+    """Run one operation with this module's kernels. Each input, and the result, has a row for each run."""
+    graph = Graph()
+    rows = len(inputs[0])
+    nodes = [graph.fresh("input", value.shape[1], (), None, varying=False) for value in inputs]
     out = graph.make(op, size, nodes, data)
-    machine._cache_folder()  # that of the real kernels
+    machine._cache_folder()  # this remembers the folder of the real kernels, before they are replaced
     with patch.object(machine, "kernels", module):
         batch = machine.Machine(graph, kept=[out], rows=rows)
         batch.load(dict(zip(nodes, inputs, strict=True)), rows)
     return batch[out]
 
 
-def check(wide, expected, op, inputs, data):
-    found = evaluated(wide, op, expected.shape[1], inputs, data)
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
-    np.testing.assert_array_equal(found, evaluated(kernels, op, expected.shape[1], inputs, data))
+@pytest.mark.parametrize(("m", "n"), [(2, 3), (23, 5), (24, 24), (25, 70), (100, 9)])
+def test_a_dense_product_is_right_and_does_not_depend_on_its_batch(m, n):
+    rng = np.random.default_rng(m)
+    matrix = rng.standard_normal((m, n))
+    x = rng.standard_normal((19, n)) * (rng.random((19, n)) < 0.3)
+    x[3] = 0.0
+    x[5, 0] = np.nan  # it must reach its own run's product, and no other
+    together = evaluate(kernels, "dense", m, [x], matrix)
+    assert_allclose(together, x @ matrix.T, atol=1e-13)
+    for count in (1, 2, 7, 15):
+        assert_array_equal(evaluate(kernels, "dense", m, [x[-count:]], matrix), together[-count:])
 
 
-@pytest.mark.parametrize("rows", [1, 2, 7, 8, 15, 17])
-def test_eight_lanes_multiply_as_numpy_does(wide, rows):
+@pytest.mark.parametrize("rows", BATCH_SIZES)
+def test_a_dense_product_with_eight_lanes_is_right_and_has_this_processors_bits(eight_lanes, rows):
     rng = np.random.default_rng(rows)
     for (m, n), density in itertools.product([(2, 3), (24, 9), (25, 40), (71, 33)], [1, 0.1, 0]):
-        matrix, x = rng.normal(size=(m, n)), rng.normal(size=(rows, n)) * (rng.random((rows, n)) < density)
-        check(wide, x @ matrix.T, "dense", [x], matrix)
+        matrix = rng.normal(size=(m, n))
+        x = rng.normal(size=(rows, n)) * (rng.random((rows, n)) < density)
+        found = evaluate(eight_lanes, "dense", m, [x], matrix)
+        assert_allclose(found, x @ matrix.T, rtol=0, atol=1e-12)
+        assert_array_equal(found, evaluate(kernels, "dense", m, [x], matrix))
 
 
-@pytest.fixture(scope="module")
-def narrow(tmp_path_factory):
-    module = read_only_copy(tmp_path_factory.mktemp("kernels"), "+avx2")
-    vars(module).update(dict.fromkeys([*LEFT_OUT, "_dense"], module._in_order(lambda *_: False)))
-    return module
-
-
-@pytest.mark.parametrize("lanes", ["narrow", "wide"])
-@pytest.mark.parametrize("rows", [1, 2, 7, 8, 15, 17])
-def test_picked_entries_are_those_of_the_product_in_any_batch(lanes, rows, request):
-    rng, module = np.random.default_rng(rows), request.getfixturevalue(lanes)
+@pytest.mark.parametrize("lanes", ["four_lanes", "eight_lanes"])
+@pytest.mark.parametrize("rows", BATCH_SIZES)
+def test_picked_entries_are_right_and_do_not_depend_on_their_batch(lanes, rows, request):
+    module = request.getfixturevalue(lanes)
+    rng = np.random.default_rng(rows)
     for (m, n), density in itertools.product([(2, 3), (24, 9), (25, 40), (71, 2)], [1, 0.2, 0]):
-        matrix, x, wanted = (
-            rng.normal(size=(m, n)),
-            rng.normal(size=(rows, m)),
-            rng.random((rows, n)) < density,
-        )
-        found = evaluated(module, "picked", n, [x, wanted], matrix)
-        np.testing.assert_allclose(found, wanted * (x @ matrix), rtol=0, atol=1e-12)
-        assert (found[-1:] == evaluated(module, "picked", n, [x[-1:], wanted[-1:]], matrix)).all()
+        matrix = rng.normal(size=(m, n))
+        x = rng.normal(size=(rows, m))
+        wanted = rng.random((rows, n)) < density
+        found = evaluate(module, "picked", n, [x, wanted], matrix)
+        assert_allclose(found, wanted * (x @ matrix), rtol=0, atol=1e-12)
+        assert_array_equal(evaluate(module, "picked", n, [x[-1:], wanted[-1:]], matrix), found[-1:])
 
 
-def test_an_installation_that_cannot_cache_says_how_to(tmp_path, caplog):
-    assert read_only_copy(tmp_path).run.stats.cache_path is None
+def test_an_installation_that_cannot_cache_warns_and_names_the_remedy(tmp_path, caplog):
+    assert import_uncached_copy(tmp_path).run.stats.cache_path is None
     assert "set NUMBA_CACHE_DIR" in caplog.text
     assert kernels.run.stats.cache_path is not None
 
 
-def test_a_full_disk_costs_only_the_cache(monkeypatch):
+def test_the_kernels_are_compiled_only_once_on_a_full_disk(monkeypatch):
     run = kernels._cached(lambda *_: (-1, 1, 0))
     monkeypatch.setattr(kernels, "run", run)
     monkeypatch.setattr(machine, "_cache_folder", lambda: None)
-    full = OSError(errno.ENOSPC, "No space left on device")
-    with patch("numba.core.caching.Cache.save_overload", side_effect=full) as save:
+    disk_full = OSError(errno.ENOSPC, "No space left on device")
+    with patch("numba.core.caching.Cache.save_overload", side_effect=disk_full) as save:
         machine.warm_up.__wrapped__()
-        evaluated(kernels, "copy", 1, [np.ones((1, 1))], None)
+        evaluate(kernels, "copy", 1, [np.ones((1, 1))], None)
     assert save.call_count == len(run.signatures) == 1

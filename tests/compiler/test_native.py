@@ -5,8 +5,8 @@ import numpy as np
 from splitbench.compiler.graph import Graph
 from splitbench.compiler.machine import Machine
 from splitbench.compiler.native import Kernel
+from splitbench.compiler.symbols import input_symbols
 from splitbench.compiler.tangent import kinks, tangents
-from splitbench.engine.batches import input_symbols
 
 
 def positive_part(number):
@@ -36,14 +36,17 @@ def _(value, x, scale):
     return [(x, 0.0, np.inf)]
 
 
-def test_a_kernel_has_its_value_derivative_and_kinks():
-    graph, points = Graph(), np.random.default_rng(0).normal(size=(2, 3, 7))
-    x, dx = input_symbols(graph, points[:, 0], varying=False)
+def test_a_traced_kernel_has_its_value_its_derivative_and_its_kinks():
+    points, directions = np.random.default_rng(0).normal(size=(2, 3, 7))
+    graph = Graph()
+    x, dx = input_symbols(graph, [points[0], directions[0]], varying=False)
     value = running_sum(7, x, 2.0).node
-    change = tangents(graph, [value], {x.node: dx})[0].node
-    assert [kink[0].node for kink in kinks(graph, [value], [x.node])] == [x.node]
-    machine = Machine(graph, kept=[value, change], rows=3)
-    machine.load({x.node: points[0], dx.node: points[1]}, 3)
-    np.testing.assert_allclose(machine[value], 2 * np.cumsum(np.maximum(points[0], 0), axis=1))
-    np.testing.assert_allclose(machine[change], 2 * np.cumsum(points[1] * (points[0] > 0), axis=1))
-    np.testing.assert_array_equal(machine[value][1], running_sum(7, points[0, 1], 2.0))
+    (tangent,) = tangents(graph, [value], {x.node: dx})
+    (kink,) = kinks(graph, [value], [x.node])
+    assert kink.value.node is x.node
+
+    machine = Machine(graph, kept=[value, tangent.node], rows=3)
+    machine.load({x.node: points, dx.node: directions}, 3)
+    np.testing.assert_allclose(machine[value], 2 * np.cumsum(np.maximum(points, 0), axis=1))
+    np.testing.assert_allclose(machine[tangent.node], 2 * np.cumsum(directions * (points > 0), axis=1))
+    np.testing.assert_array_equal(machine[value][1], running_sum(7, points[1], 2.0))

@@ -8,27 +8,32 @@ from collections import deque
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import splitbench as sb
 from splitbench import functions as fn
+from splitbench.engine.batches import make_batch
 from tests.small import after, lasso, swept
 
-LATE = 40
+LATE = 40  # the iteration after which the methods below halve their step
 CALLS = 0
 GENERATOR = np.random.default_rng(0)
+HIDDEN_STATE = "plain: it keeps state outside what step() returns"
 
 
 class Scheduled(sb.Method):
-    """Forward-backward splitting, with a shorter step once `tick` has passed LATE."""
+    """Forward-backward splitting, which halves its step once the counter `tick()` has passed LATE."""
 
     needs = ("f.gradient", "g.prox")
 
     def step(self, x):
-        tau = self.tau / (1 + (self.tick() > LATE))
+        tau = self.tau / 2 if self.tick() > LATE else self.tau
         return self.g.prox(x - tau * self.f.gradient(x), tau)
 
 
 def with_member(make, tick):
+    """Return a method whose counter lives in the attribute that `make` gives. `tick` advances it."""
+
     class Hiding(Scheduled):
         def __init__(self, *args):
             super().__init__(*args)
@@ -40,7 +45,7 @@ def with_member(make, tick):
     return Hiding
 
 
-def closure():
+def counter_in_closure():
     k = 0
 
     def tick():
@@ -110,7 +115,7 @@ class ByName(Scheduled):
 HIDING = {
     "count": with_member(lambda: itertools.count(1), next),
     "generator": with_member(lambda: (k for k in range(1, 10**9)), next),
-    "closure": with_member(closure, lambda tick: tick()),
+    "closure": with_member(counter_in_closure, lambda tick: tick()),
     "partial": with_member(lambda: functools.partial(bump, [0]), lambda tick: tick()),
     "array": with_member(lambda: np.zeros(1), bump),
     "dictionary": with_member(lambda: {0: 0}, bump),
@@ -124,31 +129,43 @@ HIDING = {
 }
 
 
-def written_out(splitting, tau, count):
-    (f, g), x = splitting.terms, splitting.start
+def expected_iterate(tau, count):
+    """Return what each of these methods must give on the lasso, from a plain loop."""
+    splitting = lasso()
+    f, g = splitting.terms
+    x = splitting.start
     for k in range(1, count + 1):
-        step = tau / (1 + (k > LATE))
+        step = tau / 2 if k > LATE else tau
         x = g.prox(x - step * f.gradient(x), step)
     return x
 
 
+def path_of(method, splitting):
+    """Return "compiled", or "plain: " and the reason."""
+    return swept(method, splitting, steps=[0.3])["timings"][0]["path"]
+
+
 @pytest.mark.parametrize("name", HIDING)
 def test_a_counter_is_found_wherever_it_hides(name):
-    np.testing.assert_allclose(
-        after(HIDING[name], lasso(), 0.05, 60).x, written_out(lasso(), 0.05, 60), atol=1e-14
-    )
-    rows = swept(HIDING[name], lasso(), steps=[0.3])
-    assert rows["timings"][0]["path"].startswith("plain")
-    assert (rows["runs"][0]["status"], rows["runs"][0]["local"]) == ("converged", None)
+    method = HIDING[name]
+    assert_allclose(after(method, lasso(), 0.05, 60).x, expected_iterate(0.05, 60), atol=1e-14)
+    rows = swept(method, lasso(), steps=[0.3])
+    (run,) = rows["runs"]
+    assert rows["timings"][0]["path"] in (HIDDEN_STATE, "plain: it reads from an iterator")
+    assert run["status"] == "converged"
+    assert run["local"] is None
 
 
 def test_solve_does_not_reset_a_counter_between_its_rounds():
-    result = sb.solve(sb.Problem(*lasso().terms), HIDING["count"], 1e-3, max_iterations=800)
-    (f, g), x, tau = lasso().terms, written_out(lasso(), 1e-3, 800), lasso().constants.alpha
-    np.testing.assert_allclose(result.x, g.prox(x - tau * f.gradient(x), tau), atol=1e-13)
+    f, g = lasso().terms
+    result = sb.solve(sb.Problem(f, g), HIDING["count"], 1e-3, max_iterations=800)
+    # `solve` ends with one forward-backward step of length α.
+    x = expected_iterate(1e-3, 800)
+    alpha = lasso().constants.alpha
+    assert_allclose(result.x, g.prox(x - alpha * f.gradient(x), alpha), atol=1e-13)
 
 
-def fresh_generator():
+def draw_from_new_generator():
     from numpy.random import default_rng
 
     return default_rng().random()
@@ -156,14 +173,14 @@ def fresh_generator():
 
 @pytest.mark.parametrize(
     "draw",
-    [lambda: GENERATOR.random(), lambda: np.random.rand(), random.random, fresh_generator],  # noqa: NPY002
+    [lambda: GENERATOR.random(), lambda: np.random.rand(), random.random, draw_from_new_generator],  # noqa: NPY002
 )
-def test_chance_that_rarely_matters_is_found(draw):
+def test_a_random_draw_is_found_even_if_it_rarely_matters(draw):
     class Lucky(Scheduled):
         def tick(self):
-            return 100 * (draw() > 0.999)
+            return 100 if draw() > 0.999 else 0
 
-    assert swept(Lucky, lasso(), steps=[0.3])["timings"][0]["path"].startswith("plain: it draws on")
+    assert path_of(Lucky, lasso()).startswith("plain: it draws on")
 
 
 def test_a_counter_inside_a_term_is_found():
@@ -175,55 +192,82 @@ def test_a_counter_inside_a_term_is_found():
             return x
 
     splitting = sb.Splitting("own", lasso().terms[0], 2.0 * Fading(), start=np.zeros(12))
-    assert swept("fbs", splitting, steps=[0.3])["timings"][0]["path"].startswith("plain: it keeps state")
+    assert path_of("fbs", splitting) == HIDDEN_STATE
 
 
-class StoredAtStart(Scheduled):
-    late = False
+class CounterInState(sb.Method):
+    """The base of methods that keep their counter in the state, and still could mislead a trace."""
+
+    needs = ("f.gradient", "g.prox")
 
     def start(self, x):
-        self.late = True
+        return x, 0.0
+
+    def forward_backward(self, x, is_late):
+        tau = np.where(is_late, self.tau / 2, self.tau)
+        return self.g.prox(x - tau * self.f.gradient(x), tau)
+
+
+class SetsAttributeInStart(CounterInState):
+    """A trace never calls `start`, so it would see the attribute of the class."""
+
+    halves = False
+
+    def start(self, x):
+        self.halves = True
         return x, 0.0
 
     def step(self, x, k):
-        tau = self.tau / (1 + self.late * (k >= LATE))
-        return self.g.prox(x - tau * self.f.gradient(x), tau), k + 1
+        return self.forward_backward(x, self.halves * (k >= LATE)), k + 1
 
 
-class Counting(Scheduled):
-    def start(self, x):
-        return x, 0.0
+class CatchesExceptions(CounterInState):
+    """A symbol has no truth value, so a trace would take the `except` branch."""
 
-
-class Catching(Counting):
     def step(self, x, k):
         try:
-            late = bool(k >= LATE)
+            is_late = bool(k >= LATE)
         except Exception:
-            late = False
-        return self.g.prox(x - self.tau / (1 + late) * self.f.gradient(x), self.tau / (1 + late)), k + 1
+            is_late = False
+        return self.forward_backward(x, is_late), k + 1
 
 
-class Asking(Counting):
+class AsksForType(CounterInState):
+    """A symbol is no float, so a trace would never be late."""
+
     def step(self, x, k):
-        late = isinstance(k, float) and k >= LATE
-        return self.g.prox(x - self.tau / (1 + late) * self.f.gradient(x), self.tau / (1 + late)), k + 1
+        return self.forward_backward(x, isinstance(k, float) and k >= LATE), k + 1
 
 
-class InPlace(Counting):
+class ChangesInPlace(CounterInState):
+    """A change in place must show under every name of a vector, and not in a copy."""
+
     def step(self, x, k):
+        share = np.where(k >= LATE, 0.5, 1.0)
         move = self.tau * self.f.gradient(x)
-        alias, kept = move, move.copy()
-        move *= 1 - 0.5 * (k >= LATE)
-        return self.g.prox(x - alias + 0 * kept, self.tau / (1 + (k >= LATE))), k + 1
+        alias = move
+        copy = move.copy()
+        move *= share
+        must_be_zero = alias - share * copy
+        return self.g.prox(x - alias + must_be_zero, share * self.tau), k + 1
 
 
-@pytest.mark.parametrize("kind", [StoredAtStart, Catching, Asking, InPlace])
-def test_what_a_symbol_would_answer_differently(kind):
-    np.testing.assert_allclose(after(kind, lasso(), 0.05, 60).x, written_out(lasso(), 0.05, 60), atol=1e-14)
+@pytest.mark.parametrize(
+    ("kind", "reason"),
+    [
+        (SetsAttributeInStart, "it keeps state outside what step() returns"),
+        (CatchesExceptions, "it catches exceptions, which may be those of tracing"),
+        (AsksForType, "it calls isinstance()"),
+        (ChangesInPlace, ""),
+    ],
+)
+def test_code_that_could_mislead_a_trace_keeps_its_meaning(kind, reason):
+    run = after(kind, lasso(), 0.05, 60)
+    assert_allclose(run.x, expected_iterate(0.05, 60), atol=1e-14)
+    assert make_batch(run, (), 1).reason == reason
 
 
-def test_data_that_is_only_read_stays_compiled():
+def test_a_method_that_only_reads_its_attributes_is_compiled():
     class Weighted(fn.Term):
         @functools.cached_property
         def weights(self):
@@ -235,11 +279,13 @@ def test_data_that_is_only_read_stays_compiled():
     class Tidy(Scheduled):
         def __init__(self, *args):
             super().__init__(*args)
-            self.table, self.unused = {"shares": [0.5, 0.5]}, np.random.default_rng(0)
+            self.table = {"shares": [0.5, 0.5]}
+            self.unused = np.random.default_rng(0)
 
         def tick(self):
             return sum(self.table["shares"])
 
-    rows = swept(Tidy, sb.Splitting("own", lasso().terms[0], Weighted(), start=np.zeros(12)), steps=[0.3])
-    assert rows["timings"][0]["path"] == "compiled" and rows["runs"][0]["local"]
-    assert swept(InPlace, lasso(), steps=[0.3])["timings"][0]["path"] == "compiled"
+    splitting = sb.Splitting("own", lasso().terms[0], Weighted(), start=np.zeros(12))
+    rows = swept(Tidy, splitting, steps=[0.3])
+    assert rows["timings"][0]["path"] == "compiled"
+    assert 0 < rows["runs"][0]["local"] < 1

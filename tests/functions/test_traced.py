@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from splitbench import functions as fn
 from splitbench.compiler.graph import Graph
 from splitbench.compiler.machine import Machine
+from splitbench.compiler.symbols import input_symbols
 from splitbench.compiler.tangent import active_set_checksum, kinks, tangents
-from splitbench.engine.batches import input_symbols
 
 N = 16
 WEIGHTS = np.linspace(1.5, 0, N)

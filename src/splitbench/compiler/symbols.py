@@ -10,7 +10,7 @@ x − τ(a + b)/2 is one `combine` node, and τ/2 is computed once, before the l
 Indexing follows NumPy. A slice is a view, through which an assignment changes the whole vector.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -80,7 +80,8 @@ class Symbol:
         worth_hoisting = 2 if any(map(_is_unit, self.terms.values())) else 1
         if not varying or len(invariant) < worth_hoisting:
             return self.terms
-        return varying | {Symbol(self.graph, invariant).node: self.graph.constant(1.0)}
+        hoisted = Symbol(self.graph, invariant).node
+        return varying | {hoisted: self.graph.constant(1.0)}
 
     def lift(self, value: Any, size: int = 1) -> "Symbol":
         """Turn a number or an array into a symbol of this graph. A scalar is broadcast to `size`."""
@@ -281,6 +282,11 @@ class Symbol:
         if function not in _NUMPY:
             raise Untraceable(f"numpy.{function.__name__}")
         return _NUMPY[function](self, *args)
+
+
+def input_symbols(graph: Graph, like: Iterable[Any], *, varying: bool) -> tuple[Any, ...]:
+    """Add an input to the graph for each of these arrays and numbers, with its size. Return the symbols."""
+    return tuple(Symbol(graph, graph.fresh("input", np.size(entry), (), None, varying)) for entry in like)
 
 
 def _is_unit(coefficient: Node) -> bool:

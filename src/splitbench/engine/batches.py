@@ -13,7 +13,7 @@ import numpy as np
 from splitbench.arrays import Array
 from splitbench.compiler.graph import Graph, Node, Untraceable
 from splitbench.compiler.rotation import rotate_iteration, rotate_state
-from splitbench.compiler.symbols import Symbol
+from splitbench.compiler.symbols import Symbol, input_symbols
 from splitbench.engine.inspection import Inspection
 from splitbench.engine.iteration import Inputs, Iteration
 from splitbench.engine.run import Run
@@ -210,11 +210,6 @@ def make_batch(run: Run, watch: Collection[str], rows: int, compiled: bool = Tru
     if _differs_from_plain_path(batch, run):
         return PlainBatch(run, watch, "its traced iterates differ from those of its code")
     return batch
-
-
-def input_symbols(graph: Graph, like: State, *, varying: bool) -> State:
-    """Add inputs with the sizes of this state's entries to a graph, and return their symbols."""
-    return tuple(Symbol(graph, graph.fresh("input", np.size(entry), (), None, varying)) for entry in like)
 
 
 def _scalar_inputs(run: Run) -> State:

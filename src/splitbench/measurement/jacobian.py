@@ -12,8 +12,8 @@ import numpy as np
 from splitbench.arrays import Array, norm
 from splitbench.compiler.graph import Graph, Node
 from splitbench.compiler.rotation import rotate_iteration, rotate_state
+from splitbench.compiler.symbols import input_symbols
 from splitbench.compiler.tangent import active_set_checksum, kinks, tangents
-from splitbench.engine.batches import input_symbols
 from splitbench.engine.run import Run
 from splitbench.engine.state import as_state
 from splitbench.linalg.eigen.dense import Slowest, arbitrary
