@@ -81,6 +81,8 @@ class Symbol:
         if not varying or len(invariant) < worth_hoisting:
             return self.terms
         hoisted = Symbol(self.graph, invariant).node
+        if hoisted in varying:  # the same vector is a term already, with a coefficient that varies
+            return self.terms
         return varying | {hoisted: self.graph.constant(1.0)}
 
     def lift(self, value: Any, size: int = 1) -> "Symbol":
