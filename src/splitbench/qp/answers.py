@@ -58,4 +58,14 @@ def _as_result(outcome: Outcome, fixed_penalty: float | None) -> Result:
         method=METHOD,
         step=fixed_penalty or 1 / outcome.step,
         message=outcome.message,
+        implementation=_implementation(outcome, adaptive=fixed_penalty is None),
     )
+
+
+def _implementation(outcome: Outcome, *, adaptive: bool) -> str:
+    """Return a text that says what produced the outcome."""
+    if outcome.iterations == 0:
+        return "the QP solver: a check of the bounds, before any iteration"
+    penalty = "an adaptive penalty" if adaptive else "a fixed penalty"
+    polish = ", then an active-set polish" if outcome.polished else ""
+    return f"the QP solver: ADMM with {penalty}{polish}"
