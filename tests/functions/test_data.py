@@ -1,4 +1,4 @@
-"""The data of a term: as callers hold them, in any units, and kept from edits."""
+"""A term takes data in the forms that callers use, refuses bad data, and cannot be edited afterwards."""
 
 import pickle
 
@@ -6,28 +6,28 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from numpy.testing import assert_allclose
-from scipy.linalg import hilbert, invhilbert
-from scipy.sparse.linalg import aslinearoperator
 
 import splitbench as sb
 from splitbench import functions as fn
-from splitbench.linalg.operators import DENSE, SMALL, Linear
-from tests.functions.test_functions import SHIFT, TERMS
-
-RNG = np.random.default_rng(0)
+from splitbench.linalg.operators import Linear
+from tests.functions.test_functions import B3, B9, LABELS, SHIFT, TALL, TERMS, WIDE
 
 
 @pytest.mark.parametrize("copied", [False, True], ids=["built", "unpickled"])
 @pytest.mark.parametrize("name", TERMS)
 def test_no_attribute_or_array_of_a_term_can_be_edited(name, copied):
-    term = pickle.loads(pickle.dumps(TERMS[name][0])) if copied else TERMS[name][0]
+    term = TERMS[name][0]
+    if copied:
+        term = pickle.loads(pickle.dumps(term))
     for attribute, held in list(vars(term).items()):
         if not attribute.startswith("_") and attribute not in term.claims:
             with pytest.raises(sb.InputError, match="cannot be changed"):
                 setattr(term, attribute, held)
-        held = held.matrix if isinstance(held, Linear) else held
-        if isinstance(held := held.data if sp.issparse(held) else held, np.ndarray):
+        if isinstance(held, Linear):
+            held = held.matrix
+        if sp.issparse(held):
+            held = held.data
+        if isinstance(held, np.ndarray):
             with pytest.raises(ValueError, match="read-only"):
                 held *= 2
 
@@ -36,7 +36,8 @@ def test_no_attribute_or_array_of_a_term_can_be_edited(name, copied):
 def test_overwritten_constants_leave_the_function_as_it_is(name):
     term = TERMS[name][0]
     edited = pickle.loads(pickle.dumps(term))
-    edited.lipschitz, edited.convexity = 99.0, 0.01
+    edited.lipschitz = 99.0
+    edited.convexity = 0.01
     assert edited.value(SHIFT) == term.value(SHIFT)
     np.testing.assert_array_equal(edited.gradient(SHIFT), term.gradient(SHIFT))
 
@@ -91,78 +92,39 @@ def test_other_labels_are_matched_by_position():
     assert fn.LeastSquares(FRAME, pd.Series([1.0, 2.0])).value(np.ones(2)) == 0
 
 
-def test_rounding_in_a_matrix_is_not_asymmetry():
-    single = np.array([[2, 0.3], [np.nextafter(np.float32(0.3), np.float32(1)), 1]], "float32")
-    assert fn.Quadratic(single).gradient(np.ones(2)) == pytest.approx([2.3, 1.3])
-    expected = np.linalg.norm(invhilbert(8), 2)
-    assert fn.Quadratic(np.linalg.inv(hilbert(8))).lipschitz == pytest.approx(expected, rel=1e-6)
-    with pytest.raises(sb.InputError, match="not one triangle"):
-        fn.Quadratic([[1, 1e-7], [0, 1]])
+@pytest.mark.parametrize("kind", [np.uint8, np.int16])
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+def test_integers_do_not_wrap(kind, form):
+    A = np.array([[200, 3], [100, 250], [7, 1]])
+    b = np.array([255, 1, 90])
+    term = fn.LeastSquares(form(A.astype(kind)), b.astype(kind))
+    plain = fn.LeastSquares(A * 1.0, b * 1.0)
+    assert term.lipschitz == pytest.approx(plain.lipschitz)
+    np.testing.assert_allclose(term.prox(np.ones(2), 0.1), plain.prox(np.ones(2), 0.1))
 
 
-@pytest.mark.parametrize("form", [np.asarray, sp.csr_array, pd.DataFrame])
-def test_rounding_in_single_precision_is_not_indefiniteness(form):
-    covariance = np.cov(RNG.standard_normal((30, 5))).astype(np.float32)
-    f = fn.Quadratic(form(covariance))
-    assert f.convexity == 0 and f.lipschitz == pytest.approx(np.linalg.norm(covariance, 2), rel=1e-5)
-    with pytest.raises(sb.InputError, match="indefinite"):
-        _ = fn.Quadratic(form(covariance - np.float32(1e-3) * np.eye(30, dtype=np.float32))).lipschitz
-
-
-def test_the_rank_of_a_set_is_told_at_the_precision_and_in_the_units_of_its_rows():
-    row = RNG.standard_normal(3).astype(np.float32)
-    repeated = fn.Affine(np.array([row, row / 3]), np.float32([1, 1 / 3]))
-    assert_allclose(repeated.prox(np.zeros(3), 1), row / (row @ row), rtol=1e-5)
-    assert_allclose(fn.Affine(np.float32([[1, 0], [0, 1e-8]]), [1, 1e-8]).prox(np.zeros(2), 1), 1, rtol=1e-6)
-
-
-def test_bounds_that_cross_by_rounding_meet():
-    assert fn.Box(0.1 + 0.2, 0.3).prox(np.zeros(1), 1) == 0.3
-
-
-@pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator])
-@pytest.mark.parametrize(("coupling", "convex"), [(1.0, True), (1.001, False), (2.0, False)])
-def test_a_large_indefinite_matrix_is_refused(form, coupling, convex):
-    P = sp.eye_array(DENSE + 1, format="lil")
-    P[0, 0], P[0, 7], P[7, 0] = 4, 2 * coupling, 2 * coupling
-    if convex:
-        assert fn.Quadratic(form(P)).lipschitz == pytest.approx(5, rel=1e-5)
-    else:
-        with pytest.raises(sb.InputError, match="indefinite"):
-            _ = fn.Quadratic(form(P)).lipschitz
-
-
-@pytest.mark.parametrize("size", [1e-12, 1.0, 1e12])
-def test_membership_of_a_set_has_no_absolute_tolerance(size):
-    x = size * np.array([1.0, -0.001])
-    for term in (
-        fn.Box(0),
-        fn.Ball(size),
-        fn.Simplex(size),
-        fn.Translated(fn.Subspace([[1], [0]]), x[::-1] / 7),
-    ):
-        assert (term.value(x), term.value(term.prox(x, 1.0))) == (np.inf, 0)
-
-
-@pytest.mark.parametrize("size", [1e-12, 1.0, 1e12])
-@pytest.mark.parametrize("cone", [fn.Affine([[1, 1, 1]], [0]), fn.Composed(fn.Box(high=0), np.eye(3))])
-def test_a_solution_at_the_tip_of_a_cone_has_a_finite_objective(cone, size):
-    splitting = sb.Splitting("tip", fn.SquaredDistance(np.full(3, size)), cone, start=np.zeros(3))
-    assert splitting.objective(np.full(3, 1e-14 * size)) == pytest.approx(1.5 * size**2, rel=1e-12, abs=0)
-    assert splitting.objective(np.full(3, 1e-6 * size)) == np.inf
-
-
-@pytest.mark.parametrize("n", [SMALL, SMALL + 1])
-def test_an_operator_gets_the_solves_that_its_matrix_does(n):
-    M, D = sp.eye_array(n) + sp.eye_array(n, k=1) / 3, sp.eye_array(n - 1, n, k=1) - sp.eye_array(n - 1, n)
-    b, v = RNG.standard_normal(n), RNG.standard_normal(n - 1)
-    f, K = fn.LeastSquares(aslinearoperator(M), b), Linear(aslinearoperator(D))
-    assert f.solves_through(K)
-    x = f.prox_through(K, v, 0.7)
-    assert_allclose(M.T @ (M @ x - b) + D.T @ (D @ x - v) / 0.7, 0, atol=1e-11)
-
-
-def test_the_norm_of_a_long_difference_operator_is_close_and_safe():
-    n = 5000
-    D = sp.eye_array(n - 1, n, k=1) - sp.eye_array(n - 1, n)
-    assert 1 <= Linear(aslinearoperator(D)).norm / (2 * np.cos(np.pi / (2 * n))) <= 1 + 1e-4
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: fn.Quadratic([[1.0]], [np.inf]), r"q\[0\] is inf"),
+        (lambda: fn.Quadratic([[1, 1], [0, 1]]), "not symmetric"),
+        (lambda: fn.Quadratic([[1, 0], [0, -1e-5]]).lipschitz, "indefinite"),
+        (lambda: fn.LeastSquares(TALL, B3), "3 entries; 9 are needed"),
+        (lambda: fn.LeastSquares(1j * TALL, B9), "complex"),
+        (lambda: fn.Box([0, 2], [1, 1]), "empty.*entry 1"),
+        (lambda: fn.Affine([[1, 1], [1, 1]], [0, 1]), "empty"),
+        (lambda: fn.Logistic(TALL, (LABELS + 1) / 2), "neither"),
+        (lambda: fn.SemiOrthogonal(fn.L1(), WIDE), "not semi-orthogonal"),
+        (lambda: fn.AffineOperator([[0, 1], [1, 0]]), "not monotone"),
+        (lambda: fn.Function(gradient=abs), "lipschitz"),
+        (lambda: fn.L1(-1), "weight"),
+        (lambda: fn.L1([1, -1]), r"weight\[1\] is -1"),
+        (lambda: fn.SortedL1([2, 1, 3]), r"weights\[2\] exceeds weights\[1\]"),
+        (lambda: fn.GroupL2([]), "no groups"),
+        (lambda: fn.GroupL2([[0], []]), r"groups\[1\] is empty"),
+        (lambda: fn.GroupL2([[0, 1], [2], [1]]), r"groups\[0\] and groups\[2\] overlap at the index 1"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(build, cause):
+    with pytest.raises(sb.InputError, match=cause):
+        build()

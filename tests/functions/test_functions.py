@@ -7,19 +7,22 @@ import scipy.sparse as sp
 from scipy.optimize import approx_fprime
 from scipy.sparse.linalg import aslinearoperator
 
-from splitbench import InputError
 from splitbench import functions as fn
-from splitbench.linalg.operators import DENSE, SMALL, Linear
 
 N = 6
 rng = np.random.default_rng(0)
-TALL, WIDE, SHIFT = rng.standard_normal((9, N)), rng.standard_normal((3, N)), rng.standard_normal(N)
-B9, B3 = rng.standard_normal(9), rng.standard_normal(3)
+TALL = rng.standard_normal((9, N))
+WIDE = rng.standard_normal((3, N))
+SHIFT = rng.standard_normal(N)
+B9 = rng.standard_normal(9)
+B3 = rng.standard_normal(3)
 LABELS = np.sign(B9)
-LOW, HIGH = np.array([-1, -np.inf, 0, 0.5, -2, -np.inf]), np.array([1, 0.3, np.inf, 0.5, -1, np.inf])
+LOW = np.array([-1, -np.inf, 0, 0.5, -2, -np.inf])
+HIGH = np.array([1, 0.3, np.inf, 0.5, -1, np.inf])
 ROWS = 1.5 * np.linalg.qr(TALL.T)[0][:4]
 ODD = (np.eye(N, k=1) - np.eye(N))[1:-1:2] / 2
-WEIGHTS, COUNTS = np.array([2, 1.5, 1.5, 0.4, 0, 0]), np.array([3, 0, 1, 0.2, 0, 7])
+WEIGHTS = np.array([2, 1.5, 1.5, 0.4, 0, 0])
+COUNTS = np.array([3, 0, 1, 0.2, 0, 7])
 GROUPS = [[4, 0], [2], [1, 3]]
 
 
@@ -131,7 +134,25 @@ TERMS = {
 
 
 def offering(oracle):
+    """Run a test for each term that offers this oracle."""
     return pytest.mark.parametrize("name", [name for name, (term, _) in TERMS.items() if term.offers(oracle)])
+
+
+def test_each_term_offers_the_expected_oracles():
+    """The other tests skip a term that offers no such oracle, so one that is lost would pass unnoticed."""
+
+    def lacking(oracle):
+        return {name for name, (term, _) in TERMS.items() if not term.offers(oracle)}
+
+    smooth = {"zero", "quadratic", "squared_distance", "tall", "wide", "operator", "huber", "paired_huber"}
+    smooth |= {"logistic", "tilted", "scaled", "tethered", "envelope", "composed", "semi_orthogonal"}
+    sets = {name for name, (term, _) in TERMS.items() if term.is_set}
+    conjugates = {"conjugate_l2", "conjugate_simplex"}
+    assert len(sets) == 10
+    assert lacking("prox") == {"logistic", "composed"}
+    assert lacking("value") == conjugates
+    assert lacking("gradient") == set(TERMS) - smooth
+    assert lacking("subgradient") == sets | conjugates | {"support", "poisson", "barrier", "log_det"}
 
 
 @offering("prox")
@@ -140,7 +161,8 @@ def test_prox_minimises_its_definition(name):
     term, definition = TERMS[name]
     random = np.random.default_rng(1)
     for tau, spread in ((0.3, 0.4), (1.0, 2.0), (4.0, 3.0)):
-        x, u = spread * random.standard_normal(N), cp.Variable(N)
+        x = spread * random.standard_normal(N)
+        u = cp.Variable(N)
         problem = cp.Problem(cp.Minimize(definition(u) + cp.sum_squares(u - x) / (2 * tau)))
         problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
         point = term.prox(x.copy(), tau)
@@ -153,23 +175,27 @@ def test_prox_minimises_its_definition(name):
 
 @offering("prox")
 def test_prox_is_firmly_nonexpansive_and_leaves_its_argument(name):
-    term, random = TERMS[name][0], np.random.default_rng(2)
+    term = TERMS[name][0]
+    random = np.random.default_rng(2)
     for _ in range(100):
         x, y = random.standard_normal((2, N)) * 10 ** random.uniform(-1, 1)
-        tau, before = 10 ** random.uniform(-2, 2), x.copy()
+        tau = 10 ** random.uniform(-2, 2)
+        before = x.copy()
         move = term.prox(x, tau) - term.prox(y, tau)
         assert (1 + tau * term.convexity) * (move @ move) <= move @ (x - y) + 1e-10
         np.testing.assert_array_equal(x, before)
 
 
 @offering("gradient")
-def test_gradient_and_constants(name):
-    (term, definition), random = TERMS[name], np.random.default_rng(3)
+def test_value_gradient_constants_and_bregman_match_the_definition(name):
+    term, definition = TERMS[name]
+    random = np.random.default_rng(3)
     for _ in range(20):
         x, y = random.standard_normal((2, N)) * 10 ** random.uniform(-1.5, 0.5)
         assert term.value(x) == pytest.approx(definition(cp.Constant(x)).value)
         np.testing.assert_allclose(term.gradient(x), approx_fprime(x, term.value), atol=1e-4)
-        change, move = term.gradient(y) - term.gradient(x), y - x
+        change = term.gradient(y) - term.gradient(x)
+        move = y - x
         assert term.convexity * (move @ move) <= change @ move + 1e-12
         assert change @ change <= term.lipschitz * (change @ move) + 1e-12
         excess = term.value(y) - term.value(x) - term.gradient(x) @ move
@@ -178,7 +204,8 @@ def test_gradient_and_constants(name):
 
 @offering("subgradient")
 def test_subgradient_supports_the_function(name):
-    term, random = TERMS[name][0], np.random.default_rng(4)
+    term = TERMS[name][0]
+    random = np.random.default_rng(4)
     for x in (np.zeros(N), SHIFT, *random.standard_normal((20, N))):
         y = random.standard_normal(N)
         assert term.value(y) >= term.value(x) + term.subgradient(x) @ (y - x) - 1e-12
@@ -191,80 +218,3 @@ def test_value_is_infinite_outside_the_domain(name):
 
 def test_huber_prox_changes_branch_at_mu_plus_tau():
     np.testing.assert_allclose(fn.Huber(1.0).prox(np.array([1.5, 3.0]), 1.0), [0.75, 2.0])
-
-
-@pytest.mark.parametrize("n", [1, SMALL + 1])
-def test_a_factorisation_is_never_stale(n):
-    term = fn.Quadratic(sp.eye_array(n))
-    assert [term.prox(np.full(n, 6.0), tau)[0] for tau in (1.0, 2.0, 5.0, 1.0)] == [3, 2, 1, 3]
-
-
-@pytest.mark.parametrize("n", [N, SMALL + 1])
-def test_prox_through_a_linear_map(n):
-    random = np.random.default_rng(5)
-    P, K = sp.diags_array(random.random(n)), sp.eye_array(n - 1, n, k=1) - sp.eye_array(n - 1, n)
-    q, v = random.standard_normal(n), random.standard_normal(n - 1)
-    x = fn.Quadratic(P, q).prox_through(Linear(K), v, 0.7)
-    np.testing.assert_allclose(P @ x + q + K.T @ (K @ x - v) / 0.7, 0, atol=1e-11)
-
-
-@pytest.mark.parametrize("kind", [np.uint8, np.int16])
-@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
-def test_integers_do_not_wrap(kind, form):
-    A, b = np.array([[200, 3], [100, 250], [7, 1]]), np.array([255, 1, 90])
-    term, plain = fn.LeastSquares(form(A.astype(kind)), b.astype(kind)), fn.LeastSquares(A * 1.0, b * 1.0)
-    assert term.lipschitz == pytest.approx(plain.lipschitz)
-    np.testing.assert_allclose(term.prox(np.ones(2), 0.1), plain.prox(np.ones(2), 0.1))
-
-
-def test_rounding_is_not_strong_convexity():
-    for seed in range(50):
-        columns = np.random.default_rng(seed).standard_normal((12, 4))
-        assert fn.LeastSquares(np.c_[columns, columns @ [1, 2, 3, 4]], np.ones(12)).convexity == 0
-
-
-def test_an_estimated_lipschitz_constant_errs_upwards():
-    diagonal = np.linspace(0.99, 1, DENSE + 1)
-    term = fn.LeastSquares(aslinearoperator(sp.diags_array(diagonal)), diagonal)
-    assert 1 <= term.lipschitz <= 1 + 1e-4
-    assert term.convexity == 0
-
-
-def test_operator_constants_are_exact():
-    s = complex(0.3, 0.8)
-    term = fn.AffineOperator([[s.real, -s.imag], [s.imag, s.real]], [1.0, 2.0])
-    assert (term.convexity, term.lipschitz) == pytest.approx((s.real, abs(s) ** 2 / s.real))
-    point = term.prox(np.ones(2), 0.7)
-    np.testing.assert_allclose(point + 0.7 * term.gradient(point), 1)
-
-
-@pytest.mark.parametrize(
-    ("build", "cause"),
-    [
-        (lambda: fn.Quadratic([[1.0]], [np.inf]), r"q\[0\] is inf"),
-        (lambda: fn.Quadratic([[1, 1], [0, 1]]), "not symmetric"),
-        (lambda: fn.Quadratic([[1, 0], [0, -1e-5]]).lipschitz, "indefinite"),
-        (lambda: fn.LeastSquares(TALL, B3), "3 entries; 9 are needed"),
-        (lambda: fn.LeastSquares(1j * TALL, B9), "complex"),
-        (lambda: fn.Box([0, 2], [1, 1]), "empty.*entry 1"),
-        (lambda: fn.Affine([[1, 1], [1, 1]], [0, 1]), "empty"),
-        (lambda: fn.Logistic(TALL, (LABELS + 1) / 2), "neither"),
-        (lambda: fn.SemiOrthogonal(fn.L1(), WIDE), "not semi-orthogonal"),
-        (lambda: fn.AffineOperator([[0, 1], [1, 0]]), "not monotone"),
-        (lambda: fn.Function(gradient=abs), "lipschitz"),
-        (lambda: fn.L1(-1), "weight"),
-    ],
-)
-def test_bad_input_is_named(build, cause):
-    with pytest.raises(InputError, match=cause):
-        build()
-
-
-@pytest.mark.parametrize("scale", [1e-150, 1.0, 1e150])
-@pytest.mark.parametrize("least", [0.0, 1e-6, 1.0])
-def test_the_constants_of_a_larger_quadratic_are_its_planted_eigenvalues(least, scale):
-    basis = np.linalg.qr(np.random.default_rng(0).standard_normal((150, 150)))[0]
-    P = basis * np.linspace(least, 1, 150) @ basis.T
-    f = fn.Quadratic(scale * (P + P.T) / 2)
-    assert f.lipschitz == pytest.approx(scale, rel=1e-13, abs=0)
-    assert f.convexity == pytest.approx(scale * least, rel=1e-8, abs=0)

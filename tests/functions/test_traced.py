@@ -34,16 +34,22 @@ TERMS = [
     fn.SparseGroupL2(np.arange(N).reshape(-1, 4), 1.0, 0.5),
     fn.PlusLinear(fn.L1(), WEIGHTS / 2),
 ]
+WITH_KINKS = [term for term in TERMS if not isinstance(term, fn.LogBarrier | fn.LogDet)]
+
 rng = np.random.default_rng(0)
-# The last rows are degenerate: zero, tied entries and singular values, and deep inside the cones.
-POINTS = np.vstack(
-    [rng.standard_normal((9, N)) * np.geomspace(0.1, 5, 9)[:, None], np.zeros(N), 4 * np.eye(4).ravel()]
-)
-POINTS = np.vstack([POINTS, 7 * np.eye(N)[:1]])
+RANDOM = rng.standard_normal((9, N)) * np.geomspace(0.1, 5, 9)[:, None]
+# These have tied entries and singular values, and lie deep inside the semidefinite and the second-order cone.
+IDENTITY = 4 * np.eye(4).ravel()
+FIRST_AXIS = 7 * np.eye(N)[0]
+POINTS = np.vstack([RANDOM, np.zeros(N), IDENTITY, FIRST_AXIS])
 
 
 def traced(term, points, directions, tau):
-    """The prox, its value and change, the checksum of the active set, and the distance from a kink."""
+    """Run the compiled prox at each point.
+
+    Return, with a row for each point: the prox, the term's value there, the Jacobian times the direction, the
+    checksum of the active set, and the distance from the nearest kink.
+    """
     graph = Graph()
     x, dx, step = input_symbols(graph, (points[0], points[0], tau), varying=False)
     prox = term.prox(x, step)
@@ -61,27 +67,33 @@ def traced(term, points, directions, tau):
 
 
 @pytest.mark.parametrize("term", TERMS, ids=repr)
-def test_the_traced_prox_value_and_jacobian(term):
-    directions, tau, h = np.random.default_rng(1).standard_normal(POINTS.shape), 0.7, 1e-6
+def test_the_compiled_prox_value_and_jacobian_match_python(term):
+    directions = np.random.default_rng(1).standard_normal(POINTS.shape)
+    tau = 0.7
+    h = 1e-6
     proxes, values, changes, _, margins = traced(term, POINTS, directions, tau)
-    assert_allclose(proxes, [term.prox(x, tau) for x in POINTS], atol=1e-14)
-    assert_allclose(values[:, 0], [term.value(x) for x in proxes], atol=1e-13)
-    assert np.all(margins[:9] > 100 * h)
-    for x, dx, change in zip(
-        *(rows[margins > 100 * h] for rows in (POINTS, directions, changes)), strict=True
-    ):
-        assert_allclose(
-            change, (term.prox(x + h * dx, tau) - term.prox(x - h * dx, tau)) / (2 * h), atol=1e-7
-        )
+    assert_allclose(proxes, [term.prox(x, tau) for x in POINTS], atol=1e-14, equal_nan=False)
+    assert_allclose(values[:, 0], [term.value(x) for x in proxes], atol=1e-13, equal_nan=False)
+
+    # A central difference is valid only away from a kink. Every random point must be so.
+    is_smooth = margins > 100 * h
+    assert is_smooth[: len(RANDOM)].all()
+    for x, dx, change in zip(POINTS[is_smooth], directions[is_smooth], changes[is_smooth], strict=True):
+        difference = (term.prox(x + h * dx, tau) - term.prox(x - h * dx, tau)) / (2 * h)
+        assert_allclose(change, difference, atol=1e-7, equal_nan=False)
 
 
-@pytest.mark.parametrize("term", [term for term in TERMS if "Log" not in repr(term)], ids=repr)
+@pytest.mark.parametrize("term", WITH_KINKS, ids=repr)
 def test_the_active_set_changes_where_the_jacobian_jumps(term):
-    start, end = POINTS[8] / 20, 2 * POINTS[7]
-    if "Cone" in repr(term) or isinstance(term, fn.HalfSpace):  # from outside to inside
-        start, end = start - POINTS[-2] - POINTS[-1], end + 5 * (POINTS[-2] + POINTS[-1])
+    start = RANDOM[8] / 20
+    end = 2 * RANDOM[7]
+    if isinstance(term, fn.SemidefiniteCone | fn.SecondOrderCone | fn.HalfSpace):
+        # The path must cross the boundary of the set.
+        start = start - IDENTITY - FIRST_AXIS
+        end = end + 5 * (IDENTITY + FIRST_AXIS)
     points = np.linspace(start, end, 2000)
-    _, _, changes, sets, _ = traced(term, points, np.broadcast_to(POINTS[5], points.shape), 0.7)
-    jumps, changed = np.linalg.norm(np.diff(changes, axis=0), axis=1), np.diff(sets[:, 0]) != 0
-    assert changed.any()
-    assert jumps[~changed].max() < 0.1
+    _, _, changes, checksums, _ = traced(term, points, np.broadcast_to(RANDOM[5], points.shape), 0.7)
+    jumps = np.linalg.norm(np.diff(changes, axis=0), axis=1)
+    set_changes = np.diff(checksums[:, 0]) != 0
+    assert set_changes.any()
+    assert jumps[~set_changes].max() < 0.1

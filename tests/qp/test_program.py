@@ -1,3 +1,5 @@
+"""A program checks and copies its data, measures residuals, finds its curvature, and can be scaled."""
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -37,15 +39,20 @@ def test_bad_data_are_refused(change, message):
 
 
 def test_small_integers_do_not_wrap_around():
-    P, q = sparse.csc_matrix(np.array([[200]], dtype=np.uint8)), np.array([[200]], dtype=np.uint8)
-    assert Program(P, q, np.int16(-5), P, [0], q).objective(np.array([2], dtype=np.uint8)) == 795
+    dense = np.array([[200]], dtype=np.uint8)
+    matrix = sparse.csc_matrix(dense)
+    program = Program(P=matrix, q=dense, r=np.int16(-5), A=matrix, l=[0], u=dense)
+    assert program.objective(np.array([2], dtype=np.uint8)) == 795
 
 
 def test_the_callers_arrays_are_not_shared():
-    q, A = np.ones(2), sparse.csr_array(np.ones((1, 2)))
+    q = np.ones(2)
+    A = sparse.csr_array(np.ones((1, 2)))
     program = Program(**GOOD | {"q": q, "A": A})
-    q[:], A.data[:] = 7, 7
-    assert (program.q.sum(), program.A.sum()) == (2, 2)
+    q[:] = 7
+    A.data[:] = 7
+    assert program.q.sum() == 2
+    assert program.A.sum() == 2
 
 
 def test_huge_bounds_are_infinite():
@@ -54,9 +61,9 @@ def test_huge_bounds_are_infinite():
     assert program.u.tolist() == [np.inf, 9e18]
 
 
-def test_residuals_by_hand():
-    found = Program(**GOOD).residuals(np.array([1.0, 1.0]), np.array([2.0]))
-    assert (found.primal, found.dual, found.gap) == (1, 6, 6 + 4 + 2)
+def test_residuals_equal_those_worked_out_by_hand():
+    residuals = Program(**GOOD).residuals(np.array([1.0, 1.0]), np.array([2.0]))
+    assert (residuals.primal, residuals.dual, residuals.gap) == (1, 6, 6 + 4 + 2)
 
 
 def test_infinite_bounds_leave_the_gap_finite_and_take_no_multiplier():
@@ -71,21 +78,21 @@ def test_a_large_constant_hides_no_gap(r):
 
 
 def test_a_large_multiplier_turns_a_small_violation_into_a_gap():
-    found = Program([[0]], [1e9], 0, [[1]], [0], [9]).residuals([-1e-10], [-1e9])
-    assert found.relative_primal < 1e-9
-    assert found.worst == pytest.approx(0.1, rel=1e-4)
+    residuals = Program([[0]], [1e9], 0, [[1]], [0], [9]).residuals([-1e-10], [-1e9])
+    assert residuals.relative_primal < 1e-9
+    assert residuals.worst == pytest.approx(0.1, rel=1e-4)
 
 
 @pytest.mark.parametrize("n", [50, 1600])
 @pytest.mark.parametrize("shift", [0, 0.5, -1e-5])
-def test_curvature_of_a_path_laplacian(n, shift):
+def test_curvature_matches_the_known_eigenvalues_of_a_path_laplacian(n, shift):
     difference = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))
     least, greatest = unconstrained(difference.T @ difference + shift * sparse.eye_array(n)).curvature()
     assert least == pytest.approx(shift, rel=1e-6, abs=0)
     assert greatest == pytest.approx(2 + 2 * np.cos(np.pi / n) + shift, rel=1e-6)
 
 
-def test_curvature_of_diagonal_and_zero_matrices():
+def test_curvature_is_exact_for_diagonal_and_zero_matrices():
     assert unconstrained(sparse.diags_array(np.arange(1.0, 100_001))).curvature() == (1, 100_000)
     assert unconstrained(np.zeros((2, 2))).curvature() == (0, 0)
 
@@ -94,9 +101,12 @@ def test_equilibration_evens_out_the_rows_and_keeps_the_program():
     rng = np.random.default_rng(0)
     A = rng.standard_normal((8, 5)) * np.outer(np.logspace(-5, 5, 8), np.logspace(-3, 3, 5))
     program = Program(np.eye(5), rng.standard_normal(5), 2, A, np.full(8, -9e18), np.ones(8))
-    x, y = rng.standard_normal(5), rng.standard_normal(8)
+    x = rng.standard_normal(5)
+    y = rng.standard_normal(8)
     scaled = equilibrate(program)
-    inner, inner_x, inner_y = scaled.program, scaled.scale_x(x), scaled.scale_y(y)
+    inner = scaled.program
+    inner_x = scaled.scale_x(x)
+    inner_y = scaled.scale_y(y)
     assert np.all(np.isfinite(inner.l))
     assert np.array_equal(scaled.unscale_x(inner_x), x)
     assert np.array_equal(scaled.unscale_y(inner_y), y)

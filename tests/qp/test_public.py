@@ -22,7 +22,8 @@ def test_every_known_optimum_is_reached(any_data, count):
     assert len(optima) >= count
     for name, optimum in optima.items():
         program = load(any_data, f"{name}.mat")
-        outcome, certified = solve(program), reference(program)
+        outcome = solve(program)
+        certified = reference(program)
         assert outcome.status == "converged", name
         assert outcome.objective == pytest.approx(optimum, rel=1e-5, abs=1e-5), name
         assert outcome.objective == pytest.approx(certified.objective, rel=1e-8, abs=1e-8), name
@@ -41,7 +42,7 @@ def test_every_known_optimum_is_reached(any_data, count):
     ],
     indirect=["any_data"],
 )
-def test_huge_bounds_triangles_and_constants_are_read_rightly(any_data, name, optimum):
+def test_files_with_huge_bounds_a_triangle_or_a_constant_give_the_known_optimum(any_data, name, optimum):
     program = load(any_data, name)
     assert solve(program).objective == pytest.approx(optimum, rel=1e-7)
     assert np.all(np.isinf(program.l) | (np.abs(program.l) < 1e19))
@@ -52,7 +53,7 @@ def test_huge_bounds_triangles_and_constants_are_read_rightly(any_data, name, op
     [("own_data", "GRADIENTS.mat"), ("public_data", "GENHS28.mat")],
     indirect=["any_data"],
 )
-def test_rounding_is_not_strong_convexity(any_data, name):
+def test_an_eigenvalue_that_is_only_rounding_counts_as_zero(any_data, name):
     assert load(any_data, name).curvature()[0] == 0
 
 
@@ -61,13 +62,13 @@ def test_rounding_is_not_strong_convexity(any_data, name):
     [("own_data", "INDEFINITE.mat"), ("public_data", "VALUES.mat")],
     indirect=["any_data"],
 )
-def test_a_slightly_indefinite_matrix_is_named(any_data, name):
+def test_the_message_warns_of_a_slightly_indefinite_matrix(any_data, name):
     program = load(any_data, name)
     assert program.curvature()[0] == pytest.approx(-1.3e-5, rel=0.05)
     assert "indefinite (least eigenvalue -1.3e-05), so there is no guarantee" in solve(program).message
 
 
-def test_a_concave_variable_that_equilibration_magnifies_is_solved_for():
+def test_the_reference_is_accurate_when_equilibration_magnifies_a_concave_variable():
     """The polish is damped by the scaled concavity, so here it ends some digits short of rounding."""
     parts, optimum = planted(np.diag([10, 1, -1.3e-5]), np.eye(3), [0] * 3, [4] * 3, [1, 2, 0], [0, 0, -1])
     certified = reference(Program(*parts.values()))

@@ -9,9 +9,11 @@ from splitbench.errors import InputError
 from splitbench.qp import Program, reference, solve, solver
 
 INF = np.inf
-I2, O2 = np.eye(2), np.zeros((2, 2))
+I2 = np.eye(2)
+O2 = np.zeros((2, 2))
 HALF_PLANE = Program(I2, [0, 0], 5, [[1, 1]], [2], [INF])
 
+# Each program is given with its solution.
 SOLVED = {
     "infinite bounds": (Program([[1]], [1], 0, [[1]], [-INF], [INF]), [-1]),
     "no constraints": (Program(2 * I2, [2, -4], 0, None, None, None), [-1, 2]),
@@ -43,9 +45,10 @@ UNSOLVABLE = [
 
 
 @pytest.mark.parametrize("name", SOLVED)
-def test_solutions(name):
+def test_both_solvers_find_the_known_solution(name):
     program, x = SOLVED[name]
-    outcome, certified = solve(program), reference(program)
+    outcome = solve(program)
+    certified = reference(program)
     assert outcome.status == "converged"
     assert outcome.x == pytest.approx(x, rel=1e-7, abs=1e-7)
     assert certified.x == pytest.approx(x, rel=1e-10, abs=1e-10)
@@ -53,17 +56,18 @@ def test_solutions(name):
 
 
 @pytest.mark.parametrize(("status", "program"), UNSOLVABLE)
-def test_no_solution(status, program):
+def test_both_solvers_report_an_infeasible_or_unbounded_program(status, program):
     outcome = solve(program)
-    assert (outcome.status, outcome.objective) == (status, INF if status == "infeasible" else -INF)
+    assert outcome.status == status
+    assert outcome.objective == {"infeasible": INF, "unbounded": -INF}[status]
     with pytest.raises(InputError, match=f"program is {status}"):
         reference(program)
 
 
-def test_multiplier_sign_and_constant():
-    for found in (solve(HALF_PLANE), reference(HALF_PLANE)):
-        assert found.y == pytest.approx([-1])
-        assert found.objective == pytest.approx(6)
+def test_a_lower_bound_has_a_negative_multiplier_and_the_objective_includes_r():
+    for solution in (solve(HALF_PLANE), reference(HALF_PLANE)):
+        assert solution.y == pytest.approx([-1])
+        assert solution.objective == pytest.approx(6)
 
 
 @pytest.mark.parametrize("step", [0.1, 10])
@@ -74,6 +78,7 @@ def test_admm_alone_converges_at_a_fixed_step(step, monkeypatch):
     program, x = SOLVED["linear"]
     outcome = solve(program, step=step)
     assert (outcome.status, outcome.step, outcome.message) == ("converged", step, "converged by ADMM alone")
+    assert not outcome.polished
     assert outcome.x == pytest.approx(x)
 
 
@@ -85,7 +90,7 @@ def test_one_iteration_is_not_convergence():
 @pytest.mark.parametrize(
     "setting", [{"step": 0}, {"step": np.nan}, {"tolerance": 0}, {"tolerance": "x"}, {"max_iterations": 0}]
 )
-def test_bad_settings(setting):
+def test_a_bad_setting_is_refused_by_name(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         solve(HALF_PLANE, **setting)
 
@@ -115,5 +120,5 @@ def test_a_slightly_indefinite_program_carries_a_caveat():
         (Program(O2, [1, 0], 0, I2, [0, 0], [1, 1]), False),
     ],
 )
-def test_uniqueness(program, unique):
+def test_the_reference_says_whether_x_and_y_are_unique(program, unique):
     assert reference(program).unique is unique

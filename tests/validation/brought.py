@@ -9,16 +9,18 @@ from splitbench.api.problem import instance_of
 
 N = 12
 _rng = np.random.default_rng(0)
-A, B, CENTER = _rng.standard_normal((20, N)), _rng.standard_normal(20), 2 * _rng.standard_normal(N)
+A = _rng.standard_normal((20, N))
+B = _rng.standard_normal(20)
+CENTER = 2 * _rng.standard_normal(N)
 LEAST, GREATEST = np.linalg.eigvalsh(A.T @ A)[[0, -1]]
-# The units of x and of the objective.
+# Each pair is a unit of x and a unit of the objective.
 UNITS = [(1.0, 1.0), (1e-9, 1.0), (1e9, 1.0), (1.0, 1e-9), (1.0, 1e9), (1e-9, 1e-18), (1e9, 1e18)]
 
 
 def in_units(
     length, cost, value=None, gradient=None, prox=None, subgradient=None, lipschitz=None, convexity=0
 ):
-    """cost · h(x/length), from the oracles of h."""
+    """Return the term cost · h(x/length), given the oracles of h."""
     curvature = cost / length**2
     return fn.Function(
         value=value and (lambda x: cost * value(x / length)),
@@ -31,6 +33,7 @@ def in_units(
 
 
 def beside_a_fit(oracles, length=1.0, cost=1.0):
+    """Return the problem of a squared distance plus the term with these oracles, in these units."""
     fit = fn.SquaredDistance(length * CENTER, cost / length**2)
     return sb.Problem(fit, in_units(length, cost, **oracles))
 
@@ -40,6 +43,7 @@ def soft(x, level):
 
 
 def squares(**changes):
+    """Return the oracles and the constants of ½‖Ax − B‖², with some of them replaced."""
     oracles = {
         "value": lambda x: np.sum((A @ x - B) ** 2) / 2,
         "gradient": lambda x: A.T @ (A @ x - B),
@@ -49,13 +53,16 @@ def squares(**changes):
 
 
 def absolute(**changes):
+    """Return the oracles of the ℓ1 norm, with some of them replaced."""
     return {"value": lambda x: np.abs(x).sum(), "prox": soft} | changes
 
 
 def refusal(problem):
-    """What the automatic checks say; empty if they let it run."""
+    """Return the message with which the automatic checks refuse a problem, or "" if they let it run."""
+    instance = instance_of(problem)
+    assert instance.splittings  # Without any, the checks would pass it unseen.
     try:
-        validation.require_sound(instance_of(problem), reference=True)
+        validation.require_sound(instance, reference=True)
     except sb.InputError as error:
         return str(error)
     return ""

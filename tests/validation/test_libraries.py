@@ -1,4 +1,4 @@
-"""Linear operators, and the operators of PyLops and PyProximal."""
+"""The checks accept the correct operators of PyLops, PyProximal and SciPy, and name the faulty ones."""
 
 import numpy as np
 import pylops
@@ -11,8 +11,8 @@ import splitbench as sb
 from splitbench import functions as fn
 from tests.validation.brought import CENTER, A, B, N, refusal
 
-TURN = pylops.MatrixMult(np.linalg.qr(A.T @ A)[0])
-# Each for data of size s.
+ORTHOGONAL = pylops.MatrixMult(np.linalg.qr(A.T @ A)[0])
+# Each builds its operator for data of size s.
 PROXIMAL = {
     "Box": lambda s: pp.Box(-s, s),
     "Simplex": lambda s: pp.Simplex(N, s),
@@ -33,7 +33,7 @@ PROXIMAL = {
     "L21_plus_L1": lambda s: pp.L21_plus_L1(s),
     "Nuclear": lambda s: pp.Nuclear((3, 4), s),
     "HuberCircular": lambda s: pp.HuberCircular(s),
-    "Orthogonal": lambda s: pp.Orthogonal(pp.Box(0, s), TURN),
+    "Orthogonal": lambda s: pp.Orthogonal(pp.Box(0, s), ORTHOGONAL),
     "VStack": lambda s: pp.VStack([pp.L1(s), pp.Simplex(4, s)], nn=[N - 4, 4]),
     "weighted set": lambda s: 2.0 * pp.Box(0, s),
     "tilted set": lambda s: pp.EuclideanBall(0, s) + s * np.ones(N),
@@ -58,7 +58,7 @@ def test_sound_pyproximal_operators_pass(name, caplog):
         (CENTER, pp.L0()),
     ],
 )
-def test_wrong_inexact_and_nonconvex_ones_are_refused(center, operator):
+def test_wrong_inexact_and_nonconvex_pyproximal_operators_are_refused(center, operator):
     with pytest.raises(sb.InputError, match=r"PyProximal's .*prox .*inexact"):
         sb.solve(sb.Problem(fn.SquaredDistance(center), operator))
 
@@ -74,7 +74,7 @@ def test_wrong_inexact_and_nonconvex_ones_are_refused(center, operator):
         ),
     ],
 )
-def test_a_foreign_set_adds_nothing_to_the_objective(operator, ours):
+def test_a_pyproximal_set_adds_nothing_to_the_objective(operator, ours):
     result, expected = (sb.solve(sb.Problem(fn.LeastSquares(A, B), g)) for g in (operator, ours))
     assert result.converged and result.objective == pytest.approx(expected.objective, rel=1e-12)
     assert_allclose(result.x, expected.x, atol=1e-10)

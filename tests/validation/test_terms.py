@@ -85,6 +85,7 @@ SOUND = {
     },
     "linear": {"value": np.sum, "gradient": np.ones_like, "prox": lambda x, tau: x - tau, "lipschitz": 0.0},
 }
+# Each faulty term comes with the words that must name its fault.
 FAULTY = {
     "doubled value": (squares(value=lambda x: np.sum((A @ x - B) ** 2)), "gradient does not match"),
     "sign": (squares(gradient=lambda x: A.T @ (B - A @ x)), "gradient does not match"),
@@ -135,6 +136,10 @@ def test_a_sound_term_passes_in_any_units(name, caplog):
     assert not caplog.messages
     soundness = sb.check(beside_a_fit(SOUND[name], *UNITS[len(name) % len(UNITS)]))
     assert soundness and soundness.ok, soundness
+    made = {
+        one.test for one in soundness.inspections if one.piece == "Function (g of given)" and not one.skipped
+    }
+    assert made > {"purity"}
 
 
 @pytest.mark.parametrize("name", FAULTY)
@@ -145,7 +150,7 @@ def test_a_fault_is_named_in_any_units(name):
             sb.solve(beside_a_fit(oracles, *units))
 
 
-def test_a_projection_on_too_small_a_set():
+def test_a_projection_on_too_small_a_set_is_refused():
     problem = beside_a_fit({"value": unit_ball, "prox": onto_ball(0.9)})
     assert "prox is wrong" in refusal(problem)
 
@@ -192,7 +197,7 @@ def test_a_constant_need_hold_only_where_the_other_terms_allow():
         lambda h: fn.SeparableSum([fn.Box(0), fn.PlusSquaredDistance(h, np.ones(4))], [N - 4, 4]),
     ],
 )
-def test_a_term_inside_the_calculus(wrap):
+def test_a_faulty_term_inside_another_is_named(wrap):
     def problem(weight):
         term = in_units(1, 1, **absolute(prox=lambda x, tau: soft(x, weight * tau)))
         return sb.Problem(fn.SquaredDistance(CENTER), wrap(term))
@@ -245,7 +250,9 @@ class Doubled(fn.LeastSquares):
 
 
 class Rotation(fn.Term):
-    is_gradient, lipschitz, convexity = False, 5.0, 1.0
+    is_gradient = False
+    lipschitz = 5.0
+    convexity = 1.0
 
     def gradient(self, x):
         return ROTATION @ x
@@ -278,7 +285,7 @@ def amended(term, **claims):
         (amended(Rotation(), convexity=1.1), "Rotation .*convexity is 1.1,"),
     ],
 )
-def test_subclasses_and_overwritten_constants(term, cause):
+def test_faulty_subclasses_and_wrongly_overwritten_constants_are_refused(term, cause):
     with pytest.raises(sb.InputError, match=cause):
         sb.solve(sb.Problem(fn.SquaredDistance(CENTER), term))
 
@@ -292,18 +299,18 @@ def test_subclasses_and_overwritten_constants(term, cause):
         amended(fn.Logistic(A, np.sign(B), 1.0), convexity=0.5),
     ],
 )
-def test_what_changes_no_answer_passes(term):
+def test_harmless_state_and_loose_constants_pass(term):
     assert sb.check(sb.Problem(fn.SquaredDistance(CENTER), term))
 
 
-def test_an_operator_that_poses_as_a_gradient():
+def test_an_operator_that_is_given_as_a_gradient_is_detected():
     f = fn.Function(gradient=lambda x: ROTATION @ x - 1, lipschitz=5)
     (failure,) = sb.check(sb.Problem(f, fn.Zero(), start=np.zeros(N))).failures
     assert "is_gradient = False" in failure.failure
 
 
 @pytest.mark.parametrize("second", [-np.eye(20), 1e6 * np.ones((20, 3))])
-def test_the_terms_of_a_coupling(second):
+def test_the_second_term_of_a_coupling_is_checked(second):
     def problem(weight):
         g = fn.Function(**absolute(prox=lambda x, tau: soft(x, weight * tau)))
         return sb.Problem(fn.SquaredDistance(CENTER), g, coupling=(A, second, B))
