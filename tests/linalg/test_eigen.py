@@ -20,8 +20,8 @@ def searched(matrices, *, unique=True, highest_power=1024):
 
         return apply
 
-    demand = krylov.Demand(SHARE, NEUTRAL, unique, highest_power)
-    return krylov.together([krylov.settled(matrix.shape[0], demand) for matrix in matrices], products)
+    goal = krylov.Goal(SHARE, NEUTRAL, unique, highest_power)
+    return krylov.run_together([krylov.slowest_mode(matrix.shape[0], goal) for matrix in matrices], products)
 
 
 def radii(matrices, **options):

@@ -1,134 +1,211 @@
-"""The spectral radius of each Jacobian of a batch, by the cheapest route that its structure allows.
+"""Find the spectral radius of each Jacobian of a batch, by the cheapest route that its structure allows.
+
+1. A banded Jacobian that falls into small blocks gives all its eigenvalues, whatever its size.
+2. Otherwise we drop the entries that the step pins, and count the rest. If they are few, we form the matrix.
+3. If they are many, we run Arnoldi iteration on products with the Jacobian.
+4. In between we try Arnoldi iteration, and form the matrix if that does not settle soon.
 
 A run's route, and so its result, depends on its own Jacobian alone.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.linalg.eigen import banded, krylov
-from splitbench.linalg.eigen.dense import Formed, Slowest, arbitrary
-from splitbench.measurement.jacobian import DENSE_STATE, EXACT, Jacobians
+from splitbench.linalg.eigen import krylov
+from splitbench.linalg.eigen.banded import BandMatrix, solve_by_blocks
+from splitbench.linalg.eigen.dense import DenseMatrix, SlowestMode, fixed_random
+from splitbench.measurement.jacobian import DENSE_STATE, EXACT_ERROR, Jacobians
 from splitbench.measurement.state_space import NEUTRAL
 
-TINY_STATE = 32  # entries up to which no structure is sought
-CHEAP_STATE = 250  # and up to which forming a Jacobian costs less than Arnoldi iteration
-# The error at which it ends, as a share of log(radius), with and without a matrix to fall back on:
-FINE, COARSE = 1e-4, 1e-3
-PATIENCE = 4  # products for each entry, after which it falls back
-POWER_SHARE = 16  # its power of J is at most the run's limit on iterations, divided by this
-SAFETY = 10  # on every estimate of the error of a radius
+# These are empirical, and choose the faster route.
+TINY_STATE = 32  # Up to this many entries, no band is sought.
+CHEAP_STATE = 250  # Up to this many, forming a Jacobian costs less than Arnoldi iteration.
+PRODUCTS_PER_ENTRY = 4  # After so many products for each entry, Arnoldi iteration yields to the matrix.
+# The highest power of a Jacobian is the run's limit on iterations divided by this, which keeps the cost of
+# the radius in proportion to that of the run. Where the matrix can be formed, its size stands for that limit.
+POWER_DIVISOR = 16
+
+# Arnoldi iteration ends at this error, as a share of log(radius). Both lie far below agreement.AGREEMENT.
+FINE = 1e-4  # This holds where the matrix can be formed instead,
+COARSE = 1e-3  # and this where it cannot.
+
+# An error is only estimated, so a claim is refuted only by this many times the estimate.
+SAFETY = 10
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """With a `form` all the eigenvalues are known, and without one a slowest mode."""
+    """What is known of the eigenvalues of one Jacobian: all of them and its `matrix`, or else one `mode`.
+
+    A method that takes a `jacobian` needs that of this run alone.
+    """
 
     radius: float
-    has_eigenvalue_one: bool  # 1 is an eigenvalue
-    error: float = 0.0  # of the radius, where the search for it ended
-    mode: Any = None
-    form: Formed | banded.Band | None = None
-    values: Any = None  # those that count, the slowest first
-    formable: Any = None  # the entries on which the Jacobian could be formed, if they are few enough
+    has_eigenvalue_one: bool
+    error: float = 0.0  # an estimate of the error of the radius
+    mode: Any = None  # a slowest eigenvector
+    matrix: DenseMatrix | BandMatrix | None = None
+    eigenvalues: Any = None  # those that count, the slowest first, and a 0 at the end
+    formable_entries: Any = None  # the entries on which the matrix could be formed, if they are few enough
 
     def with_all_eigenvalues(self, jacobian: Jacobians) -> "Spectrum":
-        """With all its eigenvalues, if they can be had. `jacobian` is that of its run alone."""
-        if self.formable is None:
+        """Return the spectrum from the formed matrix, if there is one to form."""
+        if self.formable_entries is None:
             return self
-        form = Formed(jacobian.matrices(self.formable)[0], self.formable, jacobian.size)
-        return _complete(form, form.eigenvalues(), unique=True)
+        matrix = _form(jacobian, self.formable_entries)
+        return _whole_spectrum(matrix, matrix.eigenvalues(), unique=True)
 
     def seen_part(self, jacobian: Jacobians, sees: Callable[[Array], bool]) -> "Spectrum | None":
-        """Without the slowest modes, as long as they are not seen. None if the next one cannot be found."""
-        if self.form is None:
+        """Drop the slowest modes until `sees` accepts one. Return None if the next mode cannot be found."""
+        if self.matrix is None:
             if self.mode is None or sees(self.mode):
                 return self
-            return (
-                None
-                if self.formable is None
-                else self.with_all_eigenvalues(jacobian).seen_part(jacobian, sees)
-            )
-        values = self.values
-        while values[0] and not sees(self.form.mode(np.real_if_close(values[0]) * (1 + EXACT))):
-            values = values[np.abs(values - values[0]) > EXACT * abs(values[0])]
-        return replace(self, radius=float(abs(values[0])), values=values)
+            if self.formable_entries is None:
+                return None
+            return self.with_all_eigenvalues(jacobian).seen_part(jacobian, sees)
+
+        eigenvalues = self.eigenvalues
+        while eigenvalues[0] != 0:
+            slowest = eigenvalues[0]
+            shift = np.real_if_close(slowest) * (1 + EXACT_ERROR)
+            if sees(self.matrix.eigenvector_near(shift)):
+                break
+            eigenvalues = eigenvalues[np.abs(eigenvalues - slowest) > EXACT_ERROR * abs(slowest)]
+        return replace(self, radius=float(abs(eigenvalues[0])), eigenvalues=eigenvalues)
 
     def accuracy(self, jacobian: Jacobians) -> float:
-        """How far the true radius may lie below the one found."""
-        # Differences, in the step or in a term that cannot be traced, show as a want of additivity.
-        u, v = arbitrary(2, jacobian.size)
-        first, second, both = (jacobian.apply(vector)[0] for vector in (u, v, u + v))
-        error = EXACT + float(norm(first + second - both) / (norm(both) or 1.0))
-        if self.form is None:
-            return SAFETY * (error + self.error)
-        # A nearly repeated eigenvalue magnifies that error, so see what such an error does to this one.
-        return SAFETY * (error + float(np.abs(self.form.shaken(error) - self.values[0]).min()))
+        """Return how far the true radius may lie below the one found."""
+        # Where the products come from differences, their error shows as a want of additivity.
+        u, v = fixed_random(2, jacobian.size)
+        of_u, of_v, of_sum = (jacobian.apply(vector)[0] for vector in (u, v, u + v))
+        product_error = EXACT_ERROR + float(norm(of_u + of_v - of_sum) / (norm(of_sum) or 1.0))
+        if self.matrix is None:
+            return SAFETY * (product_error + self.error)
+        # A nearly repeated eigenvalue magnifies that error, so we try what such an error does to this one.
+        perturbed = self.matrix.perturbed_eigenvalues(product_error)
+        return SAFETY * (product_error + float(np.abs(perturbed - self.eigenvalues[0]).min()))
 
 
 def spectra(jacobians: Jacobians, *, unique: bool) -> list[Spectrum | None]:
-    """Where the fixed point is not unique, the eigenvalue 1 moves nothing and is left out.
+    """Return the spectrum of each Jacobian, or None if it is not finite or its radius does not settle.
 
-    None for a Jacobian that is not finite, or whose radius does not settle.
+    Unless the fixed point is `unique`, the eigenvalue 1 is left out: it only moves from one to another.
     """
     found: dict[int, Spectrum | None] = {}
     if jacobians.size > TINY_STATE:
-        lengths, error = jacobians.spaces[0].lengths, jacobians.derivative.error
-        for row, band, values in banded.split(jacobians.apply, lengths, error):
-            found[row] = _complete(band, values, unique=unique)
-    if rest := [row for row in range(len(jacobians)) if row not in found]:
-        # An entry that the step pins, as one off the active set, has a row of zeros and plays no part.
-        groups = defaultdict(list)
-        for row, live in zip(rest, jacobians.only(rest).apply(arbitrary(jacobians.size)) != 0, strict=True):
-            groups[live.tobytes()].append(row)
-        for key, rows in groups.items():
-            entries = np.flatnonzero(np.frombuffer(key, bool))
-            found.update(zip(rows, _on_entries(jacobians.only(rows), entries, unique), strict=True))
+        lengths = jacobians.spaces[0].lengths
+        for row, band, eigenvalues in solve_by_blocks(jacobians.apply, lengths, jacobians.derivative.error):
+            found[row] = _whole_spectrum(band, eigenvalues, unique=unique)
+
+    remaining = [row for row in range(len(jacobians)) if row not in found]
+    for rows, entries in _group_by_free_entries(jacobians, remaining):
+        group = jacobians.only(rows)
+        if len(entries) <= CHEAP_STATE:
+            results = _from_matrices(group, entries, unique)
+        elif len(entries) <= DENSE_STATE:
+            results = _from_products_or_matrices(group, entries, unique)
+        else:
+            results = _from_products(group, unique)
+        found.update(zip(rows, results, strict=True))
     return [found[row] for row in range(len(jacobians))]
 
 
-def _on_entries(jacobians: Jacobians, entries: Any, unique: bool) -> list[Spectrum | None]:
-    size, count = jacobians.size, len(entries)
-    if count <= CHEAP_STATE:
-        return [_of_matrix(Formed(matrix, entries, size), unique) for matrix in jacobians.matrices(entries)]
-    if count > DENSE_STATE:
-        powers = (states.run.limit // POWER_SHARE for states in jacobians.spaces)
-        answers = jacobians.slowest(
-            [krylov.settled(size, krylov.Demand(COARSE, NEUTRAL, unique, p)) for p in powers]
-        )
-        return [Spectrum(one.radius, one.neutral, one.error, one.mode) if one else None for one in answers]
-    demand = krylov.Demand(FINE, NEUTRAL, unique, count // POWER_SHARE, PATIENCE * count)
-    answers = [None] * len(jacobians)
-    if unique and jacobians.derivative.error == EXACT:
-        answers = jacobians.slowest([krylov.arnoldi(size, demand) for _ in answers])
-    stable = (_stable(one, entries) if demand.met_by(one) else None for one in answers)
+def _group_by_free_entries(jacobians: Jacobians, rows: list[int]) -> list[tuple[list[int], Any]]:
+    """Return groups of rows, each with the entries that its runs leave free.
+
+    An entry that the step pins, such as one off the active set, has a row of zeros and plays no part.
+    """
+    if not rows:
+        return []
+    is_free = jacobians.only(rows).apply(fixed_random(jacobians.size)) != 0
+    groups = defaultdict(list)
+    for row, mask in zip(rows, is_free, strict=True):
+        groups[mask.tobytes()].append(row)
+    return [(group, np.flatnonzero(np.frombuffer(mask, bool))) for mask, group in groups.items()]
+
+
+def _from_matrices(jacobians: Jacobians, entries: Any, unique: bool) -> list[Spectrum | None]:
+    matrices = [DenseMatrix(matrix, entries, jacobians.size) for matrix in jacobians.matrices(entries)]
+    return [_spectrum_of_matrix(matrix, unique) for matrix in matrices]
+
+
+def _from_products_or_matrices(jacobians: Jacobians, entries: Any, unique: bool) -> list[Spectrum | None]:
+    goal = krylov.Goal(
+        accuracy=FINE,
+        neutral=NEUTRAL,
+        unique=unique,
+        highest_power=len(entries) // POWER_DIVISOR,
+        most_products=PRODUCTS_PER_ENTRY * len(entries),
+    )
+    modes: list[SlowestMode | None] = [None] * len(jacobians)
+    if unique and jacobians.derivative.error == EXACT_ERROR:
+        modes = _run_searches(jacobians, [krylov.arnoldi(jacobians.size, goal) for _ in modes])
+
+    results = []
+    for row, mode in enumerate(modes):
+        spectrum = None
+        if goal.is_met_by(mode):
+            spectrum = _spectrum_if_stable(mode, entries)
+        results.append(spectrum or _spectrum_of_matrix(_form(jacobians.only([row]), entries), unique))
+    return results
+
+
+def _from_products(jacobians: Jacobians, unique: bool) -> list[Spectrum | None]:
+    searches = []
+    for space in jacobians.spaces:
+        goal = krylov.Goal(COARSE, NEUTRAL, unique, highest_power=space.run.limit // POWER_DIVISOR)
+        searches.append(krylov.slowest_mode(jacobians.size, goal))
+    modes = _run_searches(jacobians, searches)
     return [
-        one or _of_matrix(Formed(jacobians.only([row]).matrices(entries)[0], entries, size), unique)
-        for row, one in enumerate(stable)
+        Spectrum(mode.radius, mode.may_be_one, mode.error, mode.vector) if mode else None for mode in modes
     ]
 
 
-def _of_matrix(form: Formed, unique: bool) -> Spectrum | None:
-    if not np.isfinite(form.matrix).all():
+def _run_searches(
+    jacobians: Jacobians, searches: Sequence[krylov.Search[SlowestMode | None]]
+) -> list[SlowestMode | None]:
+    """Run one search on each Jacobian, in the basis where products cost least."""
+    rotated = jacobians.in_cheapest_basis()
+    modes = []
+    for mode in krylov.run_together(searches, lambda rows: rotated.only(rows).apply):
+        if mode is None or mode.vector is None:
+            modes.append(mode)
+        else:
+            modes.append(replace(mode, vector=rotated.to_original_basis(mode.vector)))
+    return modes
+
+
+def _form(jacobian: Jacobians, entries: Any) -> DenseMatrix:
+    return DenseMatrix(jacobian.matrices(entries)[0], entries, jacobian.size)
+
+
+def _spectrum_of_matrix(matrix: DenseMatrix, unique: bool) -> Spectrum | None:
+    if not np.isfinite(matrix.matrix).all():
         return None
-    slowest = _stable(form.slowest(), form.entries) if unique else None
-    return slowest or _complete(form, form.eigenvalues(), unique=unique)
+    if unique:
+        spectrum = _spectrum_if_stable(matrix.slowest_mode(), matrix.entries)
+        if spectrum:
+            return spectrum
+    return _whole_spectrum(matrix, matrix.eigenvalues(), unique=unique)
 
 
-def _stable(slowest: Slowest | None, entries: Any) -> Spectrum | None:
-    """Only a radius below 1 tells that 1 is not among the other eigenvalues."""
-    if slowest is None or slowest.radius + slowest.error >= 1 - NEUTRAL:
+def _spectrum_if_stable(mode: SlowestMode | None, entries: Any) -> Spectrum | None:
+    """Accept a single mode only if its radius is below 1. Otherwise 1 may be among the other eigenvalues."""
+    if mode is None or mode.radius + mode.error >= 1 - NEUTRAL:
         return None
-    return Spectrum(slowest.radius, False, slowest.error, slowest.mode, formable=entries)
+    return Spectrum(mode.radius, False, mode.error, mode.vector, formable_entries=entries)
 
 
-def _complete(form: Formed | banded.Band, values: Any, *, unique: bool) -> Spectrum:
-    ones = np.abs(values - 1) <= NEUTRAL
-    values = np.concatenate([values if unique else values[~ones], [0.0]])
-    values = values[(-np.abs(values)).argsort()]
-    return Spectrum(float(abs(values[0])), bool(ones.any()), form=form, values=values)
+def _whole_spectrum(matrix: DenseMatrix | BandMatrix, eigenvalues: Any, *, unique: bool) -> Spectrum:
+    is_one = np.abs(eigenvalues - 1) <= NEUTRAL
+    if not unique:
+        eigenvalues = eigenvalues[~is_one]
+    # The 0 gives a radius even where every eigenvalue is left out.
+    eigenvalues = np.concatenate([eigenvalues, [0.0]])
+    eigenvalues = eigenvalues[(-np.abs(eigenvalues)).argsort()]
+    return Spectrum(float(abs(eigenvalues[0])), bool(is_one.any()), matrix=matrix, eigenvalues=eigenvalues)

@@ -1,157 +1,226 @@
-"""Matrices whose entries lie near the diagonal, found from a few products and split into diagonal blocks.
+"""All the eigenvalues of large banded matrices that fall apart into small blocks.
 
-So it is where each unknown is tied only to its neighbours. The active set then cuts the chain into pieces.
+The Jacobian is banded where each unknown is tied only to its neighbours, as in the total variation of a
+signal. The active set then cuts the chain into short pieces. We know the matrix only by its products, so:
+
+1. Read the band from a few products. Columns that lie a bandwidth apart share no row, so one product gives
+   them all, as in the method of Curtis, Powell and Reid. One more product tests that nothing lies outside.
+2. Cut the band wherever it is block triangular.
+3. Drop repeated blocks, and give the others to LAPACK, stacked by size.
+
+Every function takes a batch of matrices of one size.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import Array
-from splitbench.linalg.eigen.dense import RESIDUAL, arbitrary, shaken
+from splitbench.linalg.eigen.dense import fixed_random, perturbed_eigenvalues
 
-REACHES = (2, 8)  # the distances from the diagonal that are tried, for each vector of the state
-# Blocks are worth solving if the cubes of their sizes add up to either of these:
-LITTLE_WORK, WORK_PER_ROW = 80**3, 2000
+# This multiplies every matrix of the batch by one vector, and returns a row for each.
+Product = Callable[[Array], Array]
+
+# These are empirical, and affect only which route a matrix takes.
+REACHES = (2, 8)  # The band is tried to so many diagonals on each side, for each vector of the state.
+ROWS_PER_REACH = 4  # A matrix needs this many rows for each, or probing saves too little against forming it.
+# The blocks are worth solving if the cubes of their sizes add up to less than either of these.
+LITTLE_WORK = 80**3
+WORK_PER_ROW = 2000
+
+# A shift that makes a matrix exactly singular is moved by this much, and then by ten times more each time.
+FIRST_NUDGE = 1e-13
 
 
 @dataclass(frozen=True)
-class Band:
-    """`diagonals[reach + d, i]` is the entry (i, i + d), with rows and columns taken in this `order`."""
+class BandMatrix:
+    """A matrix whose entry (i, i + d) is `diagonals[reach + d, i]`, with its indices in this `order`."""
 
     order: Any
     diagonals: Array
 
-    def mode(self, shift: complex, nudge: float = 0.0) -> Any:
-        """By inverse iteration, which mixes all the modes that share the eigenvalue next to `shift`."""
+    def eigenvector_near(self, shift: complex, nudge: float = 0.0) -> Any:
+        """Make one step of inverse iteration. It mixes all eigenvectors of the eigenvalue next to `shift`."""
         from scipy.linalg import solve_banded
 
-        reach, size = len(self.diagonals) // 2, len(self.order)
-        offsets = range(reach, -reach - 1, -1)
-        near = shift + nudge
-        shifted = np.array([np.roll(self.diagonals[reach + d], d) - near * (d == 0) for d in offsets])
-        mode = np.empty(size, shifted.dtype)
+        reach = len(self.diagonals) // 2
+        # LAPACK stores the highest diagonal first, and aligns the diagonals by column.
+        rolled = [np.roll(self.diagonals[reach + d], d) for d in range(reach, -reach - 1, -1)]
+        shifted = np.array(rolled, np.result_type(float, shift))
+        shifted[reach] -= shift + nudge
         try:
-            mode[self.order] = solve_banded((reach, reach), shifted, arbitrary(size), check_finite=False)
-        except np.linalg.LinAlgError:  # singular to the last bit, as it is all around a repeated eigenvalue
-            return self.mode(shift, max(10 * nudge, RESIDUAL))
-        return mode
+            solved = solve_banded((reach, reach), shifted, fixed_random(len(self.order)), check_finite=False)
+        except np.linalg.LinAlgError:  # It is singular to the last bit, as all around a repeated eigenvalue.
+            return self.eigenvector_near(shift, max(10 * nudge, FIRST_NUDGE))
+        vector = np.empty_like(solved)
+        vector[self.order] = solved
+        return vector
 
-    def shaken(self, error: float) -> Any:
-        """The eigenvalues after such a relative change of the entries."""
-        return np.concatenate([shaken(stack, error) for stack, _ in _blocks(self.diagonals[:, None])])
+    def perturbed_eigenvalues(self, error: float) -> Any:
+        """Return the eigenvalues after such a relative change of each entry."""
+        stacks = _distinct_blocks(self.diagonals[:, None])
+        return np.concatenate([perturbed_eigenvalues(stack.blocks, error) for stack in stacks])
 
 
-def split(
-    apply: Callable[[Array], Array], lengths: tuple[int, ...], error: float
-) -> Iterator[tuple[int, Band, Any]]:
-    """Of the matrices that fall into small blocks: the row, the band, and each distinct eigenvalue.
+class _Stack(NamedTuple):
+    """Diagonal blocks of one size."""
 
-    `apply` gives the product of each matrix with a vector, to that relative `error`, as a row.
+    blocks: Array  # of shape (count, size, size)
+    owners: Any  # the index of the matrix that each block belongs to
+
+
+def solve_by_blocks(
+    apply: Product, lengths: tuple[int, ...], error: float
+) -> Iterator[tuple[int, BandMatrix, Any]]:
+    """Yield the index, the band and the eigenvalues of each matrix that falls into small blocks.
+
+    The matrices act on a concatenation of vectors with these `lengths`, and `apply` has this relative
+    `error`. A repeated block gives its eigenvalues only once.
     """
     order = _interleaved(lengths)
-    middle, unit = len(order) // 2, np.zeros(len(order))
+    middle = len(order) // 2
+    unit = np.zeros(len(order))
     unit[order[middle]] = 1.0
-    column = apply(unit) != 0
-    left = np.ones(len(column), bool)
-    for reach in (len(lengths) * reach for reach in REACHES):
-        near = column[:, order[max(middle - reach, 0) : middle + reach + 1]]
-        hopeful = left & (near.sum(axis=1) == column.sum(axis=1))
-        if 4 * reach > len(order) or not hopeful.any():
+    middle_columns = apply(unit) != 0
+    undecided = np.ones(len(middle_columns), bool)
+
+    for reach_per_vector in REACHES:
+        reach = len(lengths) * reach_per_vector
+        # One column rules out most matrices that are not banded, at the cost of one product.
+        within_reach = middle_columns[:, order[max(middle - reach, 0) : middle + reach + 1]]
+        may_be_banded = undecided & (within_reach.sum(axis=1) == middle_columns.sum(axis=1))
+        if ROWS_PER_REACH * reach > len(order) or not may_be_banded.any():
             continue
-        diagonals, banded = _probed(apply, order, reach, error)
-        rows = np.flatnonzero(hopeful & banded)
-        left[rows] = False
-        diagonals = diagonals if len(rows) == len(left) else diagonals[:, rows]
-        solved = [(_eigenvalues(stack), own.repeat(stack.shape[1])) for stack, own in _blocks(diagonals)]
-        if solved:
-            values, owners = (np.concatenate(parts) for parts in zip(*solved, strict=True))
-            for owner in sorted(set(owners.tolist())):
-                yield int(rows[owner]), Band(order, diagonals[:, owner]), values[owners == owner]
+        diagonals, is_banded = _read_band(_reordered(apply, order), len(order), reach, error)
+        banded = np.flatnonzero(may_be_banded & is_banded)
+        undecided[banded] = False
+        if len(banded) < len(undecided):
+            diagonals = diagonals[:, banded]
+        for index, eigenvalues in _eigenvalues_of_each(diagonals):
+            yield int(banded[index]), BandMatrix(order, diagonals[:, index]), eigenvalues
 
 
 @lru_cache(maxsize=2)
 def _interleaved(lengths: tuple[int, ...]) -> Any:
-    """An order of the entries of several vectors in which neighbours stay close."""
-    return np.argsort(np.concatenate([(np.arange(n) + 0.5) / n for n in lengths]), kind="stable")
+    """Return an order of the entries of several vectors in which corresponding entries stay close."""
+    relative_positions = [(np.arange(length) + 0.5) / length for length in lengths]
+    return np.argsort(np.concatenate(relative_positions), kind="stable")
 
 
-def _probed(apply: Callable[[Array], Array], order: Any, reach: int, error: float) -> tuple[Array, Any]:
-    """The diagonals, by offset, matrix and row, and for each matrix whether they hold all of it."""
-    size, width = len(order), 2 * reach + 1
-    plain = bool((order[1:] > order[:-1]).all())
+def _reordered(apply: Product, order: Any) -> Product:
+    """Return the product with the matrices whose rows and columns are taken in this order."""
+    if (order[1:] > order[:-1]).all():
+        return apply
 
     def product(vector: Array) -> Array:
-        if plain:
-            return apply(vector)
-        placed = np.empty(size)
-        placed[order] = vector
-        return apply(placed).take(order, axis=1)
+        original = np.empty(len(order))
+        original[order] = vector
+        return apply(original).take(order, axis=1)
 
-    check = np.zeros(size + 2 * reach)
-    check[reach:-reach] = arbitrary(size)
-    miss = product(check[reach:-reach])
-    diagonals = np.zeros((width, *miss.shape))
-    for first in range(width):  # columns that are `width` apart share no row, so one product gives them all
+    return product
+
+
+def _read_band(apply: Product, size: int, reach: int, error: float) -> tuple[Array, Any]:
+    """Return the diagonals, of shape (offsets, matrices, rows), and whether they hold all of each matrix."""
+    width = 2 * reach + 1
+    padded_test_vector = np.zeros(size + 2 * reach)
+    padded_test_vector[reach:-reach] = fixed_random(size)
+    unexplained = apply(padded_test_vector[reach:-reach])
+
+    diagonals = np.zeros((width, *unexplained.shape))
+    for first_column in range(width):
         probe = np.zeros(size)
-        probe[first::width] = 1.0
-        image = product(probe)
-        for d in range(-reach, reach + 1):
-            rows = slice(first - d + width * (first < d), size - max(d, 0), width)
-            diagonals[reach + d, :, rows] = image[:, rows]
-    for d, diagonal in enumerate(diagonals):
-        miss -= diagonal * check[d : d + size]
-    # Row by row, as their units may differ. An entry outside the band lands on one inside, and shows.
-    allowed = error * np.abs(diagonals).sum(axis=0)
-    return diagonals, ((np.abs(miss) <= allowed) & (allowed < np.inf)).all(axis=1)
+        probe[first_column::width] = 1.0
+        image = apply(probe)
+        for offset in range(-reach, reach + 1):
+            rows = slice(first_column - offset, size - max(offset, 0), width)
+            if rows.start < 0:
+                rows = slice(rows.start + width, rows.stop, width)
+            diagonals[reach + offset, :, rows] = image[:, rows]
+
+    # An entry outside the band was read as one inside, so the band misses the product with the test vector.
+    for index, diagonal in enumerate(diagonals):
+        unexplained -= diagonal * padded_test_vector[index : index + size]
+    allowed = error * np.abs(diagonals).sum(axis=0)  # Each row has its own, as their units may differ.
+    return diagonals, ((np.abs(unexplained) <= allowed) & (allowed < np.inf)).all(axis=1)
 
 
-def _blocks(diagonals: Array) -> Iterator[tuple[Array, Any]]:
-    """The distinct diagonal blocks, stacked by size, and the matrix of each, unless it has a large one."""
-    width, count, length = diagonals.shape
-    if not count:
+def _eigenvalues_of_each(diagonals: Array) -> Iterator[tuple[int, Any]]:
+    """Yield the index and the eigenvalues of each matrix whose blocks are small."""
+    stacked_values = []
+    stacked_owners = []
+    for blocks, owners in _distinct_blocks(diagonals):
+        size = blocks.shape[1]
+        eigenvalues = blocks if size == 1 else np.linalg.eigvals(blocks)
+        stacked_values.append(eigenvalues.astype(complex).ravel())
+        stacked_owners.append(owners.repeat(size))
+    if stacked_values:
+        values = np.concatenate(stacked_values)
+        owners = np.concatenate(stacked_owners)
+        for owner in sorted(set(owners.tolist())):
+            yield owner, values[owners == owner]
+
+
+def _distinct_blocks(diagonals: Array) -> Iterator[_Stack]:
+    """Yield the distinct diagonal blocks of each matrix, by size. A matrix with a large block gives none."""
+    width, matrix_count, length = diagonals.shape
+    if matrix_count == 0:
         return
-    reach, chain = width // 2, diagonals.reshape(width, -1)  # the matrices are the blocks of a longer one
-    starts = _cuts(chain)
+    # We treat the matrices as the diagonal blocks of one long matrix.
+    chain = diagonals.reshape(width, -1)
+    starts = _block_starts(chain)
     sizes = np.diff(starts, append=chain.shape[1])
-    distinct = np.unique(_checksums(chain, starts, sizes, length), return_index=True)[1]
-    starts, sizes = starts[distinct], sizes[distinct]
+    _, distinct = np.unique(_checksums(chain, starts, sizes, length), return_index=True)
+    starts = starts[distinct]
+    sizes = sizes[distinct]
+
     owners = starts // length
-    cheap = (np.bincount(owners, sizes**3.0) <= max(LITTLE_WORK, WORK_PER_ROW * length))[owners]
-    for size in sorted(set(sizes[cheap].tolist())):
-        chosen, j = cheap & (sizes == size), np.arange(size)
-        i = j[:, None]
-        places = (reach + j - i) * chain.shape[1] + i + starts[chosen, None, None]
-        yield chain.take(places, mode="clip") * (np.abs(j - i) <= reach), owners[chosen]
+    work_by_matrix = np.bincount(owners, sizes**3.0)
+    is_cheap = work_by_matrix[owners] <= max(LITTLE_WORK, WORK_PER_ROW * length)
+    for size in sorted(set(sizes[is_cheap].tolist())):
+        chosen = is_cheap & (sizes == size)
+        yield _Stack(_dense_blocks(chain, starts[chosen], size), owners[chosen])
 
 
-def _cuts(diagonals: Array) -> Any:
-    """Where the matrix is block triangular: no entry above the diagonal crosses there, or none below."""
-    present, reach = diagonals != 0, len(diagonals) // 2
-    above, below, up, down = np.zeros((4, present.shape[1]), bool)
-    for d in range(reach, 0, -1):
-        up |= present[reach + d]  # the rows that reach at least d columns to the right
-        down |= present[reach - d]
-        above[d:] |= up[:-d]
-        below[: len(below) - d + 1] |= down[d - 1 :]
-    return np.flatnonzero(~(above & below))
+def _dense_blocks(diagonals: Array, starts: Any, size: int) -> Array:
+    """Return the diagonal blocks of one size that begin at these rows, as full matrices."""
+    reach = len(diagonals) // 2
+    columns = np.arange(size)
+    rows = columns[:, None]
+    offsets = columns - rows
+    flat_indices = (reach + offsets) * diagonals.shape[1] + rows + starts[:, None, None]
+    return np.asarray(diagonals.take(flat_indices, mode="clip") * (np.abs(offsets) <= reach))
+
+
+def _block_starts(diagonals: Array) -> Any:
+    """Return where the matrix can be cut: no entry crosses there above the diagonal, or none below."""
+    is_nonzero = diagonals != 0
+    reach = len(diagonals) // 2
+    size = diagonals.shape[1]
+    crossed_above, crossed_below, reaches_right, reaches_left = np.zeros((4, size), bool)
+    for distance in range(reach, 0, -1):
+        # These are the rows with an entry at least this far from the diagonal.
+        reaches_right |= is_nonzero[reach + distance]
+        reaches_left |= is_nonzero[reach - distance]
+        crossed_above[distance:] |= reaches_right[:-distance]
+        crossed_below[: size - distance + 1] |= reaches_left[distance - 1 :]
+    return np.flatnonzero(~(crossed_above & crossed_below))
 
 
 def _checksums(diagonals: Array, starts: Any, sizes: Any, length: int) -> Any:
-    """Of the bits of each block's rows, of their places in it, and of the matrix that it belongs to."""
-    sums = (np.arange(diagonals.shape[1]) - starts.repeat(sizes) + 1).astype(np.uint64)
+    """Return a 64-bit hash of each block: of its rows' bits, their order, and which matrix it is in."""
+    position_in_block = np.arange(diagonals.shape[1]) - starts.repeat(sizes) + 1
+    row_hashes = position_in_block.astype(np.uint64)
     for bits in diagonals.view(np.uint64):
-        sums = _stirred(sums) + bits
-    return _stirred(np.add.reduceat(_stirred(_stirred(sums)), starts)) + (starts // length).astype(np.uint64)
+        row_hashes = _mix(row_hashes) + bits
+    block_hashes = np.add.reduceat(_mix(_mix(row_hashes)), starts)
+    owners = starts // length
+    return _mix(block_hashes) + owners.astype(np.uint64)
 
 
-def _stirred(bits: Any) -> Any:
-    """High bits move to the low ones, which a product with the golden ratio spreads over all."""
+def _mix(bits: Any) -> Any:
+    """Fold the high bits onto the low ones, and spread those over all by multiplying with 2⁶⁴/φ."""
     return (bits ^ (bits >> 32)) * np.uint64(0x9E3779B97F4A7C15)
-
-
-def _eigenvalues(stack: Array) -> Any:
-    return (stack if stack.shape[1] == 1 else np.linalg.eigvals(stack)).astype(complex).ravel()

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.linalg.eigen.dense import Slowest, arbitrary, condition
+from splitbench.linalg.eigen.dense import SlowestMode, condition_number, fixed_random
 from splitbench.tolerances import EPSILON
 
 Result = TypeVar("Result")
@@ -35,23 +35,23 @@ FEWEST_STRETCHES, MOST_STRETCHES = 8, 256  # of Gelfand's formula
 
 
 @dataclass(frozen=True)
-class Demand:
+class Goal:
     """When a search ends."""
 
-    share: float  # of |log radius|: the error that is small enough
+    accuracy: float  # of |log radius|: the error that is small enough
     neutral: float  # an eigenvalue this close to 1 is taken for 1,
     unique: bool  # and is left out unless the fixed point is unique
     highest_power: int
-    products: float = np.inf
+    most_products: float = np.inf
 
-    def met_by(self, found: Slowest | None, share: float | None = None) -> bool:
+    def is_met_by(self, found: SlowestMode | None, share: float | None = None) -> bool:
         if found is None or not found.radius:
             return found is not None
         pace = max(abs(np.log(found.radius)), self.neutral)
-        return bool(found.error <= (share or self.share) * pace * found.radius)
+        return bool(found.error <= (share or self.accuracy) * pace * found.radius)
 
 
-def together(
+def run_together(
     searches: Sequence[Search[Result]], products: Callable[[list[int]], Callable[[Array, int], Array]]
 ) -> list[Result]:
     """`products(rows)` gives a function that applies a power of those searches' matrices, a row for each."""
@@ -76,48 +76,48 @@ def together(
     return [results[row] for row in range(len(searches))]
 
 
-def arnoldi(size: int, demand: Demand) -> Search[Slowest | None]:
+def arnoldi(size: int, goal: Goal) -> Search[SlowestMode | None]:
     """Krylov–Schur iteration on a power of J, which spreads the moduli that crowd near 1.
 
     It starts from an arbitrary vector, never from a run, which may leave the slowest mode out.
-    The answer is the last that it had, which need not meet the demand.
+    The answer is the last that it had, which need not meet the goal.
     """
     basis, form = np.empty((BASIS + 1, size)), np.zeros((BASIS + 1, BASIS))
-    start = yield from _start(size, demand)
+    start = yield from _start(size, goal)
     if not norm(start):
-        return Slowest(0.0, None, 0.0, True)
+        return SlowestMode(0.0, None, 0.0, True)
     basis[0], power, kept, spent, tries, found = start / norm(start), FIRST_POWER, 0, 0, 0, None
     for _ in range(RESTARTS):
         count = yield from _extend(basis, form, kept, power)
         spent += (count - kept) * power
         if not np.isfinite(form).all():
             return None
-        found, moduli = _ritz(basis[:count], form[: count + 1, :count], power, demand)
-        if demand.met_by(found) or count < BASIS or spent >= demand.products:
+        found, moduli = _ritz(basis[:count], form[: count + 1, :count], power, goal)
+        if goal.is_met_by(found) or count < BASIS or spent >= goal.most_products:
             break
         decay, tries = power * abs(np.log(found.radius)), tries + 1
-        if decay < (SHALLOW if tries < TRIES else DEEP) and RAISED * power <= demand.highest_power:
-            start = found.mode.real + found.mode.imag
+        if decay < (SHALLOW if tries < TRIES else DEEP) and RAISED * power <= goal.highest_power:
+            start = found.vector.real + found.vector.imag
             # Any mode that the restarts have lost comes back with the arbitrary vector.
-            start = start / norm(start) + (yield from _start(size, demand)) / size**0.5
+            start = start / norm(start) + (yield from _start(size, goal)) / size**0.5
             basis[0], form[:], power, kept, tries = start / norm(start), 0.0, RAISED * power, 0, 0
         elif not (kept := _restart(basis, form, moduli)):
             break
     return found
 
 
-def settled(size: int, demand: Demand) -> Search[Slowest | None]:
+def slowest_mode(size: int, goal: Goal) -> Search[SlowestMode | None]:
     """The best answer that products alone can give, if it is of any use."""
-    found = yield from arnoldi(size, demand)
-    if demand.met_by(found):
+    found = yield from arnoldi(size, goal)
+    if goal.is_met_by(found):
         return found
-    answers = (found if demand.met_by(found, ROUGH) else None), (yield from _gelfand(size, demand))
+    answers = (found if goal.is_met_by(found, ROUGH) else None), (yield from _gelfand(size, goal))
     return min(filter(None, answers), key=lambda one: one.error, default=None)
 
 
-def _start(size: int, demand: Demand) -> Search[Array]:
-    v = arbitrary(size)
-    return v if demand.unique else v - (yield v, 1)
+def _start(size: int, goal: Goal) -> Search[Array]:
+    v = fixed_random(size)
+    return v if goal.unique else v - (yield v, 1)
 
 
 def _extend(basis: Array, form: Array, first: int, power: int) -> Search[int]:
@@ -136,27 +136,29 @@ def _extend(basis: Array, form: Array, first: int, power: int) -> Search[int]:
     return BASIS
 
 
-def _ritz(basis: Array, form: Array, power: int, demand: Demand) -> tuple[Slowest, Array]:
+def _ritz(basis: Array, form: Array, power: int, goal: Goal) -> tuple[SlowestMode, Array]:
     """The slowest mode of the projected power, and the moduli of all its eigenvalues."""
     square = form[:-1]
     values, vectors = np.linalg.eig(square)
-    ones = np.abs(values - 1) <= demand.neutral * power
-    moduli = np.abs(values) * (demand.unique | ~ones)
+    ones = np.abs(values - 1) <= goal.neutral * power
+    moduli = np.abs(values) * (goal.unique | ~ones)
     index = int(np.argmax(moduli))
     if not (largest := moduli[index]):
-        return Slowest(0.0, None, 0.0, bool(ones.any())), moduli
+        return SlowestMode(0.0, None, 0.0, bool(ones.any())), moduli
     residuals = np.abs(form[-1] @ vectors)
     error = residuals[index] + EPSILON * np.abs(square).max()
-    if (magnified := condition(vectors, index)) < SIMPLE:
+    if (magnified := condition_number(vectors, index)) < SIMPLE:
         error *= magnified
     else:  # beside a repeated eigenvalue the error grows as a root of the residual
-        moved = np.linalg.eigvals(square + error * arbitrary(*square.shape))
+        moved = np.linalg.eigvals(square + error * fixed_random(*square.shape))
         error = max(error, np.abs(moved - values[index]).min())
     # A lone mode is found sooner than a crowd elsewhere, which may yet prove slower.
     error = max(error, (moduli + residuals)[moduli.argsort()[-KEPT // 2 :]].max() - largest)
     radius, vector = float(largest ** (1 / power)), vectors[:, index]
     mode = vector.real @ basis + 1j * (vector.imag @ basis) if vector.imag.any() else vector.real @ basis
-    return Slowest(radius, mode, float(radius * error / largest / power), bool(ones[index])), np.abs(values)
+    return SlowestMode(radius, mode, float(radius * error / largest / power), bool(ones[index])), np.abs(
+        values
+    )
 
 
 def _restart(basis: Array, form: Array, moduli: Array) -> int:
@@ -177,26 +179,26 @@ def _restart(basis: Array, form: Array, moduli: Array) -> int:
     return int(kept)
 
 
-def _gelfand(size: int, demand: Demand) -> Search[Slowest | None]:
+def _gelfand(size: int, goal: Goal) -> Search[SlowestMode | None]:
     """The growth of ‖Jᵏv‖. It suits a largest modulus that many eigenvalues share, which defeats Arnoldi."""
-    v, power = (yield from _start(size, demand)), 1
+    v, power = (yield from _start(size, goal)), 1
     while True:  # double the power until it halves the length of v, or doubles it
         v = yield v / norm(v), power
         if not 0 < norm(v) < np.inf:
-            return Slowest(0.0, None, 0.0) if norm(v) == 0 else None
-        if (abs(np.log2(norm(v))) > 1 and power >= FIRST_POWER) or 2 * power > demand.highest_power:
+            return SlowestMode(0.0, None, 0.0) if norm(v) == 0 else None
+        if (abs(np.log2(norm(v))) > 1 and power >= FIRST_POWER) or 2 * power > goal.highest_power:
             break
         power *= 2
     logs: list[float] = []
-    while len(logs) < MOST_STRETCHES and (demand.unique or sum(logs) > DEEPEST) and norm(v) > 0:
+    while len(logs) < MOST_STRETCHES and (goal.unique or sum(logs) > DEEPEST) and norm(v) > 0:
         v = yield v / norm(v), power
         logs.append(float(np.log(norm(v))))
         if len(logs) >= FEWEST_STRETCHES:
             early, late = fmean(logs[len(logs) // 4 : len(logs) // 2]), fmean(logs[len(logs) // 2 :])
-            share = 2 * demand.share if demand.unique else ROUGH
-            if abs(late - early) <= (tolerance := share * max(abs(late), demand.neutral * power)):
+            share = 2 * goal.accuracy if goal.unique else ROUGH
+            if abs(late - early) <= (tolerance := share * max(abs(late), goal.neutral * power)):
                 radius = float(np.exp(late / power))
-                return Slowest(
-                    radius, v, float(radius * tolerance / power), abs(radius - 1) <= demand.neutral
+                return SlowestMode(
+                    radius, v, float(radius * tolerance / power), abs(radius - 1) <= goal.neutral
                 )
     return None
