@@ -140,7 +140,9 @@ def with_counts(made, column, counts):
 
 def test_a_seed_that_misses_the_tolerance_cannot_flatter_the_median(made):
     counts = {"fbs": [10, None, None, 7, 30, 8], "drs": [5, None, 9, 1, 2, 3]}
-    data = odd(drawn(with_counts(made, "iterations_to_target", counts), "comparison.iterations.draw"), "iterations").data
+    data = odd(
+        drawn(with_counts(made, "iterations_to_target", counts), "comparison.iterations.draw"), "iterations"
+    ).data
     found = data.set_index(["method", "value"])[["reached", "least", "median", "most"]].fillna(-1)
     assert found.loc["fbs", 100].tolist() == [1, 10, -1, -1]
     assert found.loc["fbs", 5].tolist() == [3, 7, 8, 30]
@@ -177,8 +179,10 @@ def test_estimates_are_the_stored_ones(study, drawings):
         study.estimates["image 7", *key] for key in (("data_penalty", "gd", 100), ("", "original", 0))
     )
     decibels = -10 * np.log10(np.mean((restored - original) ** 2))
-    assert any(text.get_text().endswith(f"\n{decibels:.1f} dB") for text in image.figure.axes[0].texts)
-    tiles = [tile.get_array() for tile in image.figure.axes[0].images]
+    assert any(
+        text.get_text().endswith(f"\n{decibels:.1f} dB") for text in image.figure.axes[1].get_xticklabels()
+    )
+    tiles = [tile.get_array() for ax in image.figure.axes for tile in ax.images]
     for key in (("", "observed", 0), ("data_penalty", "gd", 100)):
         assert any(np.array_equal(tile, study.estimates["image 7", *key]) for tile in tiles)
 

@@ -14,9 +14,9 @@ from splitbench.figures import Rendered
 from splitbench.figures.rates import four_rates
 from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.columns import floats
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import TARGET_MEANS, TO_TARGET, log_axis, span
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.measurement.target import TARGET
 from splitbench.summary import printed_names, selection
@@ -107,8 +107,8 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
     keys += [style.key("before tuning", color=style.INK, **_BEFORE)] if before else []
     if (data["ends"] & data["iterations_to_target"].notna()).any():
         keys.append(style.key("end of the range", color=style.INK, **_END | {"markersize": 7}))
-    sheet = Sheet(1, x="step τ", y=TO_TARGET, keys=keys, height=2.1)
-    (ax,), arrived = sheet.axes, data.dropna(subset="iterations_to_target")
+    grid = PanelGrid(1, xlabel="step τ", ylabel=TO_TARGET, legend=keys, panel_height=2.1)
+    (ax,), arrived = grid.axes, data.dropna(subset="iterations_to_target")
     log_axis(ax, "x", span(arrived["step"], untuned["step"], pad=0.04))
     log_axis(ax, "y", span(arrived["iterations_to_target"].clip(lower=1), untuned["iterations"], pad=0.06))
     for method in methods:
@@ -116,7 +116,7 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
     for method, sweep in before.items():
         counts, colour = np.maximum(floats(sweep, "iterations_to_target"), 1), style.look(method).colour
         ax.plot(floats(sweep, "step"), counts, color=colour, **_BEFORE)
-    sheet.title(ax, case.title)
+    grid.set_title(ax, case.title)
     caption = (
         f"Iterations against the step on {case.description}. The legend gives each method's count at its "
         f"{printed_names.published_or_default(methods)} step and at its best one. A curve has the method's best parameters and "
@@ -126,9 +126,7 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
     caption += " A dashed line is the count that the method's contraction factor gives." if bounded else ""
     about = Rendered("headline", "Which method, at which step", caption, headline=True)
     data = pd.concat([data, *before.values()])
-    yield Drawing(
-        about, sheet.finished(), data[[*SWEEP, "step", "iterations_to_target", "bound", "promised"]]
-    )
+    yield Drawing(about, grid.finish(), data[[*SWEEP, "step", "iterations_to_target", "bound", "promised"]])
 
 
 def _label(best: pd.Series, default: pd.Series) -> str:

@@ -12,7 +12,7 @@ from splitbench.arrays import Array
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
 from splitbench.figures.toolkit.columns import booleans
-from splitbench.figures.toolkit.lettering import printable
+from splitbench.figures.toolkit.layout import PAGE_WIDTH, PanelGrid
 from splitbench.figures.toolkit.paging import entry_page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import (
@@ -24,8 +24,8 @@ from splitbench.figures.toolkit.scales import (
     span,
     strip,
 )
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.figures.toolkit.text import printable
 from splitbench.summary import printed_names
 from splitbench.summary.instances import EntryInfo, InstanceInfo, setting_labels, value_label
 from splitbench.summary.selection import covering_splittings, evenly_spaced
@@ -131,23 +131,22 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
             yield _figure(group, parameter, page, panels)
 
 
-def _against(group: EntryInfo, parameter: str, panels: Sequence[_Panel], data: pd.DataFrame) -> Sheet:
-    sheet = Sheet(
+def _against(group: EntryInfo, parameter: str, panels: Sequence[_Panel], data: pd.DataFrame) -> PanelGrid:
+    grid = PanelGrid(
         len(panels),
-        x=printable(printed_names.family_parameter(group.typical.family, parameter), 40),
+        xlabel=printable(printed_names.family_parameter(group.typical.family, parameter), 40),
         heading=group.title,
-        y=TO_TARGET,
-        keys=style.method_keys(data["method"]),
-        title_lines=max(len(panel.title) for panel in panels),
-        shared=True,
+        ylabel=TO_TARGET,
+        legend=style.method_keys(data["method"]),
+        same_y=True,
     )
-    for ax, panel in zip(sheet.axes, panels, strict=True):
+    for ax, panel in zip(grid.axes, panels, strict=True):
         _paint(ax, panel, span(_counts(data)))
-        sheet.title(ax, *panel.title)
-    return sheet
+        grid.set_title(ax, *panel.title)
+    return grid
 
 
-def _listed(group: EntryInfo, data: pd.DataFrame) -> Sheet:
+def _listed(group: EntryInfo, data: pd.DataFrame) -> PanelGrid:
     """For seeds of one setting: a line for each method."""
     rows = sorted(data.to_dict("records"), key=lambda row: (row["splitting"], style.rank(row["method"])))
     several = data["splitting"].nunique() > 1
@@ -158,11 +157,15 @@ def _listed(group: EntryInfo, data: pd.DataFrame) -> Sheet:
         )
         for row in rows
     ]
-    left, height = 0.12 + 0.052 * max(map(len, names)), 0.13 * (len(rows) + 1)
-    sheet = Sheet(
-        1, x=TO_TARGET, height=height, left=left, title_lines=0, wide=left > 1.6, heading=group.typical.title
+    height = 0.13 * (len(rows) + 1)
+    grid = PanelGrid(
+        1,
+        xlabel=TO_TARGET,
+        panel_height=height,
+        width=PAGE_WIDTH if max(map(len, names)) > 28 else None,
+        heading=group.typical.title,
     )
-    (ax,), (low, high) = sheet.axes, span(_counts(data))
+    (ax,), (low, high) = grid.axes, span(_counts(data))
     missed = high * (high / low) ** 0.06
     log_axis(ax, "x", (low, high))
     ax.set(xlim=(low, missed**2 / high), ylim=(len(rows), -1))
@@ -171,12 +174,12 @@ def _listed(group: EntryInfo, data: pd.DataFrame) -> Sheet:
     for place, row in enumerate(rows):
         counts = np.clip([row[name] for name in _SPREAD], 1, missed)
         ax.plot(counts, [place] * 3, markevery=[1], **style.joined(row["method"]))
-    return sheet
+    return grid
 
 
 def _figure(group: EntryInfo, parameter: str, page: int, panels: Sequence[_Panel]) -> Drawing:
     data = pd.concat([panel.rows for panel in panels])
-    sheet = _against(group, parameter, panels, data) if parameter else _listed(group, data)
+    grid = _against(group, parameter, panels, data) if parameter else _listed(group, data)
     against = f", against {printed_names.family_parameter(group.typical.family, parameter)}, with the methods set a little apart"
     caption = (
         f"Iterations to the target on {group.title}"
@@ -191,4 +194,4 @@ def _figure(group: EntryInfo, parameter: str, page: int, panels: Sequence[_Panel
         group.name,
     )
     columns = ["parameter", "value", "others", "splitting", "method", "seeds", "reached", *_SPREAD]
-    return Drawing(about, sheet.finished(), data[columns].replace(np.inf, np.nan))
+    return Drawing(about, grid.finish(), data[columns].replace(np.inf, np.nan))

@@ -10,10 +10,10 @@ from splitbench.experiment.ranking import DEFAULT, TUNED, ratios
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
 from splitbench.figures.toolkit.curves import MOST_PANELS
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.paging import page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import TARGET_MEANS, linear_axis, log_axis
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names, selection
 from splitbench.summary.formatting import counted
@@ -42,12 +42,12 @@ def _figure(
         style.key(f"{printed_names.method(name)} ({ran[name]})", **style.joined(name)) for name in methods
     ]
     x, y = "oracle calls, as a multiple of the fewest", "share of its instances"
-    sheet = Sheet(len(panels), 2, x=x, y=y, keys=keys, shared=True, height=1.8, title_lines=int(page > 0))
+    grid = PanelGrid(len(panels), 2, xlabel=x, ylabel=y, legend=keys, same_y=True, panel_height=1.8)
     end = min(1.5 * rows["ratio"][rows["ratio"] < np.inf].to_numpy().max(initial=2), _FURTHEST)
-    for ax, (steps, kin, members) in zip(sheet.axes, panels, strict=True):
+    for ax, (steps, kin, members) in zip(grid.axes, panels, strict=True):
         _paint(ax, selection.at_steps(rows, steps), members, end)
         if page:
-            sheet.title(ax, ", ".join(filter(None, [curves.steps_title(steps, members), kin])))
+            grid.set_title(ax, ", ".join(filter(None, [curves.steps_title(steps, members), kin])))
     scope = "" if page else ", for the leading methods and the baselines, tuned"
     caption = (
         f"Dolan–Moré profiles over {counted(rows['instance'].nunique(), 'instance')}{scope}: the share on "
@@ -58,7 +58,7 @@ def _figure(
     about = Rendered(page_name("profiles", page), "Performance profiles", caption, headline=not page)
     shown = rows["method"].isin(methods) & rows["steps"].isin([steps for steps, *_ in panels])
     data = rows.loc[shown, ["instance", "method", "steps", "calls", "ratio"]].replace(np.inf, np.nan)
-    return Drawing(about, sheet.finished(), data)
+    return Drawing(about, grid.finish(), data)
 
 
 def draw(cases: StudyView) -> Iterator[Drawing]:

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from splitbench.experiment.ranking import COSTS, DEFAULT, TUNED, ratios, standings
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
-from splitbench.figures.toolkit.lettering import printable
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import DIVIDER, TARGET_MEANS, TO_TARGET, log_axis, set_ticks, span
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.figures.toolkit.text import printable
 from splitbench.summary import printed_names, selection
 from splitbench.summary.formatting import counted, listing
 from splitbench.summary.selection import evenly_spaced
@@ -23,7 +23,7 @@ _MOST_ROWS, _MOST_SETTINGS, _ROW = 30, 3, 0.118
 _NOUNS = {"iterations": "iterations", "calls": "oracle calls", "seconds": "seconds"}
 
 
-def _sheet(cases: StudyView, labels: Sequence[str], methods: Sequence[str], x: str, **more: Any) -> Sheet:
+def _sheet(cases: StudyView, labels: Sequence[str], methods: Sequence[str], x: str, **more: Any) -> PanelGrid:
     """A row for each label."""
     look: dict[str, Any] = {"color": style.INK, "marker": "o", "markersize": 3.6, "linestyle": "none"}
     keys = [
@@ -36,13 +36,12 @@ def _sheet(cases: StudyView, labels: Sequence[str], methods: Sequence[str], x: s
     ]
     keys += [style.key("tuned", **look)]
     labels = [printable(label, 27) for label in labels]
-    left = 0.14 + 0.049 * max(map(len, labels))
-    sheet = Sheet(1, x=x, keys=keys, height=_ROW * (len(labels) + 0.5), left=left, title_lines=0, **more)
-    (ax,) = sheet.axes
+    grid = PanelGrid(1, xlabel=x, legend=keys, panel_height=_ROW * (len(labels) + 0.5), **more)
+    (ax,) = grid.axes
     ax.set_ylim(len(labels) - 0.3, -0.7)
     set_ticks(ax.yaxis, range(len(labels)), labels)
     ax.tick_params(axis="y", length=0)
-    return sheet
+    return grid
 
 
 def _axis(ax: Axes, shown: Any) -> float:
@@ -92,8 +91,8 @@ def _ranking(cases: StudyView, rows: pd.DataFrame, cost: str) -> Iterator[Drawin
         printed_names.method(m) + (f" ({order['ran'][m]})" if order["ran"][m] < total else "")
         for m in methods
     ]
-    sheet = _sheet(cases, labels, methods, f"{_NOUNS[cost]}, as a multiple of the fewest")
-    (ax,), rows = sheet.axes, rows[rows["method"].isin(methods)]
+    grid = _sheet(cases, labels, methods, f"{_NOUNS[cost]}, as a multiple of the fewest")
+    (ax,), rows = grid.axes, rows[rows["method"].isin(methods)]
     summary = rows.groupby(["method", "steps"])["ratio"].agg(["min", "median", "max"])
     missed = _axis(
         ax, np.r_[summary["median"], summary.xs(TUNED, level="steps")[["min", "max"]].to_numpy().ravel()]
@@ -120,7 +119,7 @@ def _ranking(cases: StudyView, rows: pd.DataFrame, cost: str) -> Iterator[Drawin
         caption += " A time includes one-off work such as a factorisation, and depends on the machine."
     about = Rendered(f"ranking_{cost}", f"Ranking by {_NOUNS[cost]}", caption, timed=timed, headline=True)
     columns = ["instance", "method", "steps", "splitting", "step", "relaxation", "parameters", cost, "ratio"]
-    yield Drawing(about, sheet.finished(), rows[columns].replace(np.inf, np.nan))
+    yield Drawing(about, grid.finish(), rows[columns].replace(np.inf, np.nan))
 
 
 def _seeds(cases: StudyView, rows: pd.DataFrame) -> Iterator[Drawing]:
@@ -140,8 +139,8 @@ def _seeds(cases: StudyView, rows: pd.DataFrame) -> Iterator[Drawing]:
         ]
     data = pd.concat([own for _, own in lines if own is not None])
     labels = ["" if own is None else printed_names.method(name) for name, own in lines]
-    sheet = _sheet(cases, labels, list(data["method"]), TO_TARGET)
-    (ax,) = sheet.axes
+    grid = _sheet(cases, labels, list(data["method"]), TO_TARGET)
+    (ax,) = grid.axes
     missed = _axis(ax, data["iterations"].clip(lower=1).fillna(np.inf))
     for row, (name, own) in enumerate(lines):
         if own is None:
@@ -158,7 +157,7 @@ def _seeds(cases: StudyView, rows: pd.DataFrame) -> Iterator[Drawing]:
     )
     about = Rendered("seeds", "The spread over seeds", caption, headline=True)
     yield Drawing(
-        about, sheet.finished(), data[["instance", "method", "steps", "splitting", "step", "iterations"]]
+        about, grid.finish(), data[["instance", "method", "steps", "splitting", "step", "iterations"]]
     )
 
 

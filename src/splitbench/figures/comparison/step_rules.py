@@ -8,9 +8,9 @@ import numpy as np
 from splitbench.experiment.step_rules import BALANCED, CERTIFIED, LOCAL, MAX_COST, PUBLISHED, RULE_NAMES
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import linear_axis, log_axis
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary.formatting import counted
 
@@ -27,14 +27,10 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
     if rules.empty:
         return
     keys = [style.key(name, **_LOOKS[rule]) for rule, name in RULE_NAMES.items()]
-    sheet = Sheet(
-        1,
-        x="iterations, as a multiple of those at the best step",
-        y="share of sweeps",
-        keys=keys,
-        title_lines=0,
+    grid = PanelGrid(
+        1, xlabel="iterations, as a multiple of those at the best step", ylabel="share of sweeps", legend=keys
     )
-    (ax,), total = sheet.axes, len(rules) // len(RULE_NAMES)
+    (ax,), total = grid.axes, len(rules) // len(RULE_NAMES)
     log_axis(ax, "x", (0.93, 30))
     linear_axis(ax, "y", (0, 1.02), 6)
     for rule in RULE_NAMES:
@@ -48,4 +44,4 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
         "iterations that a pilot or the balancing spend on choosing are not counted."
     )
     about = Rendered("step_rules", "Choosing the step beforehand", caption, headline=True)
-    yield Drawing(about, sheet.finished(), rules.drop(columns="note"))
+    yield Drawing(about, grid.finish(), rules.drop(columns="note"))

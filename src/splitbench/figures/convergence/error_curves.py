@@ -12,10 +12,10 @@ from splitbench.experiment.ranking import DEFAULT, RUN, TUNED
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves
 from splitbench.figures.toolkit.curves import Curve, Panel
+from splitbench.figures.toolkit.layout import COLUMN_WIDTH, PanelGrid
 from splitbench.figures.toolkit.paging import entry_page_name
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import DIVIDER, span
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.measurement.target import TARGET
 from splitbench.summary import printed_names, selection
@@ -81,34 +81,33 @@ def _figure(cases: StudyView, case: InstanceInfo, x: str, about: Rendered) -> It
     panels += [_with_set_up(panel) for panel in panels if x == "seconds"]
     every = [curve for panel in panels for curve in panel.curves]
     residual = {curve.quantity for curve in every} == {"relative residual"}
-    sheet = Sheet(
+    grid = PanelGrid(
         len(panels),
         columns,
-        x=_AXES[x],
-        y="relative residual" if residual else "relative distance to the solution",
-        keys=curves.keys(panels),
+        xlabel=_AXES[x],
+        ylabel="relative residual" if residual else "relative distance to the solution",
+        legend=curves.keys(panels),
         heading=case.title,
-        height=1.8,
-        right=0.1 if about.headline else 0.2,
-        shared=True,
-        narrow=about.headline,
+        panel_height=1.8,
+        same_y=True,
+        width=COLUMN_WIDTH if about.headline else None,
     )
     low, high = curves.limits_of(every)
     up = max(low, DEPTH), high
     across = span(
         *(curve.x[: (curve.y > DEPTH).nonzero()[0].max(initial=0) + 2] for curve in every), pad=0.03
     )
-    for ax, panel in zip(sheet.axes, panels, strict=True):
+    for ax, panel in zip(grid.axes, panels, strict=True):
         curves.panel(ax, panel.curves, across, up)
         ax.axhline(TARGET, **DIVIDER)
-        sheet.title(ax, *panel.title)
+        grid.set_title(ax, *panel.title)
     caption = (
         f"The leading methods and the baselines on {case.description}, each on its best splitting. "
         f"{curves.DEFAULT_STEP} {curves.TUNED_STEP} The dotted line is the target. Where the solution is "
         f"unknown or not unique, the residual stands for the distance.{_WORDS[x]}"
     )
     data = curves.table(panels, x, "steps", *((*_TIMES, "set_up") if x == "seconds" else ()), bounds=False)
-    yield Drawing(replace(about, caption=caption), sheet.finished(), data)
+    yield Drawing(replace(about, caption=caption), grid.finish(), data)
 
 
 def main(cases: StudyView) -> Iterator[Drawing]:

@@ -7,10 +7,10 @@ import numpy as np
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
 from splitbench.figures.toolkit.curves import Curve, Panel
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.paging import page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import span
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import listing
@@ -70,16 +70,16 @@ def _figure(quantity: str, page: int, panels: Sequence[Panel]) -> Drawing:
     title, label, bound, opening = _WORDS[quantity]
     own = any(printed_names.is_user_method(curve.method) for panel in panels for curve in panel.curves)
     keys = curves.keys(panels, "published or claimed bound" if own else bound)
-    sheet = Sheet(len(panels), x="iteration k", y=label, keys=keys, title_lines=2)
-    for ax, panel in zip(sheet.axes, panels, strict=True):
+    grid = PanelGrid(len(panels), xlabel="iteration k", ylabel=label, legend=keys)
+    for ax, panel in zip(grid.axes, panels, strict=True):
         across = span([1], *(curve.x for curve in panel.curves), pad=0.02)
         curves.panel(ax, panel.curves, across, curves.limits_of(panel.curves, bounds=True))
-        sheet.title(ax, *panel.title)
+        grid.set_title(ax, *panel.title)
     instances = dict.fromkeys(panel.curves[0].run["instance"] for panel in panels)
     caption = (
         f"{opening} Dashed lines are the bounds, in each method's colour; some coincide. "
         f"{curves.DEFAULT_STEP} {curves.ARRIVED} Instances: {listing(instances, 16)}."
     )
     return Drawing(
-        Rendered(page_name(quantity, page), title, caption), sheet.finished(), curves.table(panels, "k")
+        Rendered(page_name(quantity, page), title, caption), grid.finish(), curves.table(panels, "k")
     )

@@ -12,12 +12,12 @@ from splitbench.figures import Rendered
 from splitbench.figures.toolkit import curves, style
 from splitbench.figures.toolkit.columns import grouped, require_one_instance
 from splitbench.figures.toolkit.curves import Curve, Panel
-from splitbench.figures.toolkit.lettering import literal
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.paging import entry_page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import linear_axis, log_axis, span
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.figures.toolkit.text import escaped_label
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import listing
 from splitbench.summary.instances import EntryInfo, InstanceInfo
@@ -46,7 +46,7 @@ def plot(traces: pd.DataFrame, ax: Axes) -> Axes:
     ax.set(yscale="log", xlabel="iteration", ylabel="relative error")
     if shown:
         up = curves.limits_of(every := [curve for _, curve in shown])
-        curves.paint(ax, every, up, [{"label": literal(label)} for label, _ in shown])
+        curves.paint(ax, every, up, [{"label": escaped_label(label)} for label, _ in shown])
         ax.set_ylim(up)
     return ax
 
@@ -80,20 +80,20 @@ def _figure(cases: StudyView, group: EntryInfo, page: int, panels: Sequence[Pane
     every = [curve for panel in panels for curve in panel.curves]
     residual = [printed_names.method(curve.method) for curve in every if curve.run["measure"] == "residual"]
     bounded = (curve.method for curve in every if np.isfinite(curve.bound).any())
-    sheet = Sheet(
+    grid = PanelGrid(
         len(panels),
         2,
-        x="iteration",
-        y="relative residual" if len(residual) == len(every) else "relative error",
-        keys=curves.keys(panels, style.layer_name("bound", bounded)),
+        xlabel="iteration",
+        ylabel="relative residual" if len(residual) == len(every) else "relative error",
+        legend=curves.keys(panels, style.layer_name("bound", bounded)),
         heading=group.typical.title,
-        height=1.7,
-        shared=True,
+        panel_height=1.7,
+        same_y=True,
     )
     across, up = span([1], *(curve.x for curve in every), pad=0.02), curves.limits_of(every)
-    for ax, panel in zip(sheet.axes, panels, strict=True):
+    for ax, panel in zip(grid.axes, panels, strict=True):
         curves.panel(ax, panel.curves, across, up)
-        sheet.title(ax, ": ".join(panel.title))
+        grid.set_title(ax, ": ".join(panel.title))
     caption = (
         f"Error against iteration on {group.typical.description}. {curves.DEFAULT_STEP} {curves.TUNED_STEP} "
         f"{_ERROR_MEANS} A dashed line is "
@@ -108,7 +108,7 @@ def _figure(cases: StudyView, group: EntryInfo, page: int, panels: Sequence[Pane
     about = Rendered(
         entry_page_name("errors", group, page), f"Error against iteration: {group.title}", caption, group.name
     )
-    return Drawing(about, sheet.finished(), curves.table(panels, "k", "steps"))
+    return Drawing(about, grid.finish(), curves.table(panels, "k", "steps"))
 
 
 def _published(cases: StudyView, group: EntryInfo) -> Drawing:
@@ -129,15 +129,17 @@ def _published(cases: StudyView, group: EntryInfo) -> Drawing:
         for key, name in EXPERIMENT_CURVES.items()
     ]
     keys.append(style.key("published bound", **style.LAYERS["bound"]))
-    sheet = Sheet(len(panels), 2, x="iteration", y="relative error", keys=keys, heading=group.title)
-    for ax, panel in zip(sheet.axes, panels, strict=True):
+    grid = PanelGrid(
+        len(panels), 2, xlabel="iteration", ylabel="relative error", legend=keys, heading=group.title
+    )
+    for ax, panel in zip(grid.axes, panels, strict=True):
         last = max((curve.x[-1] for curve in panel.curves), default=1)
         linear_axis(ax, "x", (0, 1.04 * max(last, 1)), 6)
         log_axis(ax, "y", up := curves.limits_of(panel.curves))
         curves.paint(
             ax, panel.curves, up, [looks[curve.run["splitting"], curve.method] for curve in panel.curves]
         )
-        sheet.title(ax, *panel.title)
+        grid.set_title(ax, *panel.title)
     caption = (
         "The six curves of Briceño-Arias and Pustelnik's denoising experiment, under their names there, on "
         f"{listing(case.description for case in chosen)}. {curves.DEFAULT_STEP} {_ERROR_MEANS} Markers "
@@ -147,4 +149,4 @@ def _published(cases: StudyView, group: EntryInfo) -> Drawing:
     about = Rendered(entry_page_name("published", group), title, caption, group.name)
     data = curves.table(panels, "k")
     names = [EXPERIMENT_CURVES[key] for key in zip(data["splitting"], data["method"], strict=True)]
-    return Drawing(about, sheet.finished(), data.assign(curve=names))
+    return Drawing(about, grid.finish(), data.assign(curve=names))

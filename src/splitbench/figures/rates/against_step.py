@@ -13,7 +13,7 @@ from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.columns import booleans, floats, grouped, require_one_instance
-from splitbench.figures.toolkit.lettering import literal
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.paging import entry_page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import (
@@ -25,8 +25,8 @@ from splitbench.figures.toolkit.scales import (
     span,
     strip,
 )
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.figures.toolkit.text import escaped_label
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import listing
 from splitbench.summary.instances import EntryInfo
@@ -138,8 +138,8 @@ def plot(runs: pd.DataFrame, ax: Axes) -> Axes:
     ax.set(xscale="log", yscale="log", xlabel="step τ", ylabel=PER_DIGIT)
     for (_, splitting, method), sweep in found.items():
         label = method if runs["splitting"].nunique() == 1 else f"{method} on {splitting}"
-        layers(ax, sweep, literal(label), tinted=len(found) > 1)
-        proved(ax, sweep, literal(label), color=style.look(method).colour)
+        layers(ax, sweep, escaped_label(label), tinted=len(found) > 1)
+        proved(ax, sweep, escaped_label(label), color=style.look(method).colour)
     if len(found) == 1:
         shade(ax, sweep, ax.get_xlim()[1])
     return ax
@@ -194,16 +194,15 @@ def _figure(group: EntryInfo, page: int, panels: Sequence[Panel], empty: list[st
     titles = [
         [*_names(shown), *[printed_names.splitting(splitting)] * several] for splitting, shown in panels
     ]
-    lines = max(map(len, titles))
     splittings = listing(map(printed_names.splitting, runs["splitting"].unique()))
     heading = group.typical.title + ("" if several else f": {splittings}")
-    sheet = Sheet(
-        len(panels), x="step τ", y=PER_DIGIT, keys=keys, title_lines=lines, shared=True, heading=heading
+    grid = PanelGrid(
+        len(panels), xlabel="step τ", ylabel=PER_DIGIT, legend=keys, same_y=True, heading=heading
     )
     limits = limits_of(runs)
-    for ax, (_, shown), title in zip(sheet.axes, panels, titles, strict=True):
+    for ax, (_, shown), title in zip(grid.axes, panels, titles, strict=True):
         panel(ax, shown, limits)
-        sheet.title(ax, *title)
+        grid.set_title(ax, *title)
     caption = (
         f"Rate against step on {group.typical.description}, split as {splittings}. "
         f"{PER_DIGIT_MEANS} Lines join the swept steps: the {printed_names.published_or_claimed(bounded)} "
@@ -226,4 +225,4 @@ def _figure(group: EntryInfo, page: int, panels: Sequence[Panel], empty: list[st
     about = Rendered(
         entry_page_name("rates", group, page), f"Rate against step: {group.title}", caption, group.name
     )
-    return Drawing(about, sheet.finished(), runs[COLUMNS])
+    return Drawing(about, grid.finish(), runs[COLUMNS])

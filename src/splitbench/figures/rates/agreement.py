@@ -11,9 +11,9 @@ from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.columns import floats, grouped
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.measurement.agreement import AGREEMENT
 from splitbench.summary.formatting import counted
@@ -75,9 +75,9 @@ def finding(runs: pd.DataFrame) -> str:
 def _prediction(runs: pd.DataFrame, names: Mapping[str, str]) -> Drawing:
     look: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "none"}
     keys = [style.key(f"by the {name}", color=_TINTS[layer], **look) for layer, name in names.items()]
-    sheet = Sheet(1, x=_X, y=_Y, keys=keys, height=2.4, title_lines=0)
+    grid = PanelGrid(1, xlabel=_X, ylabel=_Y, legend=keys, panel_height=2.4)
     for layer in names:
-        scatter(sheet.axes[0], runs, layer, limits_of(runs), _TINTS[layer])
+        scatter(grid.axes[0], runs, layer, limits_of(runs), _TINTS[layer])
     caption = (
         f"The measured rate of {counted(len(runs), 'run')} on "
         f"{counted(runs['instance'].nunique(), 'instance')}, "
@@ -85,7 +85,7 @@ def _prediction(runs: pd.DataFrame, names: Mapping[str, str]) -> Drawing:
         f"{PER_DIGIT_MEANS} {finding(runs)}"
     )
     about = Rendered("prediction", "What predicts the measured rate", caption, headline=True)
-    return Drawing(about, sheet.finished(), runs[COLUMNS].drop(columns="tight"))
+    return Drawing(about, grid.finish(), runs[COLUMNS].drop(columns="tight"))
 
 
 def draw(cases: StudyView) -> Iterator[Drawing]:
@@ -96,11 +96,11 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
     bounded = set(runs["method"][runs["bound"].notna()])
     yield _prediction(runs, {name: style.layer_name(name, bounded) for name in layers if name != "tight"})
     keys = style.method_keys(runs["method"])
-    sheet = Sheet(len(layers), x=_X, y=_Y, keys=keys, aspect=1, shared=True)
-    for ax, layer in zip(sheet.axes, layers, strict=True):
+    grid = PanelGrid(len(layers), xlabel=_X, ylabel=_Y, legend=keys, aspect=1, same_y=True)
+    for ax, layer in zip(grid.axes, layers, strict=True):
         scatter(ax, runs, layer, limits_of(runs))
         count = int(np.isfinite(per_digit(floats(runs, layer))).sum())
-        sheet.title(ax, f"{style.layer_name(layer, bounded)}, {counted(count, 'run')}")
+        grid.set_title(ax, f"{style.layer_name(layer, bounded)}, {counted(count, 'run')}")
     caption = (
         f"The measured rate of every run against each rate predicted for it. {PER_DIGIT_MEANS} On the "
         "diagonal the prediction is exact; below it the run is faster. A predicted rate of 0, or of 1 or "
@@ -109,4 +109,4 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
     caption += " Where a method's markers would overlap, one stands for all." if len(runs) > _CROWD else ""
     caption += f" {finding(runs)}" if "local" in layers else ""
     about = Rendered("agreement", "Predicted against measured rates", caption)
-    yield Drawing(about, sheet.finished(), runs[COLUMNS])
+    yield Drawing(about, grid.finish(), runs[COLUMNS])

@@ -9,9 +9,9 @@ from splitbench.figures import Rendered
 from splitbench.figures.rates import against_step, agreement
 from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.columns import floats
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
 from splitbench.summary.instances import InstanceInfo
@@ -56,13 +56,13 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
     keys += (
         [style.key("certified rate", **against_step.CERTIFIED)] if sweep["certified"].notna().any() else []
     )
-    sheet = Sheet(1, x="step τ", y=PER_DIGIT, keys=keys, height=2.1)
-    (ax,) = sheet.axes
+    grid = PanelGrid(1, xlabel="step τ", ylabel=PER_DIGIT, legend=keys, panel_height=2.1)
+    (ax,) = grid.axes
     log_axis(ax, "x", span(sweep["step"]))
     log_axis(ax, "y", against_step.limits_of(sweep))
     against_step.layers(ax, sweep, size=4)
     against_step.proved(ax, sweep)
-    sheet.title(ax, f"{case.title}: {printed_names.method(method)}")
+    grid.set_title(ax, f"{case.title}: {printed_names.method(method)}")
     caption = (
         f"The rates of {printed_names.method(method)} against its step on {case.description}, split as "
         f"{printed_names.splitting(splitting)}: the {printed_names.published_or_claimed([method])} bound, the tight worst case over all "
@@ -71,6 +71,4 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
         f"rates lie apart. {PER_DIGIT_MEANS}"
     )
     about = Rendered("four_rates", "Bound, worst case, prediction and measurement", caption, headline=True)
-    yield Drawing(
-        about, sheet.finished(), sweep[[*agreement.COLUMNS, "measured_error", *against_step.PROVED]]
-    )
+    yield Drawing(about, grid.finish(), sweep[[*agreement.COLUMNS, "measured_error", *against_step.PROVED]])

@@ -17,10 +17,10 @@ from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.columns import booleans, floats, grouped
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.paging import page_name, paginate
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import log_axis, per_digit, set_ticks
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.model.parameters import RELAXATION, parse_parameters
 from splitbench.summary import printed_names
@@ -116,14 +116,13 @@ def _figure(name: str, maps: Sequence[Map], y: str) -> Drawing:
     keys: list[Any] = [style.key("fastest measured", **_BEST["measured"])]
     keys += [style.key("least bound", **_BEST["bound"])] if data["bound"].notna().any() else []
     keys.append(Patch(color=style.PALE, label="no rate fitted"))
-    lines = 2 + named
-    sheet = Sheet(len(maps), x="step τ", y=y, keys=keys, title_lines=lines, right=0.6, gap=0.36)
-    for ax, (group, runs) in zip(sheet.axes, maps, strict=True):
+    grid = PanelGrid(len(maps), xlabel="step τ", ylabel=y, legend=keys)
+    for ax, (group, runs) in zip(grid.axes, maps, strict=True):
         painted, first = _paint(ax, runs), runs.iloc[0]
         method = printed_names.method(first["method"]) if named else ""
         varied = "" if relaxed else f": {printed_names.method_parameter(first['method'], first['varied'])}"
-        sheet.title(ax, group, printed_names.splitting(first["splitting"]), method + varied)
-    sheet.colourbar(painted, "times the fastest", [1, 10, _SLOWEST], ["1", "10", f"≥{_SLOWEST}"])
+        grid.set_title(ax, group, printed_names.splitting(first["splitting"]), method + varied)
+    grid.add_colourbar(painted, "times the fastest", [1, 10, _SLOWEST], ["1", "10", f"≥{_SLOWEST}"])
     what = "relaxation" if relaxed else "parameter"
     caption = (
         f"The measured rate of {listing(map(printed_names.method, style.ordered(data['method'])))} over step and "
@@ -132,4 +131,4 @@ def _figure(name: str, maps: Sequence[Map], y: str) -> Drawing:
         f"Instances: {listing(dict.fromkeys(data['instance']), 20)}."
     )
     columns = [*SWEEP, "varied", "value", "step", "bound", "measured", "slowdown"]
-    return Drawing(Rendered(name, f"Rate over step and {what}", caption), sheet.finished(), data[columns])
+    return Drawing(Rendered(name, f"Rate over step and {what}", caption), grid.finish(), data[columns])

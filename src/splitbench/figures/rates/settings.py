@@ -8,10 +8,10 @@ import pandas as pd
 from splitbench.figures import Rendered
 from splitbench.figures.rates import against_step
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.paging import entry_page_name
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import listing
@@ -52,14 +52,14 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
             continue
         runs = pd.concat([sweep for _, sweeps in panels for sweep in sweeps])
         keys = [*style.method_keys(runs["method"]), *style.layer_keys(["bound"], set(runs["method"]))]
-        count, lines = len(panels), len(chosen[0].setting) + 1
-        sheet = Sheet(count, x="step τ", y=PER_DIGIT, keys=keys, title_lines=lines, heading=group.title)
-        for ax, (case, sweeps) in zip(sheet.axes, panels, strict=True):
+        count = len(panels)
+        grid = PanelGrid(count, xlabel="step τ", ylabel=PER_DIGIT, legend=keys, heading=group.title)
+        for ax, (case, sweeps) in zip(grid.axes, panels, strict=True):
             log_axis(ax, "x", span(np.concatenate([sweep["step"] for sweep in sweeps])))
             log_axis(ax, "y", span(*(per_digit(sweep[["bound", "measured"]]) for sweep in sweeps)))
             for sweep in sweeps:
                 against_step.layers(ax, sweep, tinted=True, shown=("bound",), size=2.4)
-            sheet.title(ax, *case.labels, printed_names.splitting(sweeps[0]["splitting"].iloc[0]))
+            grid.set_title(ax, *case.labels, printed_names.splitting(sweeps[0]["splitting"].iloc[0]))
         caption = (
             "Measured rates (markers) over the bounds (dashed lines), within each method's range "
             f"of steps, on the instances {listing(dict.fromkeys(runs['instance']), _MOST_PANELS)}: the "
@@ -72,6 +72,6 @@ def draw(cases: StudyView) -> Iterator[Drawing]:
         about = Rendered(entry_page_name("settings", group), title, caption, group.name)
         yield Drawing(
             about,
-            sheet.finished(),
+            grid.finish(),
             runs[[c for c in against_step.COLUMNS if c not in ("tight", "local", *against_step.PROVED)]],
         )

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from splitbench.figures import Rendered
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, linear_axis, log_axis, per_digit
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import number
@@ -58,15 +58,15 @@ def _smooth() -> Drawing:
         style.key(printed_names.method(name), **style.joined(name, filled=True) | _UNDER.get(name, {}))
         for name in FIVE_METHODS
     ]
-    sheet = Sheet(len(CHOICES), x="step τ", y="contraction factor", keys=keys, shared=True)
+    grid = PanelGrid(len(CHOICES), xlabel="step τ", ylabel="contraction factor", legend=keys, same_y=True)
     tables = []
-    for ax, c in zip(sheet.axes, CHOICES, strict=True):
+    for ax, c in zip(grid.axes, CHOICES, strict=True):
         log_axis(ax, "x", _STEPS)
         linear_axis(ax, "y", (0, 1.02), 6)
         for method in FIVE_METHODS:
             tables.append(rows := _factors(method, c).drop(columns="tight"))
             _curve(ax, rows, rows["bound"], **_UNDER.get(method, {}))
-        sheet.title(ax, _named(c))
+        grid.set_title(ax, _named(c))
     caption = (
         "The published contraction factor of the five methods against the step, in the smooth setting. f "
         "is ρ-strongly convex, and the gradients of f and g are Lipschitz with constants 1/α and 1/β. Each "
@@ -74,17 +74,17 @@ def _smooth() -> Drawing:
         "swapped FBS are wider, so that they show where others run over them."
     )
     about = Rendered("factors", "Published factor against step", caption)
-    return Drawing(about, sheet.finished(), pd.concat(tables))
+    return Drawing(about, grid.finish(), pd.concat(tables))
 
 
 def _both() -> Drawing:
     keys = [style.key(f"{name}, published", color=style.INK, linestyle=line) for name, line in _LINES.items()]
     keys.append(style.key("tight", **_TIGHT))
     count, x = len(FIVE_METHODS) * len(CHOICES), "step τ"
-    sheet = Sheet(
-        count, len(FIVE_METHODS), x=x, y=PER_DIGIT, keys=keys, title_lines=2, aspect=1.15, shared=True
+    grid = PanelGrid(
+        count, len(FIVE_METHODS), xlabel=x, ylabel=PER_DIGIT, legend=keys, aspect=1.15, same_y=True
     )
-    tables, axes = [], iter(sheet.axes)
+    tables, axes = [], iter(grid.axes)
     for c in CHOICES:
         for method in FIVE_METHODS:
             ax = next(axes)
@@ -95,7 +95,7 @@ def _both() -> Drawing:
                 _curve(ax, rows, per_digit(rows["bound"]), linestyle=_LINES[setting], **hollow)
             log_axis(ax, "x", (_STEPS[0], min(_STEPS[1], 1.5 * rows["step"].max())))
             log_axis(ax, "y", (1, 600))
-            sheet.title(ax, printed_names.method(method), f"β = {number(c.beta)}, ρ = {number(c.rho)}")
+            grid.set_title(ax, printed_names.method(method), f"β = {number(c.beta)}, ρ = {number(c.rho)}")
     caption = (
         "The factors for cocoercive equations (dotted) beside those for smooth minimisation (solid), at α "
         f"= 1. {PER_DIGIT_MEANS} Markers are at the published best steps. Grey bands are the tight factors; "
@@ -103,7 +103,7 @@ def _both() -> Drawing:
         "coincide."
     )
     about = Rendered("cocoercive", "Cocoercive factors beside the smooth ones", caption)
-    return Drawing(about, sheet.finished(), pd.concat(tables))
+    return Drawing(about, grid.finish(), pd.concat(tables))
 
 
 def draw(cases: StudyView) -> Iterator[Drawing]:

@@ -16,9 +16,9 @@ from splitbench.arrays import Array
 from splitbench.figures import Rendered
 from splitbench.figures.theory import momentum
 from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import log_axis, per_digit
-from splitbench.figures.toolkit.sheet import Sheet
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import listing, number
@@ -67,11 +67,11 @@ def _regions(ax: Axes, costs: Array, methods: Sequence[str] = tuple(FIVE_METHODS
 
 
 def _winners(table: pd.DataFrame) -> Drawing:
-    sheet = Sheet(4, 2, x="αρ", y="β/α", aspect=0.7, shared=True)
+    panels = PanelGrid(4, 2, xlabel="αρ", ylabel="β/α", aspect=0.7, same_y=True)
     winners = []
-    for ax, (setting, kind) in zip(sheet.axes, product(SETTINGS, _KINDS), strict=True):
+    for ax, (setting, kind) in zip(panels.axes, product(SETTINGS, _KINDS), strict=True):
         _regions(ax, costs := _costs(table, setting, kind))
-        sheet.title(ax, f"{setting}, by {_KINDS[kind]} factors")
+        panels.set_title(ax, f"{setting}, by {_KINDS[kind]} factors")
         rows = table[table["setting"] == setting]
         wide = rows.pivot(index=["beta_over_alpha", "alpha_rho"], columns="method", values=kind)[
             list(FIVE_METHODS)
@@ -86,7 +86,7 @@ def _winners(table: pd.DataFrame) -> Drawing:
         f"cost. Borders are interpolated on a grid of {len(_X)} × {len(_Y)} points."
     )
     caption += f" Never best on this grid: {listing(never)}." if never else ""
-    return Drawing(Rendered("winners", "Which method wins", caption), sheet.finished(), data)
+    return Drawing(Rendered("winners", "Which method wins", caption), panels.finish(), data)
 
 
 def _with_momentum(table: pd.DataFrame) -> Drawing:
@@ -97,18 +97,18 @@ def _with_momentum(table: pd.DataFrame) -> Drawing:
     keys = [style.key(printed_names.method(name), color=style.look(name).colour) for name in momentum.RIVALS]
     keys += style.method_keys(momentum.METHODS, style.joined)
     keys.append(style.key("with g = 0", color=style.INK, linewidth=0.7, linestyle=(0, (1, 1))))
-    sheet = Sheet(2, x="αρ", keys=keys, gap=0.6)
-    lines, regions = sheet.axes
+    panels = PanelGrid(2, xlabel="αρ", legend=keys)
+    lines, regions = panels.axes
     momentum.curves(lines, tuned, _X)
     lines.set_ylabel("iterations, over those of 1 − √(αρ)")
-    sheet.title(lines, "each method at its best")
+    panels.set_title(lines, "each method at its best")
     _regions(regions, costs, methods)
     contours = regions.contour(
         _X, _Y, behind, _BEHIND, colors=style.GREY, linewidths=0.5, linestyles="dashed"
     )
     regions.clabel(contours, fmt=lambda level: f"{level:g}×", fontsize=6, colors=style.INK)
     regions.set_ylabel("β/α")
-    sheet.title(regions, "the winner, and how far momentum is behind it")
+    panels.set_title(regions, "the winner, and how far momentum is behind it")
 
     winner = np.array(methods)[costs.argmin(axis=0)]
     gradients = [methods.index(name) for name in ("gd", "fbs", *momentum.METHODS)]
@@ -134,7 +134,7 @@ def _with_momentum(table: pd.DataFrame) -> Drawing:
     }
     grid = pd.DataFrame({name: value.ravel() for name, value in cells.items()})
     data = pd.concat([tuned.assign(panel="a"), grid.assign(panel="b")])
-    return Drawing(Rendered("momentum", "Which method wins, with momentum", caption), sheet.finished(), data)
+    return Drawing(Rendered("momentum", "Which method wins, with momentum", caption), panels.finish(), data)
 
 
 def _slack(table: pd.DataFrame) -> Drawing:
@@ -142,22 +142,20 @@ def _slack(table: pd.DataFrame) -> Drawing:
     data = data.assign(slack=per_digit(data["bound"]) / per_digit(data["tight"]))
     worst = float(data["slack"].max())
     levels = [1 - _TIE, 1.01, *np.linspace(1, np.ceil(10 * worst) / 10, round(np.ceil(10 * worst)) - 9)[1:]]
-    sheet = Sheet(2, x="αρ", y="β/α", right=0.62, shared=True)
-    for ax, setting in zip(sheet.axes, SETTINGS, strict=True):
+    panels = PanelGrid(2, xlabel="αρ", ylabel="β/α", same_y=True)
+    for ax, setting in zip(panels.axes, SETTINGS, strict=True):
         _frame(ax)
         slack = data["slack"][data["setting"] == setting].to_numpy().reshape(len(_Y), len(_X))
         painted = ax.contourf(_X, _Y, slack, levels, cmap="Greens")
-        sheet.title(ax, f"{setting}: at most {number(slack.max())} on this grid")
+        panels.set_title(ax, f"{setting}: at most {number(slack.max())} on this grid")
     ticks = levels[1 :: 1 + len(levels) // 8]
-    sheet.colourbar(painted, "published over tight iterations", ticks, [number(tick) for tick in ticks])
+    panels.add_colourbar(painted, "published over tight iterations", ticks, [number(tick) for tick in ticks])
     caption = (
         "The slack of the published factor of DRS: the iterations per digit that it promises at its best "
         "step, over those that the tight factor promises at its own. The palest band is within 1%. αρ is "
         "the inverse condition number of f, and β/α grows as g becomes smoother."
     )
-    return Drawing(
-        Rendered("slack", "The slack of the published DRS factor", caption), sheet.finished(), data
-    )
+    return Drawing(Rendered("slack", "The slack of the published DRS factor", caption), panels.finish(), data)
 
 
 def draw(cases: StudyView) -> Iterator[Drawing]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import matplotlib.style
 from matplotlib.lines import Line2D
 
-from splitbench.figures.toolkit.lettering import printable
-from splitbench.figures.toolkit.typeface import families
+from splitbench.figures.toolkit.fonts import font_families
+from splitbench.figures.toolkit.text import printable
 from splitbench.summary import printed_names
 
 INK, GREY, PALE = "#1a1a1a", "#6e6e6e", "#e9e9e9"
@@ -90,7 +90,15 @@ _RC: dict[Any, Any] = {
     "font.size": 7,
     "axes.titlesize": 7,
     "axes.labelsize": 7,
+    "figure.labelsize": 7,
+    "figure.titlesize": 7.5,
+    "legend.title_fontsize": 7.5,
     "legend.fontsize": 6.5,
+    "legend.borderpad": 0.2,
+    "axes.labelpad": 3,
+    "figure.subplot.wspace": 0.1,
+    "figure.subplot.hspace": 0,
+    "figure.dpi": 200,
     "xtick.labelsize": 6.5,
     "ytick.labelsize": 6.5,
     "text.parse_math": False,
@@ -134,7 +142,7 @@ _LOOKS = {
 @contextmanager
 def paper() -> Iterator[None]:
     """Our settings over Matplotlib's defaults, whatever the user's are. Theirs come back afterwards."""
-    with matplotlib.style.context(["default", _RC | {"font.family": families()}]):
+    with matplotlib.style.context(["default", _RC | {"font.family": font_families()}]):
         yield
 
 
