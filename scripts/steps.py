@@ -15,10 +15,9 @@ from agreement import instances
 
 from splitbench import registry
 from splitbench.engine.run import Run
-from splitbench.experiment.step_rules import CERTIFIED, MAX_COST
+from splitbench.experiment.step_rules import CERTIFIED, MAX_COST, RULE_NAMES
 from splitbench.experiment.sweeping import sweep_method
 from splitbench.experiment.tables import SWEEP, Row
-from splitbench.figures.comparison.step_rules import RULE_NAMES
 from splitbench.model.claims import default_step, in_range, obstacle
 from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION

@@ -87,7 +87,7 @@ def test_a_curve_is_of_one_value_and_a_map_of_one_parameter(study):
     ax = splitbench.plot_rates(study.runs[study.runs.method == "Inertial"], Figure().add_subplot())
     (line,) = (line for line in ax.lines if "local" in line.get_label())
     np.testing.assert_allclose(10 ** (-1 / line.get_ydata()), [radius(tau, 0.25, 1) for tau in (0.3, 0.8)])
-    with style.paper():
+    with style.paper_style(study):
         (drawing,) = parameters.draw(StudyView(study))
     shown = drawing.data.groupby("varied").parameters.agg(set)
     assert shown["inertia"] == {f"inertia={value} repeats=1" for value in (0, 0.25, 0.5)}

@@ -1,35 +1,38 @@
-"""The figures of a study. They read its tables and never solve; docs/figures.md says how to read each.
+"""The figures of a study. They read its tables, and never run a method.
 
-Matplotlib is imported on first use, so that planning a study stays quick.
+Each module of `comparison`, `convergence`, `rates` and `theory` draws one kind of figure, with the help of
+`toolkit`. `naming` lists them all, and docs/figures.md says how to read each. Matplotlib is imported on first
+use, so that planning a study stays quick.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from splitbench.errors import unknown
-from splitbench.figures.naming import KINDS
+from splitbench.figures.naming import ENTRY, KINDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
+    from splitbench.figures.toolkit.saving import Drawing
     from splitbench.storage.study import Study
 
 __all__ = ["PARTS", "Rendered", "plot_errors", "plot_rates", "render"]
 
-# The kinds of each part.
-_KINDS = {
-    "overview": tuple(kind for kind, (scope, *_) in KINDS.items() if scope != "entry"),
+# The drawing functions that `render` calls for each value of its argument `part`.
+_KINDS_OF_PART = {
+    "overview": tuple(function for function, kind in KINDS.items() if kind.scope != ENTRY),
     "rates": ("rates.against_step.draw", "rates.settings.draw"),
     "errors": ("convergence.under_bounds.draw", "comparison.iterations.draw", "convergence.estimates.draw"),
-    "costs": ("convergence.error_curves.calls", "convergence.error_curves.seconds"),
+    "costs": ("convergence.error_curves.draw_by_calls", "convergence.error_curves.draw_by_seconds"),
 }
-PARTS = tuple(_KINDS)
+PARTS = tuple(_KINDS_OF_PART)
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,9 @@ class Rendered:
     """A figure that was written as NAME.pdf, NAME.png and NAME.csv.
 
     Attributes:
-        name: of its three files.
-        title: plain text.
-        caption: the same.
+        name: the name of its three files, without their suffix.
+        title: its title, as plain text.
+        caption: its caption, as plain text.
         group: the entry of the config that it shows; None for the whole study, or for theory alone.
         timed: whether it shows seconds, and so differs from run to run.
         headline: whether it is a main figure. The others are the appendix.
@@ -58,9 +61,9 @@ class Rendered:
     name: str
     title: str
     caption: str
-    group: str | None = None  # the config entry that it shows; None for the whole study, or theory alone
-    timed: bool = False  # it shows wall-clock time, so it differs from run to run
-    headline: bool = False  # it is a main figure, of a column's width; the others are the appendix
+    group: str | None = None
+    timed: bool = False
+    headline: bool = False
 
 
 def render(study: Study, folder: str | Path, part: str | None = None) -> list[Rendered]:
@@ -80,25 +83,35 @@ def render(study: Study, folder: str | Path, part: str | None = None) -> list[Re
         ...     [figure.name for figure in render(study, folder, "rates")]
         ['rates-lasso']
     """
-    if part is not None and part not in _KINDS:
+    if part is None:
+        return render_kinds(study, Path(folder), KINDS)
+    if part not in _KINDS_OF_PART:
         raise unknown("part of the figures", part, PARTS)
-    return render_kinds(study, Path(folder), _KINDS[part] if part else KINDS)
+    return render_kinds(study, Path(folder), _KINDS_OF_PART[part])
 
 
 def render_kinds(study: Study, folder: Path, kinds: Iterable[str], theory: bool = False) -> list[Rendered]:
-    """The figures of some of `naming.KINDS`. With `theory`, those of theory alone need no instances."""
+    """Write the figures of some keys of `naming.KINDS`.
+
+    The figures of theory alone are left out for a study of one instance or none, unless `theory` is true.
+    """
     from splitbench.figures.toolkit.saving import save
-    from splitbench.figures.toolkit.study_view import StudyView
-    from splitbench.figures.toolkit.style import paper
-    from splitbench.summary.printed_names import names_of
+    from splitbench.figures.toolkit.style import paper_style
 
     folder.mkdir(parents=True, exist_ok=True)
-    cases = StudyView(study, theory)
-    with paper(), names_of(study):
-        functions = [
-            getattr(import_module(f"{__name__}.{m}"), f) for m, f in (k.rsplit(".", 1) for k in kinds)
-        ]
-        return [save(drawing, folder) for function in functions for drawing in function(cases)]
+    with paper_style(study):
+        return [save(drawing, folder) for drawing in draw_kinds(study, kinds, theory)]
+
+
+def draw_kinds(study: Study, kinds: Iterable[str], theory: bool = False) -> Iterator[Drawing]:
+    """Yield the same figures without writing them. Use it inside `with paper_style(study):`."""
+    from splitbench.figures.toolkit.study_view import StudyView
+
+    view = StudyView(study, theory)
+    for kind in kinds:
+        module, _, function = kind.rpartition(".")
+        draw = resolve_name(f"{__name__}.{module}:{function}")
+        yield from draw(view)
 
 
 def plot_rates(runs: DataFrame, ax: Axes) -> Axes:
@@ -115,9 +128,9 @@ def plot_rates(runs: DataFrame, ax: Axes) -> Axes:
         >>> sb.plot_rates(study.runs, Figure().subplots()).get_ylabel()
         'iterations per digit'
     """
-    from splitbench.figures.rates.against_step import plot
+    from splitbench.figures.rates.against_step import plot_on_user_axes
 
-    return plot(runs, ax)
+    return plot_on_user_axes(runs, ax)
 
 
 def plot_errors(traces: DataFrame, ax: Axes) -> Axes:
@@ -137,6 +150,6 @@ def plot_errors(traces: DataFrame, ax: Axes) -> Axes:
         >>> sb.plot_errors(study.traces, Figure().subplots()).get_ylabel()
         'relative error'
     """
-    from splitbench.figures.convergence.under_bounds import plot
+    from splitbench.figures.convergence.under_bounds import plot_on_user_axes
 
-    return plot(traces, ax)
+    return plot_on_user_axes(traces, ax)

@@ -1,135 +1,181 @@
-"""The leading methods on one instance, at their default steps beside the tuned ones, by each kind of cost.
+"""The figures `curves_TOPIC`, `calls-ENTRY` and `time-ENTRY`: the leading methods before and after tuning.
 
-Every method is scored alike, by its estimate.
+Each shows the distance to the solution on one instance, against iterations, oracle calls or seconds. The left
+panel has the default steps and the right one the tuned steps. The curve that first crosses the dotted line
+reaches the target first. Every method is scored by its estimate of the solution, whatever its own state is.
+The figure of times has a second row, which adds each method's set-up.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from splitbench.arrays import Array
 from splitbench.experiment.ranking import DEFAULT, RUN, TUNED
 from splitbench.figures import Rendered
-from splitbench.figures.toolkit import curves
-from splitbench.figures.toolkit.curves import Curve, Panel
+from splitbench.figures.toolkit import captions, curves, style
+from splitbench.figures.toolkit.curves import Curve, Panel, Run
 from splitbench.figures.toolkit.layout import COLUMN_WIDTH, PanelGrid
 from splitbench.figures.toolkit.paging import entry_page_name
 from splitbench.figures.toolkit.saving import Drawing
-from splitbench.figures.toolkit.scales import DIVIDER, span
+from splitbench.figures.toolkit.scales import log_limits
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.measurement.target import TARGET
 from splitbench.summary import printed_names, selection
+from splitbench.summary.formatting import join_present
 from splitbench.summary.instances import InstanceInfo
 
-MOST_METHODS = 6
-DEPTH = 1e-9  # the foot of the axis
-_AXES = {"k": "iteration", "calls": "gradient and prox calls", "seconds": "seconds"}
-_TIMES = ["seconds_per_iteration", "first_seconds", "path"]
-_WORDS = {
+_MAX_METHODS = 6
+_BOTTOM = 1e-9  # The y axis ends three decades below the target.
+_TIMING_COLUMNS = ["seconds_per_iteration", "first_seconds", "path"]
+# A `cost` is what the x axis counts: "k", "calls" or "seconds".
+_COST_LABELS = {"k": "iteration", "calls": "gradient and prox calls", "seconds": "seconds"}
+_COST_EXPLANATIONS = {
     "k": "",
-    "calls": f" {curves.CALLS}",
-    "seconds": " The upper row has the iterations alone, at the pace of a separate short run that measures "
+    "calls": captions.ORACLE_CALLS,
+    "seconds": "The upper row has the iterations alone, at the pace of a separate short run that measures "
     "no errors. The lower adds the method's set-up, such as a factorisation, which on a small problem can "
     "outlast the run. Compiling, and finding the problem's constants, are left out. Times depend on the "
     "machine and its load.",
 }
 
 
-def _curve(
-    cases: StudyView, run: dict[str, object], trace: pd.DataFrame, x: str, unique: bool
-) -> Curve | None:
-    curve = Curve.of(run, trace, "distance" if unique else "residual", "k" if x == "seconds" else x).bare()
-    curve = curve.relative(cases.start_distance(run) if unique else None)
-    if x != "seconds":
-        return curve if curve.x.any() or x == "k" else None
-    timings = cases.rows("timings", str(run["instance"])).dropna(subset="seconds_per_iteration")
-    for times in pd.DataFrame([run])[RUN].merge(timings, on=RUN)[_TIMES].to_dict("records"):
-        return replace(curve, run=run | times | {"set_up": False}, x=curve.x * times["seconds_per_iteration"])
-    return None
+def draw_by_iterations(view: StudyView) -> Iterator[Drawing]:
+    """Draw a main figure for one instance of each topic."""
+    for topic, families in selection.TOPICS.items():
+        rows = selection.compared_rows(view.study, families)
+        if rows.empty:
+            continue
+        info = view.info(selection.example_instance(view.study, rows))
+        title = f"Before and after tuning: {printed_names.family(topic)}"
+        about = Rendered(f"curves_{topic}", title, _caption(info, "k"), headline=True)
+        yield from _draw(view, info, "k", about)
 
 
-def _with_set_up(panel: Panel) -> Panel:
-    def delayed(curve: Curve) -> Curve:
-        first = curve.run["first_seconds"] if curve.run["first_seconds"] > 0 else 0.0
-        return replace(curve, run=curve.run | {"set_up": True}, x=curve.x + (curve.x > 0) * first)
-
-    return Panel((f"{panel.title[0]}, with set-up",), list(map(delayed, panel.curves)))
-
-
-def _panels(cases: StudyView, case: InstanceInfo, x: str) -> list[Panel]:
-    rows = cases.rows("ranking", case.instance)
-    methods = selection.leading_methods(rows, MOST_METHODS, "iterations" if x == "k" else "calls")
-    runs = cases.rows("runs", case.instance)
-    unique, panels = set(runs["splitting"][runs["measure"] == "error"]), []
-    for steps in (DEFAULT, TUNED):
-        own = selection.at_steps(rows, steps)
-        chosen = set(zip(own["splitting"], own["method"], strict=True))
-        found = [
-            _curve(cases, run | {"steps": steps}, trace, x, run["splitting"] in unique)
-            for run, trace in curves.traced(cases, case, steps)
-            if (not len(rows) or (run["method"] in methods and (run["splitting"], run["method"]) in chosen))
-        ]
-        if shown := [curve for curve in found if curve][:MOST_METHODS]:
-            panels.append(Panel((curves.steps_title(steps, methods),), shown))
-    return panels
+def draw_by_calls(view: StudyView) -> Iterator[Drawing]:
+    for entry in view.entries:
+        title = f"Error against oracle calls: {entry.title}"
+        about = Rendered(entry_page_name("calls", entry), title, _caption(entry.typical, "calls"), entry.name)
+        yield from _draw(view, entry.typical, "calls", about)
 
 
-def _figure(cases: StudyView, case: InstanceInfo, x: str, about: Rendered) -> Iterator[Drawing]:
-    if not (panels := _panels(cases, case, x)):
+def draw_by_seconds(view: StudyView) -> Iterator[Drawing]:
+    for entry in view.entries:
+        title = f"Error against time: {entry.title}"
+        caption = _caption(entry.typical, "seconds")
+        about = Rendered(entry_page_name("time", entry), title, caption, entry.name, timed=True)
+        yield from _draw(view, entry.typical, "seconds", about)
+
+
+def _caption(info: InstanceInfo, cost: str) -> str:
+    common = (
+        f"The leading methods and the baselines on {info.description}, each on its best splitting. "
+        f"{captions.DEFAULT_STEP} {captions.TUNED_STEP} The dotted line is the target. Where the solution is "
+        "unknown or not unique, the residual stands for the distance."
+    )
+    return join_present([common, _COST_EXPLANATIONS[cost]], " ")
+
+
+def _draw(view: StudyView, info: InstanceInfo, cost: str, about: Rendered) -> Iterator[Drawing]:
+    panels = _panels(view, info.instance, cost)
+    if not panels:
         return
     columns = len(panels)
-    panels += [_with_set_up(panel) for panel in panels if x == "seconds"]
-    every = [curve for panel in panels for curve in panel.curves]
-    residual = {curve.quantity for curve in every} == {"relative residual"}
+    extra_columns = ["steps"]
+    if cost == "seconds":
+        panels += [_with_set_up(panel) for panel in panels]
+        extra_columns += [*_TIMING_COLUMNS, "set_up"]
+
+    shown = curves.all_curves(panels)
+    only_residuals = all(curve.quantity == "relative residual" for curve in shown)
     grid = PanelGrid(
         len(panels),
         columns,
-        xlabel=_AXES[x],
-        ylabel="relative residual" if residual else "relative distance to the solution",
-        legend=curves.keys(panels),
-        heading=case.title,
+        xlabel=_COST_LABELS[cost],
+        ylabel="relative residual" if only_residuals else "relative distance to the solution",
+        legend=curves.legend(panels),
+        heading=info.title,
+        width=COLUMN_WIDTH if about.headline else None,
         panel_height=1.8,
         same_y=True,
-        width=COLUMN_WIDTH if about.headline else None,
     )
-    low, high = curves.limits_of(every)
-    up = max(low, DEPTH), high
-    across = span(
-        *(curve.x[: (curve.y > DEPTH).nonzero()[0].max(initial=0) + 2] for curve in every), pad=0.03
-    )
+    low, high = curves.y_limits(shown)
+    ylim = (max(low, _BOTTOM), high)
+    xlim = log_limits(*(_x_until_out_of_sight(curve) for curve in shown), pad=0.03)
     for ax, panel in zip(grid.axes, panels, strict=True):
-        curves.panel(ax, panel.curves, across, up)
-        ax.axhline(TARGET, **DIVIDER)
+        curves.plot_log_log(ax, panel.curves, xlim, ylim)
+        ax.axhline(TARGET, **style.DIVIDER)
         grid.set_title(ax, *panel.title)
-    caption = (
-        f"The leading methods and the baselines on {case.description}, each on its best splitting. "
-        f"{curves.DEFAULT_STEP} {curves.TUNED_STEP} The dotted line is the target. Where the solution is "
-        f"unknown or not unique, the residual stands for the distance.{_WORDS[x]}"
-    )
-    data = curves.table(panels, x, "steps", *((*_TIMES, "set_up") if x == "seconds" else ()), bounds=False)
-    yield Drawing(replace(about, caption=caption), grid.finish(), data)
+    data = curves.table(panels, cost, *extra_columns).drop(columns="bound")
+    yield Drawing(about, grid.finish(), data)
 
 
-def main(cases: StudyView) -> Iterator[Drawing]:
-    """By iterations, for one instance of each topic."""
-    for topic, families in selection.TOPICS.items():
-        if len(rows := selection.compared_rows(cases.study, families)):
-            title = f"Before and after tuning: {printed_names.family(topic)}"
-            about = Rendered(f"curves_{topic}", title, "", headline=True)
-            yield from _figure(cases, cases.info(selection.example_instance(cases.study, rows)), "k", about)
+def _x_until_out_of_sight(curve: Curve) -> Array:
+    """Return the x of a curve up to the first point from which it stays below the axis."""
+    last_visible = np.flatnonzero(curve.y > _BOTTOM).max(initial=0)
+    return curve.x[: last_visible + 2]
 
 
-def calls(cases: StudyView) -> Iterator[Drawing]:
-    for group in cases.entries:
-        about = Rendered(
-            entry_page_name("calls", group), f"Error against oracle calls: {group.title}", "", group.name
-        )
-        yield from _figure(cases, group.typical, "calls", about)
+def _panels(view: StudyView, instance: str, cost: str) -> list[Panel]:
+    """Return a panel for the default steps and one for the tuned steps, unless it would be empty."""
+    ranking = view.rows("ranking", instance)
+    # Times do not choose the methods, so that the same ones are shown in every run of the study.
+    methods = selection.leading_methods(ranking, _MAX_METHODS, "iterations" if cost == "k" else "calls")
+    panels = []
+    for steps in (DEFAULT, TUNED):
+        leaders = selection.at_steps(ranking[ranking["method"].isin(methods)], steps)
+        on_best_splitting = set(zip(leaders["splitting"], leaders["method"], strict=True))
+        shown = []
+        for run, trace in curves.traced_runs(view, instance, steps):
+            # Nothing is ranked if all steps are out of range. Then any run will do.
+            if ranking.empty or (run["splitting"], run["method"]) in on_best_splitting:
+                curve = _curve(view, run | {"steps": steps}, trace, cost)
+                if curve is not None:
+                    shown.append(curve)
+        if shown:
+            panels.append(Panel((captions.steps_title(steps, methods),), shown[:_MAX_METHODS]))
+    return panels
 
 
-def seconds(cases: StudyView) -> Iterator[Drawing]:
-    for group in cases.entries:
-        about = Rendered(
-            entry_page_name("time", group), f"Error against time: {group.title}", "", group.name, True
-        )
-        yield from _figure(cases, group.typical, "seconds", about)
+def _curve(view: StudyView, run: Run, trace: pd.DataFrame, cost: str) -> Curve | None:
+    """Return a run's relative distance or residual against the cost, or None if that cost is unknown."""
+    x = "calls" if cost == "calls" else "k"
+    if _has_known_solution(view, run):
+        curve = Curve.from_trace(run, trace, "distance", x).relative(view.start_distance(run))
+    else:
+        curve = Curve.from_trace(run, trace, "residual", x).relative()
+    curve = curve.without_bound()
+    if cost == "seconds":
+        return _in_seconds(view, curve)
+    if cost == "calls" and not curve.x.any():
+        return None
+    return curve
+
+
+def _has_known_solution(view: StudyView, run: Run) -> bool:
+    """Return whether any run on this splitting measures its error, which needs a known, unique limit."""
+    runs = view.rows("runs", run["instance"])
+    return bool(((runs["splitting"] == run["splitting"]) & (runs["measure"] == "error")).any())
+
+
+def _in_seconds(view: StudyView, curve: Curve) -> Curve | None:
+    """Convert a curve's iterations into seconds. Return None if its run was not timed."""
+    timings = view.rows("timings", curve.run["instance"]).dropna(subset="seconds_per_iteration")
+    matching = pd.DataFrame([curve.run])[RUN].merge(timings, on=RUN)
+    if matching.empty:
+        return None
+    timing = matching[_TIMING_COLUMNS].to_dict("records")[0]
+    run = curve.run | timing | {"set_up": False}
+    return replace(curve, run=run, x=curve.x * timing["seconds_per_iteration"])
+
+
+def _with_set_up(panel: Panel) -> Panel:
+    """Delay each curve by its method's one-off work. The start stays at time zero."""
+    delayed = []
+    for curve in panel.curves:
+        set_up = np.fmax(curve.run["first_seconds"], 0.0)  # A time that is unknown counts as zero.
+        seconds = np.where(curve.x > 0, curve.x + set_up, curve.x)
+        delayed.append(replace(curve, run=curve.run | {"set_up": True}, x=seconds))
+    return Panel((f"{panel.title[0]}, with set-up",), delayed)

@@ -1,228 +1,247 @@
-"""Rate against step: the bound, the tight worst case, the local rate and the measured rate."""
+"""The figure `rates-ENTRY`: every rate of every method against its step, on one instance.
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+A panel shows one method. The dashed line is its bound, the grey band the tight worst case, the thin line the
+local rate, and the markers are measured. Lower is faster, so the lowest marker is at the best step. The
+markers should follow the thin line, and must not rise above the other two. Runs without a fitted rate stand
+above the dotted line, a red ring marks a violated guarantee, and steps beyond the method's range are shaded.
+Methods that have only measurements share a panel.
+
+`splitbench.plot_rates` draws the same rates on a user's axes.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from splitbench.compat.tables import ADDED_IN
-from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
-from splitbench.figures.toolkit import style
+from splitbench.figures.rates import sweeps
+from splitbench.figures.toolkit import captions, legends, style
 from splitbench.figures.toolkit.columns import booleans, floats, grouped, require_one_instance
 from splitbench.figures.toolkit.layout import PanelGrid
-from splitbench.figures.toolkit.paging import entry_page_name, paginate
+from splitbench.figures.toolkit.paging import chunks, entry_page_name, paginate
+from splitbench.figures.toolkit.palette import appearance
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import (
-    PER_DIGIT,
-    PER_DIGIT_MEANS,
+    Limits,
     linear_axis,
     log_axis,
+    log_limits,
+    log_y_axis_with_band,
     per_digit,
-    span,
-    strip,
 )
 from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.figures.toolkit.style import PREDICTIONS, Style
 from splitbench.figures.toolkit.text import escaped_label
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import listing
 from splitbench.summary.instances import EntryInfo
 
-RATES = (*style.LAYERS, "measured")
-MOST_PANELS = 9  # on a page
-PROVED = ("certified", "witness")
-COLUMNS = [*SWEEP, "step", "in_range", "status", "verdict", *RATES, "measured_error", *PROVED]
-CERTIFIED: dict[str, Any] = {"marker": "_", "markersize": 7, "color": style.INK, "linestyle": "none"}
-_DIVERGED: dict[str, Any] = {"marker": "x", "markersize": 3.2, "color": style.INK, "linestyle": "none"}
-_UNFITTED: dict[str, Any] = {"marker": "|", "markersize": 3.2, "color": style.GREY, "linestyle": "none"}
-_VIOLATED: dict[str, Any] = {"marker": "o", "markersize": 7, "color": "#CC0000", "linestyle": "none"}
-_VIOLATED |= {"markerfacecolor": "none"}
-
-Panel = tuple[str, list[pd.DataFrame]]  # a splitting, and a sweep for each of some methods
+_PANELS_PER_PAGE = 9
+_OPEN_MARKER: Style = {"linestyle": "none", "markerfacecolor": "none"}
+_MEASURED: Style = _OPEN_MARKER | {"marker": "o", "markersize": 3.2, "color": style.INK}
+_DIVERGED: Style = _OPEN_MARKER | {"marker": "x", "markersize": 3.2, "color": style.INK}
+_NOT_FITTED: Style = _OPEN_MARKER | {"marker": "|", "markersize": 3.2, "color": style.GREY}
+_VIOLATED: Style = _OPEN_MARKER | {"marker": "o", "markersize": 7, "color": "#CC0000"}
+# `plot_rates` can draw a table that lacks these columns.
+_OPTIONAL_COLUMNS = ("parameters", "certified", "witness")
 
 
-def sweeps(runs: pd.DataFrame) -> dict[tuple[str, str, str], pd.DataFrame]:
-    """The runs of each instance, splitting and method, at the default parameters and in order of step."""
-    found = {}
-    for name, rows in grouped(runs, "instance", "splitting", "method").items():
-        keys = rows[["relaxation", "parameters"]].fillna(0)
-        default = (keys == keys.iloc[np.argmax(booleans(rows, "featured"))]).all(axis=1)
-        found[name] = rows[default].sort_values("step")
-    return found
+class _Panel(NamedTuple):
+    """The sweep of one method on a splitting, or those of several methods that have only measurements."""
+
+    splitting: str
+    sweeps: Sequence[pd.DataFrame]
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.sweeps) > 1
+
+    @property
+    def methods(self) -> list[str]:
+        return [sweep["method"].iloc[0] for sweep in self.sweeps]
 
 
-def layers(
-    ax: Axes,
-    sweep: pd.DataFrame,
-    label: str = "",
-    *,
-    tinted: bool = False,
-    shown: Iterable[str] = tuple(style.LAYERS),
-    size: float = 2.9,
-) -> None:
-    """One sweep. `tinted` gives the bounds the method's colour too, where methods share the axes."""
-    method, steps = sweep["method"].iloc[0], floats(sweep, "step")
-    colour = style.look(method).colour
-    for layer in shown:
-        line, heights = style.LAYERS[layer], per_digit(floats(sweep, layer))
-        if (present := np.isfinite(heights)).any():
-            line = line | ({"color": colour} if tinted or layer == "local" else {})
-            line |= {"zorder": 3.5} if layer == "bound" else {}  # markers that attain it would hide it
-            line |= {"alpha": 0.3} if tinted and layer == "tight" else {}
-            joined = present & (np.append(present[1:], False) | np.append(False, present[:-1]))
-            if (alone := present & ~joined).any():  # a line needs two points
-                line |= {"marker": "_", "markersize": 9, "markevery": alone.tolist()}
-                line |= {"markeredgewidth": line["linewidth"]}
-            ax.plot(steps, heights, label=label and f"{label}, {style.layer_name(layer, [method])}", **line)
-    rates, errors = floats(sweep, "measured"), floats(sweep, "measured_error")
-    ax.plot(steps, per_digit(rates), label=label and f"{label}, measured", **style.marks(method, size=size))
-    ends = per_digit(np.clip([rates - errors, rates + errors], 1e-16, 1 - (1 - rates) / 100))
-    bars = np.c_[ends.T, np.full(len(steps), np.nan)].ravel()
-    ax.plot(np.repeat(steps, 3), bars, color=colour, linewidth=0.6)
+def draw(view: StudyView) -> Iterator[Drawing]:
+    for entry in view.entries:
+        panels = []
+        omitted = []
+        for splitting, runs in grouped(view.rows("runs", entry.typical.instance), "splitting").items():
+            new_panels, without_rates = _panels(splitting, runs)
+            panels += new_panels
+            omitted += without_rates
+        for page, on_page in enumerate(paginate(panels, _PANELS_PER_PAGE)):
+            yield _draw_page(entry, page, on_page, style.in_legend_order(omitted))
 
 
-def proved(ax: Axes, sweep: pd.DataFrame, label: str = "", **look: Any) -> None:
-    """A dash at each certified rate, and a stem down to its witness."""
-    sweep = sweep[np.isfinite(per_digit(floats(sweep, "certified")))]
-    if len(sweep):
-        steps, (top, foot) = floats(sweep, "step"), (per_digit(floats(sweep, name)) for name in PROVED)
-        look = CERTIFIED | {"markeredgewidth": 0.9, "zorder": 3.6} | look
-        ax.plot(steps, top, label=label and f"{label}, certified rate", **look)
-        stems = np.c_[top, foot, np.full(len(steps), np.nan)].ravel()
-        ax.plot(np.repeat(steps, 3), stems, color=look["color"], linewidth=0.5)
+def _panels(splitting: str, runs: pd.DataFrame) -> tuple[list[_Panel], list[str]]:
+    """Return the panels of one splitting, and the methods that get none because they have nothing to show."""
+    sweep_of = {key.method: sweep for key, sweep in sweeps.default_sweeps(runs).items()}
+    panels = []
+    omitted = []
+    measured_only: dict[Any, list[pd.DataFrame]] = {}
+    for method in style.in_legend_order(sweep_of):
+        sweep = sweep_of[method]
+        if _has_theory(sweep):
+            panels.append(_Panel(splitting, [sweep]))
+        elif _has_measurements(sweep):
+            # Related methods can share a panel if they were swept over the same steps.
+            key = (appearance(method).category, tuple(sweep["step"]))
+            measured_only.setdefault(key, []).append(sweep)
+        else:
+            omitted.append(method)
+    for alike in measured_only.values():
+        panels += [_Panel(splitting, some) for some in chunks(alike, style.MAX_METHODS_PER_PANEL)]
+    return panels, omitted
 
 
-def shade(ax: Axes, sweep: pd.DataFrame, end: float) -> None:
-    """The steps beyond the range. The tables give its end only as lying between two swept steps."""
-    steps, inside = floats(sweep, "step"), booleans(sweep, "in_range")
-    if not inside.all():
-        start = (steps[inside].max() + steps[~inside].min()) / 2 if inside.any() else ax.get_xlim()[0]
-        ax.axvspan(start, end, color=style.PALE, linewidth=0, zorder=0)
+def _has_theory(sweep: pd.DataFrame) -> bool:
+    is_predicted = any(sweeps.has_rate(sweep, column).any() for column in PREDICTIONS)
+    return is_predicted or bool(sweep["certified"].notna().any())
 
 
-def panel(ax: Axes, shown: Sequence[pd.DataFrame], limits: tuple[float, float]) -> None:
-    runs = pd.concat(shown) if len(shown) > 1 else shown[0]
-    steps, lost = floats(runs, "step"), np.isnan(per_digit(floats(runs, "measured")))
-    inside = booleans(runs, "in_range")
-    if not inside.all() and inside.sum() > 4 and steps.min() > steps.max() / 100:  # a bounded range
-        linear_axis(ax, "x", (0, 1.05 * steps.max()), 4)
-    else:
-        log_axis(ax, "x", span(steps))
-    top = strip(ax, limits, 0.1)
-    for sweep in shown:
-        layers(ax, sweep, tinted=len(shown) > 1)
-        proved(ax, sweep)
-    shade(ax, shown[0], ax.get_xlim()[1])
-    diverged, violated = (runs["status"] == "diverged").to_numpy(), (runs["verdict"] == "violated").to_numpy()
-    heights = np.where(lost, top, per_digit(floats(runs, "measured")))
-    for chosen, mark in ((lost & diverged, _DIVERGED), (lost & ~diverged, _UNFITTED), (violated, _VIOLATED)):
-        if chosen.any():
-            ax.plot(steps[chosen], heights[chosen], markeredgewidth=0.7, **mark)
-
-
-def limits_of(runs: pd.DataFrame) -> tuple[float, float]:
-    """Room for every rate, except a predicted one far from all the others, such as 1 − 10⁻¹⁶."""
-    heights = {name: per_digit(floats(runs, name)) for name in RATES}
-    local = np.r_[heights.pop("local"), per_digit(floats(runs, "certified"))]
-    low, high = span(*heights.values()) if np.isfinite(list(heights.values())).any() else (0.1, 1e6)
-    return span(*heights.values(), local[(local > low / 10) & (local < high * 100)])
-
-
-def plot(runs: pd.DataFrame, ax: Axes) -> Axes:
-    require_one_instance(runs, [name for name in (*COLUMNS, "featured") if name not in ADDED_IN], "runs")
-    runs = runs.reindex(columns=[*COLUMNS, "featured"])  # a table of an earlier format lacks some
-    found = sweeps(runs)
-    ax.set(xscale="log", yscale="log", xlabel="step τ", ylabel=PER_DIGIT)
-    for (_, splitting, method), sweep in found.items():
-        label = method if runs["splitting"].nunique() == 1 else f"{method} on {splitting}"
-        layers(ax, sweep, escaped_label(label), tinted=len(found) > 1)
-        proved(ax, sweep, escaped_label(label), color=style.look(method).colour)
-    if len(found) == 1:
-        shade(ax, sweep, ax.get_xlim()[1])
-    return ax
-
-
-def draw(cases: StudyView) -> Iterator[Drawing]:
-    for group in cases.entries:
-        panels: list[Panel] = []
-        empty = []
-        for splitting, runs in grouped(cases.rows("runs", group.typical.instance), "splitting").items():
-            found = {method: sweep for (_, _, method), sweep in sweeps(runs).items()}
-            pooled: dict[Any, list[pd.DataFrame]] = {}  # measurements alone share a panel, given like steps
-            for method in style.ordered(found):
-                sweep = found[method]
-                has = [np.isfinite(per_digit(floats(sweep, name))).any() for name in RATES]
-                if any(has[:3]) or sweep["certified"].notna().any():
-                    panels.append((splitting, [sweep]))
-                elif has[3] or sweep["verdict"].eq("violated").any() or sweep["status"].eq("diverged").all():
-                    pooled.setdefault((style.look(method).kin, *sweep["step"]), []).append(sweep)
-                else:
-                    empty.append(method)
-            for shown in pooled.values():
-                size = style.MOST_CURVES
-                panels += [(splitting, shown[first : first + size]) for first in range(0, len(shown), size)]
-        for page, shown_panels in enumerate(paginate(panels, MOST_PANELS)):
-            yield _figure(group, page, shown_panels, style.ordered(empty))
-
-
-def _names(shown: Sequence[pd.DataFrame]) -> list[str]:
-    """The lines that name a panel's method, with its parameters."""
-    if len(shown) > 1:
-        return ["measured only"]
-    first = shown[0].iloc[0]
-    taken = ", ".join(printed_names.assignments(first["method"], first["relaxation"], first["parameters"]))
-    return [printed_names.method(first["method"]), *filter(None, [taken])]
-
-
-def _figure(group: EntryInfo, page: int, panels: Sequence[Panel], empty: list[str]) -> Drawing:
-    runs = pd.concat([sweep for _, shown in panels for sweep in shown])
-    several = runs["splitting"].nunique() > 1
-    bounded = set(runs["method"][runs["bound"].notna()])
-    keys: list[Any] = style.layer_keys((name for name in style.LAYERS if runs[name].notna().any()), bounded)
-    certified = runs["certified"].notna().any()
-    keys += [style.key("certified rate", **CERTIFIED)] if certified else []
-    keys += [
-        style.key("measured", **style.marks("fbs") | {"color": style.INK, "marker": "o", "markersize": 3.2})
-    ]
-    keys += [style.key("diverged", **_DIVERGED), style.key("no rate fitted", **_UNFITTED)]
-    keys += [Patch(color=style.PALE, label="beyond the range")]
-    keys += [style.key("violated", **_VIOLATED)] if runs["verdict"].eq("violated").any() else []
-    keys += style.method_keys(s["method"].iloc[0] for _, shown in panels if len(shown) > 1 for s in shown)
-    titles = [
-        [*_names(shown), *[printed_names.splitting(splitting)] * several] for splitting, shown in panels
-    ]
-    splittings = listing(map(printed_names.splitting, runs["splitting"].unique()))
-    heading = group.typical.title + ("" if several else f": {splittings}")
-    grid = PanelGrid(
-        len(panels), xlabel="step τ", ylabel=PER_DIGIT, legend=keys, same_y=True, heading=heading
+def _has_measurements(sweep: pd.DataFrame) -> bool:
+    """Return whether a rate was fitted. A violation, or divergence at every step, is worth showing too."""
+    return bool(
+        sweeps.has_rate(sweep, "measured").any()
+        or (sweep["verdict"] == "violated").any()
+        or (sweep["status"] == "diverged").all()
     )
-    limits = limits_of(runs)
-    for ax, (_, shown), title in zip(grid.axes, panels, titles, strict=True):
-        panel(ax, shown, limits)
+
+
+def _draw_page(entry: EntryInfo, page: int, panels: Sequence[_Panel], omitted: list[str]) -> Drawing:
+    runs = pd.concat([sweep for panel in panels for sweep in panel.sweeps])
+    splittings = [printed_names.splitting(name) for name in runs["splitting"].unique()]
+    heading = entry.typical.title
+    if len(splittings) == 1:
+        heading += f": {splittings[0]}"
+    grid = PanelGrid(
+        len(panels),
+        xlabel="step τ",
+        ylabel=captions.PER_DIGIT_LABEL,
+        legend=_legend(panels, runs),
+        heading=heading,
+        same_y=True,
+    )
+    ylim = sweeps.y_limits(runs)
+    for ax, panel in zip(grid.axes, panels, strict=True):
+        _plot_panel(ax, panel, ylim)
+        title = _method_title(panel)
+        if len(splittings) > 1:
+            title.append(printed_names.splitting(panel.splitting))
         grid.set_title(ax, *title)
+
+    name = entry_page_name("rates", entry, page)
+    caption = _caption(entry, runs, splittings, omitted)
+    about = Rendered(name, f"Rate against step: {entry.title}", caption, entry.name)
+    return Drawing(about, grid.finish(), runs[sweeps.COLUMNS])
+
+
+def _plot_panel(ax: Axes, panel: _Panel, ylim: Limits) -> None:
+    runs = pd.concat(panel.sweeps)
+    _set_step_axis(ax, runs)
+    band = log_y_axis_with_band(ax, ylim)
+    for sweep in panel.sweeps:
+        sweeps.plot_predicted(ax, sweep, coloured=panel.is_shared)
+        sweeps.plot_measured(ax, sweep)
+        sweeps.plot_certified(ax, sweep)
+    sweeps.shade_beyond_range(ax, panel.sweeps[0])
+
+    steps = floats(runs, "step")
+    fitted = sweeps.has_rate(runs, "measured")
+    heights = np.where(fitted, per_digit(floats(runs, "measured")), band)
+    diverged = (runs["status"] == "diverged").to_numpy()
+    violated = (runs["verdict"] == "violated").to_numpy()
+    special_runs = [
+        (~fitted & diverged, _DIVERGED),
+        (~fitted & ~diverged, _NOT_FITTED),
+        (violated, _VIOLATED),
+    ]
+    for chosen, marker in special_runs:
+        if chosen.any():
+            ax.plot(steps[chosen], heights[chosen], markeredgewidth=0.7, **marker)
+
+
+def _set_step_axis(ax: Axes, runs: pd.DataFrame) -> None:
+    """Use a linear axis if a fair number of steps fill a bounded range, and a logarithmic one otherwise."""
+    steps = floats(runs, "step")
+    inside = booleans(runs, "in_range")
+    range_is_bounded = not inside.all()
+    within_two_decades = steps.min() > steps.max() / 100
+    if range_is_bounded and within_two_decades and inside.sum() > 4:
+        linear_axis(ax, "x", (0, 1.05 * steps.max()), max_ticks=4)
+    else:
+        log_axis(ax, "x", log_limits(steps))
+
+
+def _method_title(panel: _Panel) -> list[str]:
+    """Return the lines of a title that name the panel's method and its parameters."""
+    if panel.is_shared:
+        return ["measured only"]
+    run = panel.sweeps[0].iloc[0]
+    assignments = printed_names.assignments(run["method"], run["relaxation"], run["parameters"])
+    return [printed_names.method(run["method"]), ", ".join(assignments)]
+
+
+def _legend(panels: Sequence[_Panel], runs: pd.DataFrame) -> list[Artist]:
+    bounded = sweeps.bounded_methods(runs)
+    items: list[Artist] = []
+    for column in PREDICTIONS:
+        if runs[column].notna().any():
+            items.append(legends.prediction_item(column, bounded))
+    if runs["certified"].notna().any():
+        items.append(legends.item("certified rate", **sweeps.CERTIFIED))
+    items.append(legends.item("measured", markeredgewidth=0.7, **_MEASURED))
+    items.append(legends.item("diverged", **_DIVERGED))
+    items.append(legends.item("no rate fitted", **_NOT_FITTED))
+    items.append(Patch(color=style.PALE_GREY, label="beyond the range"))
+    if (runs["verdict"] == "violated").any():
+        items.append(legends.item("violated", **_VIOLATED))
+    not_in_titles = [method for panel in panels if panel.is_shared for method in panel.methods]
+    return [*items, *legends.method_items(not_in_titles)]
+
+
+def _caption(entry: EntryInfo, runs: pd.DataFrame, splittings: list[str], omitted: list[str]) -> str:
+    published = printed_names.published_or_claimed(sweeps.bounded_methods(runs))
     caption = (
-        f"Rate against step on {group.typical.description}, split as {splittings}. "
-        f"{PER_DIGIT_MEANS} Lines join the swept steps: the {printed_names.published_or_claimed(bounded)} "
-        "bound, the tight worst case over the "
-        "class of problems, and the local rate from the Jacobian at the solution; a line is absent where "
+        f"Rate against step on {entry.typical.description}, split as {listing(splittings)}. "
+        f"{captions.PER_DIGIT} Lines join the swept steps: the {published} bound, the tight worst case over "
+        "the class of problems, and the local rate from the Jacobian at the solution; a line is absent where "
         "there is no such rate below 1. Markers are rates fitted on the tail of each run, with their "
         "95% intervals as bars. Runs without a fitted rate are marked above the dotted line, and steps "
         "beyond a method's range are shaded."
     )
-    if certified:
+    if runs["certified"].notna().any():
         caption += (
             " At some steps a dash marks the rate that is certified for every problem with these constants, "
             "and its stem ends at the slowest such problem that was found."
         )
-    if empty:
-        caption += (
-            " A panel is omitted where a method has no rate at any step: "
-            f"{listing(map(printed_names.method, empty))}."
-        )
-    about = Rendered(
-        entry_page_name("rates", group, page), f"Rate against step: {group.title}", caption, group.name
-    )
-    return Drawing(about, grid.finish(), runs[COLUMNS])
+    if omitted:
+        names = listing(map(printed_names.method, omitted))
+        caption += f" A panel is omitted where a method has no rate at any step: {names}."
+    return caption
+
+
+def plot_on_user_axes(runs: pd.DataFrame, ax: Axes) -> Axes:
+    """Do the work of `splitbench.plot_rates`."""
+    columns = [*sweeps.COLUMNS, "featured"]
+    require_one_instance(runs, [name for name in columns if name not in _OPTIONAL_COLUMNS], "runs")
+    found = sweeps.default_sweeps(runs.reindex(columns=columns))
+    has_several_splittings = runs["splitting"].nunique() > 1
+
+    ax.set(xscale="log", yscale="log", xlabel="step τ", ylabel=captions.PER_DIGIT_LABEL)
+    for key, sweep in found.items():
+        label = key.method
+        if has_several_splittings:
+            label += f" on {key.splitting}"
+        label = escaped_label(label)
+        sweeps.plot_predicted(ax, sweep, label=label, coloured=len(found) > 1)
+        sweeps.plot_measured(ax, sweep, label=label)
+        sweeps.plot_certified(ax, sweep, label=label, colour=style.colour(key.method))
+        if len(found) == 1:
+            sweeps.shade_beyond_range(ax, sweep)
+    return ax

@@ -1,7 +1,12 @@
-"""Predicted against measured rates, over all runs."""
+"""The figures `prediction` and `agreement`: the measured rate of every run against the predicted rates.
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+Each point is a run, with a predicted rate across and the measured rate up, both as iterations per digit. On
+the diagonal the prediction is exact, and below it the run is faster than predicted. The main figure,
+`prediction`, has the bound and the local rate in one panel. `agreement` has a panel for each predicted rate,
+and tells the methods apart.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,104 +14,144 @@ from matplotlib.axes import Axes
 
 from splitbench.experiment.tables import SWEEP
 from splitbench.figures import Rendered
-from splitbench.figures.toolkit import style
+from splitbench.figures.rates.sweeps import bounded_methods, has_rate
+from splitbench.figures.toolkit import captions, legends, style
 from splitbench.figures.toolkit.columns import floats, grouped
 from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
-from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
+from splitbench.figures.toolkit.scales import Limits, log_axis, log_limits, per_digit
 from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.figures.toolkit.style import PREDICTIONS, Style
 from splitbench.measurement.agreement import AGREEMENT
 from splitbench.summary.formatting import counted
 
 COLUMNS = [*SWEEP, "step", "bound", "tight", "local", "measured"]
-_X, _Y = f"predicted {PER_DIGIT}", f"measured {PER_DIGIT}"
-_TINTS = {"bound": "#a0a0a0", "local": "#0072B2"}
-_CROWD = 2000  # runs, from which markers are thinned and the PDF holds them as a bitmap
+_XLABEL = f"predicted {captions.PER_DIGIT_LABEL}"
+_YLABEL = f"measured {captions.PER_DIGIT_LABEL}"
+_DOT_COLOURS = {"bound": "#a0a0a0", "local": "#0072B2"}
+_FEW_RUNS = 300  # With fewer runs there is room for larger markers.
+_MANY_RUNS = 2000  # With more, markers are thinned out and stored as a bitmap, to keep the PDF small.
+# Thinning keeps one marker in each cell of a grid. With this many cells a side, a cell is a marker's size.
+_CELLS_FOR_DOTS = 400
+_CELLS_FOR_MARKERS = 45
 
 
-def predicted(runs: pd.DataFrame) -> pd.DataFrame:
-    return runs[runs[list(style.LAYERS)].notna().any(axis=1)]
+def with_prediction(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs that have any predicted rate."""
+    return runs[runs[list(PREDICTIONS)].notna().any(axis=1)]
 
 
-def fitted(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs with a measured rate and any predicted one."""
-    return predicted(runs[np.isfinite(per_digit(floats(runs, "measured")))])
+def comparable_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs that have a measured rate and any predicted one."""
+    return with_prediction(runs[has_rate(runs, "measured")])
 
 
-def limits_of(runs: pd.DataFrame) -> tuple[float, float]:
-    """Room for all but a local rate such as 1 − 10⁻¹⁶, which is drawn at the edge."""
-    heights = [per_digit(floats(runs, name)) for name in ("measured", "bound", "tight")]
-    return span(*heights, np.minimum(per_digit(floats(runs, "local")), span(*heights, pad=0)[1]), pad=0.03)
+def draw(view: StudyView) -> Iterator[Drawing]:
+    runs = comparable_runs(view.study.runs)
+    predictions = [column for column in PREDICTIONS if has_rate(runs, column).any()]
+    if predictions:
+        yield _draw_prediction(runs, [column for column in predictions if column in _DOT_COLOURS])
+        yield _draw_agreement(runs, predictions)
 
 
-def scatter(ax: Axes, runs: pd.DataFrame, layer: str, limits: tuple[float, float], colour: str = "") -> None:
-    """The measured rate against that of a layer, in each method's look or all as dots of one colour."""
-    log_axis(ax, "x", limits)
-    log_axis(ax, "y", limits)
-    ax.plot(limits, limits, color=style.INK, linewidth=0.5, zorder=1)
-    scale = 1.8 if len(runs) < 300 else 1.0
-    found = {"": runs} if colour else grouped(runs, "method")
-    for method in reversed(style.ordered(found)):  # the classical methods on top, then the added ones
-        points = np.minimum(per_digit(found[method][[layer, "measured"]].to_numpy(float)), limits[1])
-        points = points[np.isfinite(points).all(axis=1)]
-        if len(runs) > _CROWD:  # one marker of a method in each cell, so that no outlier is lost
-            cells = np.round((400 if colour else 45) * np.log(points) / np.log(limits[1] / limits[0]))
-            points = points[np.unique(cells, axis=0, return_index=True)[1]]
-        look: dict[str, Any] = dict(
-            style.marks(method or "fbs", size=2.2 * scale), markeredgewidth=0.4 * scale
+def _draw_prediction(runs: pd.DataFrame, predictions: list[str]) -> Drawing:
+    legend = []
+    for column in predictions:
+        label = f"by the {legends.prediction_name(column, bounded_methods(runs))}"
+        legend.append(
+            legends.item(label, color=_DOT_COLOURS[column], marker="o", markersize=3, linestyle="none")
         )
-        if colour:
-            look |= {"color": colour, "marker": "o", "markersize": 0.9 * scale**2}
-        ax.plot(*points.T, rasterized=len(runs) > _CROWD, clip_on=False, **look)
+    grid = PanelGrid(1, xlabel=_XLABEL, ylabel=_YLABEL, legend=legend, panel_height=2.4)
+    (ax,) = grid.axes
+    scatter = _Scatter(ax, runs)
+    for column in predictions:
+        scatter.plot_dots(column, _DOT_COLOURS[column])
 
-
-def finding(runs: pd.DataFrame) -> str:
-    """A sentence on how well the local rate predicts."""
-    both = runs[runs["local"].notna()]
-    with np.errstate(all="ignore"):
-        close = int((np.abs(np.log(both["measured"]) / np.log(both["local"]) - 1) <= AGREEMENT).sum())
-    return (
-        f"The measured rate is within {AGREEMENT:.0%} of the local one, as a ratio of logarithms, in "
-        f"{close:,} of the {counted(len(both), 'run')} with both. The estimator was designed on the "
-        "default study, where this share is in-sample."
-    )
-
-
-def _prediction(runs: pd.DataFrame, names: Mapping[str, str]) -> Drawing:
-    look: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "none"}
-    keys = [style.key(f"by the {name}", color=_TINTS[layer], **look) for layer, name in names.items()]
-    grid = PanelGrid(1, xlabel=_X, ylabel=_Y, legend=keys, panel_height=2.4)
-    for layer in names:
-        scatter(grid.axes[0], runs, layer, limits_of(runs), _TINTS[layer])
     caption = (
         f"The measured rate of {counted(len(runs), 'run')} on "
-        f"{counted(runs['instance'].nunique(), 'instance')}, "
-        f"against its bound and against its local rate. On the diagonal the prediction is exact. "
-        f"{PER_DIGIT_MEANS} {finding(runs)}"
+        f"{counted(runs['instance'].nunique(), 'instance')}, against its bound and against its local rate. "
+        f"On the diagonal the prediction is exact. {captions.PER_DIGIT} {_how_well_local_predicts(runs)}"
     )
     about = Rendered("prediction", "What predicts the measured rate", caption, headline=True)
     return Drawing(about, grid.finish(), runs[COLUMNS].drop(columns="tight"))
 
 
-def draw(cases: StudyView) -> Iterator[Drawing]:
-    runs = fitted(cases.study.runs)
-    layers = [name for name in style.LAYERS if np.isfinite(per_digit(floats(runs, name))).any()]
-    if not layers:
-        return
-    bounded = set(runs["method"][runs["bound"].notna()])
-    yield _prediction(runs, {name: style.layer_name(name, bounded) for name in layers if name != "tight"})
-    keys = style.method_keys(runs["method"])
-    grid = PanelGrid(len(layers), xlabel=_X, ylabel=_Y, legend=keys, aspect=1, same_y=True)
-    for ax, layer in zip(grid.axes, layers, strict=True):
-        scatter(ax, runs, layer, limits_of(runs))
-        count = int(np.isfinite(per_digit(floats(runs, layer))).sum())
-        grid.set_title(ax, f"{style.layer_name(layer, bounded)}, {counted(count, 'run')}")
+def _draw_agreement(runs: pd.DataFrame, predictions: list[str]) -> Drawing:
+    legend = legends.method_items(runs["method"])
+    grid = PanelGrid(len(predictions), xlabel=_XLABEL, ylabel=_YLABEL, legend=legend, aspect=1, same_y=True)
+    for ax, column in zip(grid.axes, predictions, strict=True):
+        _Scatter(ax, runs).plot_by_method(column)
+        name = legends.prediction_name(column, bounded_methods(runs))
+        run_count = int(has_rate(runs, column).sum())
+        grid.set_title(ax, f"{name}, {counted(run_count, 'run')}")
+
     caption = (
-        f"The measured rate of every run against each rate predicted for it. {PER_DIGIT_MEANS} On the "
+        f"The measured rate of every run against each rate predicted for it. {captions.PER_DIGIT} On the "
         "diagonal the prediction is exact; below it the run is faster. A predicted rate of 0, or of 1 or "
         "more, is not drawn, and one beyond the axis stands at its end."
     )
-    caption += " Where a method's markers would overlap, one stands for all." if len(runs) > _CROWD else ""
-    caption += f" {finding(runs)}" if "local" in layers else ""
+    if len(runs) > _MANY_RUNS:
+        caption += " Where a method's markers would overlap, one stands for all."
+    if "local" in predictions:
+        caption += f" {_how_well_local_predicts(runs)}"
     about = Rendered("agreement", "Predicted against measured rates", caption)
-    yield Drawing(about, grid.finish(), runs[COLUMNS])
+    return Drawing(about, grid.finish(), runs[COLUMNS])
+
+
+class _Scatter:
+    """A panel with equal logarithmic axes and their diagonal, on which the given runs can be drawn."""
+
+    def __init__(self, ax: Axes, runs: pd.DataFrame) -> None:
+        self._ax = ax
+        self._runs = runs
+        self._limits = _limits(runs)
+        self._is_crowded = len(runs) > _MANY_RUNS
+        self._scale = 1.8 if len(runs) < _FEW_RUNS else 1.0
+        log_axis(ax, "x", self._limits)
+        log_axis(ax, "y", self._limits)
+        ax.plot(self._limits, self._limits, color=style.INK, linewidth=0.5, zorder=1)
+
+    def plot_dots(self, column: str, colour: str) -> None:
+        """Draw all runs alike, with the predicted rate `column` across."""
+        dot: Style = {"color": colour, "marker": "o", "markersize": 0.9 * self._scale**2}
+        dot |= {"markerfacecolor": "none", "linestyle": "none", "zorder": 3}
+        self._plot(self._runs, column, dot, _CELLS_FOR_DOTS)
+
+    def plot_by_method(self, column: str) -> None:
+        """Draw each run with its method's marker. The first methods of the legend come out on top."""
+        runs_of = grouped(self._runs, "method")
+        for method in reversed(style.in_legend_order(runs_of)):
+            marker = style.markers(method, size=2.2 * self._scale)
+            self._plot(runs_of[method], column, marker, _CELLS_FOR_MARKERS)
+
+    def _plot(self, runs: pd.DataFrame, column: str, marker: Style, cells: int) -> None:
+        low, high = self._limits
+        points = np.minimum(per_digit(runs[[column, "measured"]].to_numpy(float)), high)
+        points = points[np.isfinite(points).all(axis=1)]
+        if self._is_crowded:  # Unlike a random sample, one point from each cell loses no outlier.
+            cell_of_point = np.round(cells * np.log(points) / np.log(high / low))
+            _, first_in_cell = np.unique(cell_of_point, axis=0, return_index=True)
+            points = points[first_in_cell]
+        marker = marker | {"markeredgewidth": 0.4 * self._scale}
+        self._ax.plot(*points.T, rasterized=self._is_crowded, clip_on=False, in_layout=False, **marker)
+
+
+def _limits(runs: pd.DataFrame) -> Limits:
+    """Return limits that hold every rate, except a local one such as 1 − 10⁻¹⁶ that is slower than all."""
+    heights = [per_digit(floats(runs, column)) for column in ("measured", "bound", "tight")]
+    _, slowest = log_limits(*heights, pad=0)
+    local = np.minimum(per_digit(floats(runs, "local")), slowest)
+    return log_limits(*heights, local, pad=0.03)
+
+
+def _how_well_local_predicts(runs: pd.DataFrame) -> str:
+    """Return the sentences of a caption that count the runs whose measured and local rates agree."""
+    both = runs[runs["local"].notna()]
+    with np.errstate(all="ignore"):
+        log_ratio = np.log(both["measured"]) / np.log(both["local"])
+    agreeing = int((np.abs(log_ratio - 1) <= AGREEMENT).sum())
+    return (
+        f"The measured rate is within {AGREEMENT:.0%} of the local one, as a ratio of logarithms, in "
+        f"{agreeing:,} of the {counted(len(both), 'run')} with both. The estimator was designed on the "
+        "default study, where this share is in-sample."
+    )

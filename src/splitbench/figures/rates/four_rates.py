@@ -1,74 +1,115 @@
-"""The bound, the worst case, the prediction and the measurement, on one sweep."""
+"""The figure `four_rates`: the bound, the worst case, the local rate and the measured rate of one sweep.
+
+It introduces the four rates on one example, against the step. From the top come the published bound (dashed),
+the tight worst case over the class of problems (grey), and the local rate of this problem (thin). The
+markers are measured. The first gap is the slack of the bound, and the second is how much easier this problem
+is than the worst of its class.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.lines import Line2D
 
 from splitbench.figures import Rendered
-from splitbench.figures.rates import against_step, agreement
-from splitbench.figures.toolkit import style
+from splitbench.figures.rates import agreement, sweeps
+from splitbench.figures.toolkit import captions, legends, style
 from splitbench.figures.toolkit.columns import floats
 from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.saving import Drawing
-from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
+from splitbench.figures.toolkit.scales import log_axis, log_limits, per_digit
 from splitbench.figures.toolkit.study_view import StudyView
+from splitbench.figures.toolkit.style import PREDICTIONS
 from splitbench.summary import printed_names
-from splitbench.summary.instances import InstanceInfo
 from splitbench.summary.selection import evenly_spaced
 
-_ENOUGH = 10  # measured steps, for a curve
+_ENOUGH_MEASUREMENTS = 10  # This many markers trace a curve, so more do not make a better example.
+_MAX_SETTINGS = 8  # We look for the example in no more settings of each entry, to save time.
 
 
-def _merit(sweep: pd.DataFrame) -> tuple[float, ...]:
-    """A user's method first. Else predicted layers that lie apart; how well they predict has no say."""
-    bound, tight, local = (np.log10(per_digit(floats(sweep, name))) for name in style.LAYERS)
-    present = sum(bool(np.isfinite(layer).any()) for layer in (bound, tight, local))
-    apart = min(np.nan_to_num(bound - tight).mean(), np.nan_to_num(tight - local).mean())
-    method, measured = sweep["method"].iloc[0], sweep["measured"].dropna().to_numpy()
-    familiar = method == "drs" and sweep["setting"].iloc[0] == "smooth"
-    turns = len(measured) > 3 and 1 < measured.argmin() < len(measured) - 2
-    own = printed_names.is_user_method(method) and len(measured) > 0
-    return own, min(len(measured), _ENOUGH), present, familiar, turns, round(apart, 3)
+class _Suitability(NamedTuple):
+    """How good an example a sweep is, with the most important property first.
+
+    It leaves out how well the measurements agree with the predictions, so the choice cannot flatter them.
+    """
+
+    is_user_method: bool
+    measurements: int
+    predictions: int
+    is_smooth_drs: bool
+    best_step_is_interior: bool
+    decades_between_predictions: float
 
 
-def _example(cases: StudyView) -> tuple[InstanceInfo, pd.DataFrame] | None:
-    found = [
-        (case, sweep[sweep["in_range"]])
-        for group in cases.entries
-        for case in evenly_spaced(group.one_per_setting, 8)
-        for sweep in against_step.sweeps(agreement.predicted(cases.rows("runs", case.instance))).values()
-        if sweep["in_range"].any()
-    ]
-    return max(found, key=lambda pair: _merit(pair[1]), default=None)
-
-
-def draw(cases: StudyView) -> Iterator[Drawing]:
-    if agreement.fitted(cases.study.runs).empty or not (example := _example(cases)):
+def draw(view: StudyView) -> Iterator[Drawing]:
+    if agreement.comparable_runs(view.study.runs).empty:
         return
-    case, sweep = example
-    method, splitting = sweep["method"].iloc[0], sweep["splitting"].iloc[0]
-    present = [name for name in style.LAYERS if sweep[name].notna().any()]
-    keys = style.layer_keys(present, [method])
-    if "local" in present:
-        keys[-1].set_color(style.look(method).colour)
-    keys.append(style.key("measured", **style.marks(method)))
-    keys += (
-        [style.key("certified rate", **against_step.CERTIFIED)] if sweep["certified"].notna().any() else []
+    sweep = max(_candidates(view), key=_suitability, default=None)
+    if sweep is None:
+        return
+    run = sweep.iloc[0]
+    info = view.info(run["instance"])
+    method = printed_names.method(run["method"])
+
+    grid = PanelGrid(
+        1, xlabel="step τ", ylabel=captions.PER_DIGIT_LABEL, legend=_legend(sweep), panel_height=2.1
     )
-    grid = PanelGrid(1, xlabel="step τ", ylabel=PER_DIGIT, legend=keys, panel_height=2.1)
     (ax,) = grid.axes
-    log_axis(ax, "x", span(sweep["step"]))
-    log_axis(ax, "y", against_step.limits_of(sweep))
-    against_step.layers(ax, sweep, size=4)
-    against_step.proved(ax, sweep)
-    grid.set_title(ax, f"{case.title}: {printed_names.method(method)}")
+    log_axis(ax, "x", log_limits(sweep["step"]))
+    log_axis(ax, "y", sweeps.y_limits(sweep))
+    sweeps.plot_predicted(ax, sweep)
+    sweeps.plot_measured(ax, sweep, size=4)
+    sweeps.plot_certified(ax, sweep)
+    grid.set_title(ax, f"{info.title}: {method}")
+
+    published = printed_names.published_or_claimed([run["method"]])
     caption = (
-        f"The rates of {printed_names.method(method)} against its step on {case.description}, split as "
-        f"{printed_names.splitting(splitting)}: the {printed_names.published_or_claimed([method])} bound, the tight worst case over all "
+        f"The rates of {method} against its step on {info.description}, split as "
+        f"{printed_names.splitting(run['splitting'])}: the {published} bound, the tight worst case over all "
         "problems with these constants, the local rate from the Jacobian at the solution, and the measured "
         "rate, where each exists. A dash marks a certified rate. The example is chosen so that the predicted "
-        f"rates lie apart. {PER_DIGIT_MEANS}"
+        f"rates lie apart. {captions.PER_DIGIT}"
     )
     about = Rendered("four_rates", "Bound, worst case, prediction and measurement", caption, headline=True)
-    yield Drawing(about, grid.finish(), sweep[[*agreement.COLUMNS, "measured_error", *against_step.PROVED]])
+    yield Drawing(about, grid.finish(), sweep[[*agreement.COLUMNS, "measured_error", "certified", "witness"]])
+
+
+def _candidates(view: StudyView) -> Iterator[pd.DataFrame]:
+    """Yield the sweeps that could be shown, cut down to their steps in range that have a predicted rate."""
+    for entry in view.entries:
+        for info in evenly_spaced(entry.one_per_setting, _MAX_SETTINGS):
+            runs = agreement.with_prediction(view.rows("runs", info.instance))
+            for sweep in sweeps.default_sweeps(runs).values():
+                if sweep["in_range"].any():
+                    yield sweep[sweep["in_range"]]
+
+
+def _suitability(sweep: pd.DataFrame) -> _Suitability:
+    method = sweep["method"].iloc[0]
+    measured = sweep["measured"].dropna().to_numpy()
+    bound, tight, local = (np.log10(per_digit(floats(sweep, column))) for column in PREDICTIONS)
+    smaller_gap = min(np.nan_to_num(bound - tight).mean(), np.nan_to_num(tight - local).mean())
+    return _Suitability(
+        is_user_method=printed_names.is_user_method(method) and len(measured) > 0,
+        measurements=min(len(measured), _ENOUGH_MEASUREMENTS),
+        predictions=len([logs for logs in (bound, tight, local) if np.isfinite(logs).any()]),
+        is_smooth_drs=method == "drs" and sweep["setting"].iloc[0] == "smooth",
+        best_step_is_interior=len(measured) > 0 and bool(1 < measured.argmin() < len(measured) - 2),
+        decades_between_predictions=round(smaller_gap, 3),  # Rounding errors must not decide the choice.
+    )
+
+
+def _legend(sweep: pd.DataFrame) -> list[Line2D]:
+    method = sweep["method"].iloc[0]
+    items = []
+    for column in PREDICTIONS:
+        if sweep[column].notna().any():
+            items.append(legends.prediction_item(column, [method]))
+            if column == "local":
+                items[-1].set_color(style.colour(method))
+    items.append(legends.item("measured", **style.markers(method)))
+    if sweep["certified"].notna().any():
+        items.append(legends.item("certified rate", **sweeps.CERTIFIED))
+    return items

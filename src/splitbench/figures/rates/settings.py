@@ -1,77 +1,99 @@
-"""Measured rate against step over the bound, with the methods side by side, for each setting."""
+"""The figure `settings-ENTRY`: measured rates and their bounds, for each setting that an entry varies.
+
+A panel shows one setting, with the methods side by side. Markers are measured rates against the step, and the
+dashed line of the same colour is the bound. Lower is faster. Comparing the panels shows how the best step and
+the best method change with the setting.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from splitbench.figures import Rendered
-from splitbench.figures.rates import against_step
-from splitbench.figures.toolkit import style
+from splitbench.figures.rates import sweeps
+from splitbench.figures.toolkit import captions, legends, style
 from splitbench.figures.toolkit.layout import PanelGrid
 from splitbench.figures.toolkit.paging import entry_page_name
 from splitbench.figures.toolkit.saving import Drawing
-from splitbench.figures.toolkit.scales import PER_DIGIT, PER_DIGIT_MEANS, log_axis, per_digit, span
+from splitbench.figures.toolkit.scales import log_axis, log_limits, per_digit
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.summary import printed_names
 from splitbench.summary.formatting import listing
-from splitbench.summary.instances import InstanceInfo
+from splitbench.summary.instances import EntryInfo, InstanceInfo
 from splitbench.summary.selection import covering_splittings, evenly_spaced
 
-_MOST_PANELS = 9
-_REPEATS = ("relaxed_prs", "admm")  # forms of prs and drs, whose curves they would cover
+_MAX_PANELS = 9
+_DUPLICATES = ("relaxed_prs", "admm")  # These are forms of PRS and DRS, whose curves they would cover.
+_COLUMNS = [name for name in sweeps.COLUMNS if name not in ("tight", "local", "certified", "witness")]
 
 
-def _panels(
-    cases: StudyView, case: InstanceInfo, every: bool
-) -> list[tuple[InstanceInfo, list[pd.DataFrame]]]:
-    found = {
-        key[1:]: sweep[sweep["in_range"]]
-        for key, sweep in against_step.sweeps(cases.rows("runs", case.instance)).items()
-        if sweep["bound"].notna().any()
-    }
-    found = {key: sweep for key, sweep in found.items() if key[1] not in _REPEATS} or found
-    return [
-        (case, [found[splitting, method] for method in methods])
-        for splitting in (dict.fromkeys(name for name, _ in found) if every else covering_splittings(found))
-        for _, methods in style.bundles(method for name, method in found if name == splitting)
-    ]
+class _Panel(NamedTuple):
+    info: InstanceInfo
+    splitting: str
+    sweeps: list[pd.DataFrame]
 
 
-def draw(cases: StudyView) -> Iterator[Drawing]:
-    for group in cases.entries:
-        if len(group.one_per_setting) < 2:
+def draw(view: StudyView) -> Iterator[Drawing]:
+    for entry in view.entries:
+        if len(entry.one_per_setting) < 2:
             continue
-        chosen = evenly_spaced(group.one_per_setting, _MOST_PANELS)
-        panels = [panel for case in chosen for panel in _panels(cases, case, True)]
-        if len(panels) > _MOST_PANELS:
-            panels = evenly_spaced(
-                [panel for case in chosen for panel in _panels(cases, case, False)], _MOST_PANELS
-            )
-        if not panels:
-            continue
-        runs = pd.concat([sweep for _, sweeps in panels for sweep in sweeps])
-        keys = [*style.method_keys(runs["method"]), *style.layer_keys(["bound"], set(runs["method"]))]
-        count = len(panels)
-        grid = PanelGrid(count, xlabel="step τ", ylabel=PER_DIGIT, legend=keys, heading=group.title)
-        for ax, (case, sweeps) in zip(grid.axes, panels, strict=True):
-            log_axis(ax, "x", span(np.concatenate([sweep["step"] for sweep in sweeps])))
-            log_axis(ax, "y", span(*(per_digit(sweep[["bound", "measured"]]) for sweep in sweeps)))
-            for sweep in sweeps:
-                against_step.layers(ax, sweep, tinted=True, shown=("bound",), size=2.4)
-            grid.set_title(ax, *case.labels, printed_names.splitting(sweeps[0]["splitting"].iloc[0]))
-        caption = (
-            "Measured rates (markers) over the bounds (dashed lines), within each method's range "
-            f"of steps, on the instances {listing(dict.fromkeys(runs['instance']), _MOST_PANELS)}: the "
-            f"first seed of each setting shown. {PER_DIGIT_MEANS} Methods without a contraction factor are "
-            f"left out, as are {listing(map(printed_names.method, _REPEATS))} beside "
-            "others, and runs without a fitted "
-            "rate."
-        )
-        title = f"Measured rate over the bound, by setting: {group.title}"
-        about = Rendered(entry_page_name("settings", group), title, caption, group.name)
-        yield Drawing(
-            about,
-            grid.finish(),
-            runs[[c for c in against_step.COLUMNS if c not in ("tight", "local", *against_step.PROVED)]],
-        )
+        infos = evenly_spaced(entry.one_per_setting, _MAX_PANELS)
+        panels = _panels(view, infos, every_splitting=True)
+        if len(panels) > _MAX_PANELS:
+            panels = evenly_spaced(_panels(view, infos, every_splitting=False), _MAX_PANELS)
+        if panels:
+            yield _draw_entry(entry, panels)
+
+
+def _panels(view: StudyView, infos: list[InstanceInfo], *, every_splitting: bool) -> list[_Panel]:
+    """Return the panels of these instances, on every splitting or on just enough to show each method."""
+    panels = []
+    for info in infos:
+        found = _sweeps_with_bound(view.rows("runs", info.instance))
+        if every_splitting:
+            splittings = list(dict.fromkeys(splitting for splitting, _ in found))
+        else:
+            splittings = covering_splittings(found)
+        for splitting in splittings:
+            for group in style.method_groups(method for name, method in found if name == splitting):
+                panels.append(_Panel(info, splitting, [found[splitting, method] for method in group.methods]))
+    return panels
+
+
+def _sweeps_with_bound(runs: pd.DataFrame) -> dict[tuple[str, str], pd.DataFrame]:
+    """Return the runs in range by splitting and method. The duplicates count only if there is no other."""
+    found = {}
+    for key, sweep in sweeps.default_sweeps(runs).items():
+        if sweep["bound"].notna().any():
+            found[key.splitting, key.method] = sweep[sweep["in_range"]]
+    distinct = {(name, method): sweep for (name, method), sweep in found.items() if method not in _DUPLICATES}
+    return distinct or found
+
+
+def _draw_entry(entry: EntryInfo, panels: list[_Panel]) -> Drawing:
+    runs = pd.concat([sweep for panel in panels for sweep in panel.sweeps])
+    legend = [*legends.method_items(runs["method"]), legends.prediction_item("bound", runs["method"])]
+    grid = PanelGrid(
+        len(panels), xlabel="step τ", ylabel=captions.PER_DIGIT_LABEL, legend=legend, heading=entry.title
+    )
+    for ax, panel in zip(grid.axes, panels, strict=True):
+        panel_runs = pd.concat(panel.sweeps)
+        log_axis(ax, "x", log_limits(panel_runs["step"]))
+        log_axis(ax, "y", log_limits(per_digit(panel_runs[["bound", "measured"]])))
+        for sweep in panel.sweeps:
+            sweeps.plot_predicted(ax, sweep, ["bound"], coloured=True)
+            sweeps.plot_measured(ax, sweep, size=2.4)
+        grid.set_title(ax, *panel.info.labels, printed_names.splitting(panel.splitting))
+
+    instances = listing(runs["instance"].unique(), _MAX_PANELS)
+    duplicates = listing(map(printed_names.method, _DUPLICATES))
+    caption = (
+        "Measured rates (markers) over the bounds (dashed lines), within each method's range of steps, on "
+        f"the instances {instances}: the first seed of each setting shown. {captions.PER_DIGIT} Methods "
+        f"without a contraction factor are left out, as are {duplicates} beside others, and runs without a "
+        "fitted rate."
+    )
+    title = f"Measured rate over the bound, by setting: {entry.title}"
+    about = Rendered(entry_page_name("settings", entry), title, caption, entry.name)
+    return Drawing(about, grid.finish(), runs[_COLUMNS])

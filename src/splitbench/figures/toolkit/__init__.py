@@ -1,1 +1,1 @@
-"""What every figure is drawn with: the style, the axes, the curves and the files."""
+"""What the figures share: their layout, style, axes, legends and files."""

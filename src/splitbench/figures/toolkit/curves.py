@@ -1,180 +1,201 @@
-"""Traces as curves: a thin line with a few markers, and its bound dashed."""
+"""Draw the traces of runs as curves: a thin line with a few markers, under its dashed bound."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from splitbench.arrays import Array
 from splitbench.experiment.ranking import DEFAULT, RUN, TUNED
-from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit import legends, style
 from splitbench.figures.toolkit.columns import floats, grouped
-from splitbench.figures.toolkit.scales import log_axis, positive, span
+from splitbench.figures.toolkit.scales import SMALLEST_SHOWN, Limits, log_axis, log_limits, positive
 from splitbench.figures.toolkit.study_view import StudyView
-from splitbench.summary import printed_names
-from splitbench.summary.instances import InstanceInfo
-from splitbench.summary.selection import covering_splittings
 
-DEFAULT_STEP = (
-    "Untuned, a method runs at its published best step, or at its default step where it has none; "
-    "if that was not swept, at the nearest that was."
-)
-TUNED_STEP = (
-    "Tuned, it has the step and the parameters with the fewest iterations on that instance, "
-    "or stays as it was if none reaches the target."
-)
-CALLS = (
-    "A gradient and a prox each count as one call, whatever they cost, those of backtracking too. "
-    "Function values and products with a linear map do not count."
-)
-MOST_PANELS = 6  # on a page
-ARRIVED = "A lone marker on the axis is a run that is below it from the first iteration on."
-_SPACING = 0.3  # of a curve's markers, as a share of the panel
-_DECADES = 13  # shown below the highest start: the rest is rounding
+Run = dict[str, Any]  # A row of the table `runs`.
+
+PANELS_PER_PAGE = 6
+_MARKER_SPACING = 0.3  # The markers of a curve are about this share of the panel apart.
+_GOLDEN_RATIO = 0.618  # Its multiples modulo 1 stay well apart, however many there are.
+_MAX_DECADES = 13  # Further below the start, a curve shows only rounding errors.
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A run's `quantity` against `x`. `run` is its row of the table of runs."""
+    """A `quantity` of a run, such as its residual, with the values `y` at `x`.
 
-    run: dict[str, Any]
+    `bound` is as long as `y`, and NaN where there is no bound.
+    """
+
+    run: Run
     quantity: str
     x: Array
     y: Array
     bound: Array
 
+    @staticmethod
+    def from_trace(run: Run, trace: pd.DataFrame, quantity: str, x: str = "k") -> Curve:
+        """Read the columns `x` and `quantity` of a trace, and the bound on the quantity if there is one."""
+        bound = np.full(len(trace), np.nan)
+        if f"{quantity}_bound" in trace:
+            bound = floats(trace, f"{quantity}_bound")
+        return Curve(run, quantity, floats(trace, x), floats(trace, quantity), bound)
+
     @property
     def method(self) -> str:
         return self.run["method"]
 
-    @staticmethod
-    def of(run: dict[str, Any], trace: pd.DataFrame, quantity: str, x: str = "k") -> "Curve":
-        y, name = floats(trace, quantity), f"{quantity}_bound"
-        return Curve(run, quantity, floats(trace, x), y, floats(trace, name) if name in trace else y * np.nan)
+    @property
+    def splitting(self) -> str:
+        return self.run["splitting"]
 
-    def bare(self) -> "Curve":
-        return replace(self, bound=self.y * np.nan)
+    @property
+    def has_bound(self) -> bool:
+        return bool(np.isfinite(self.bound).any())
 
-    def relative(self, first: float | None = None) -> "Curve":
-        """Divided by `first`, or by its own first value, unless the run starts at its limit."""
-        first = first or (self.y[0] if self.y[0] > 0 else 1.0)
-        return replace(self, quantity=f"relative {self.quantity}", y=self.y / first, bound=self.bound / first)
+    def without_bound(self) -> Curve:
+        return replace(self, bound=np.full(len(self.y), np.nan))
+
+    def relative(self, scale: float | None = None) -> Curve:
+        """Divide by `scale`, or else by the first value. A run that starts at its limit is not scaled."""
+        if not scale:
+            scale = self.y[0] if self.y[0] > 0 else 1.0
+        return replace(self, quantity=f"relative {self.quantity}", y=self.y / scale, bound=self.bound / scale)
 
 
 @dataclass(frozen=True)
 class Panel:
+    """The curves that share a pair of axes, and the lines of their title."""
+
     title: tuple[str, ...]
     curves: list[Curve]
 
 
-def traced(
-    cases: StudyView, case: InstanceInfo, steps: str = DEFAULT
-) -> list[tuple[dict[str, Any], pd.DataFrame]]:
-    """Each featured run of the instance, or each fastest one, with its trace, in the order of the methods."""
-    found = grouped(cases.rows("traces", case.instance), "splitting", "method")
-    if steps == TUNED:
-        tuned = grouped(cases.rows("tuned_traces", case.instance), "splitting", "method")
-        found = found | tuned if tuned else {}
-    if not found:
-        return []
-    runs = pd.concat(trace[RUN].head(1) for trace in found.values())
-    runs = runs.merge(cases.rows("runs", case.instance), on=RUN)
-    rows = sorted(runs.to_dict("records"), key=lambda run: style.rank(run["method"]))
-    return [(run, found[run["splitting"], run["method"]]) for run in rows]
+def all_curves(panels: Iterable[Panel]) -> list[Curve]:
+    return [curve for panel in panels for curve in panel.curves]
 
 
-def panels_of(curves: Sequence[Curve], *, every: bool = False) -> list[Panel]:
-    """By splitting and kin of method: for `every` splitting, or for enough of them to show each method."""
-    names = list(dict.fromkeys(curve.run["splitting"] for curve in curves))
-    chosen = (
-        names if every else covering_splittings((curve.run["splitting"], curve.method) for curve in curves)
-    )
-    panels = []
-    for name in chosen:
-        members = {curve.method: curve for curve in curves if curve.run["splitting"] == name}
-        for kin, methods in style.bundles(members):
-            panels.append(Panel((subtitle(name, kin, len(names)),), [members[method] for method in methods]))
-    return panels
+def traced_runs(view: StudyView, instance: str, steps: str = DEFAULT) -> list[tuple[Run, pd.DataFrame]]:
+    """Return a run with its trace for each splitting and method of an instance, in the order of the legend.
 
-
-def subtitle(splitting: str, kin: str, splittings: int) -> str:
-    return ", ".join(
-        filter(None, [printed_names.splitting(splitting) if splittings > 1 or not kin else "", kin])
-    )
-
-
-def limits_of(curves: Sequence[Curve], *, bounds: bool = False) -> tuple[float, float]:
-    """For the y axis. A diverging run leaves at the top, and one that ends exactly at the bottom."""
-    firsts = [positive(curve.y)[:2] for curve in curves]
-    start = span(*firsts, *(positive(curve.bound)[:2] for curve in curves if bounds), pad=0, least=0)[1]
-    low, high = span(*(curve.y for curve in curves), [start], pad=0, least=0)
-    if any((curve.y[-1] == 0 and curve.y[0] > 0) for curve in curves):
-        low = min(low, start / 1e3)
-    return span([max(low, start * 10.0**-_DECADES), min(high, start * 1e3)], pad=0.04, least=1)
-
-
-def _marked(across: Array, down: Array, offset: float) -> list[int]:
-    """Evenly along a curve given in shares of the panel, without following its oscillations."""
-    if not len(across):
-        return []
-    way = across + np.maximum.accumulate(np.nan_to_num(down))
-    end = way[down <= 1].max(initial=way[0])
-    places = np.arange(way[0] + offset * min(_SPACING, end - way[0]), end, _SPACING)
-    return np.unique(np.searchsorted(way, places)).tolist() or [0]
-
-
-def paint(
-    ax: Axes, curves: Sequence[Curve], up: tuple[float, float], looks: Sequence[dict[str, Any]] = ()
-) -> None:
-    """Curves and their bounds, for a y axis with the limits `up`. Zero is drawn below it.
-
-    Markers are staggered, so that coinciding curves show. `looks` has keywords of `plot` for each curve.
+    With `steps` of TUNED, the runs are the fastest ones, and there are none if tuning improved no method.
     """
-    log = ax.get_xscale() == "log"
-    xs = [np.log(positive(curve.x)) if log else curve.x for curve in curves]
-    width = np.ptp(np.log(ax.get_xlim())) if log else max((x[-1] for x in xs), default=0) or 1
-    for index, (curve, across) in enumerate(zip(curves, xs, strict=True)):
-        shown = np.isfinite(across)
-        x, bound = curve.x[shown], positive(curve.bound[shown])
-        y = np.where(curve.y[shown] < 1e-100, up[0] / 1e3, positive(curve.y[shown]))
-        look = style.joined(curve.method) | (looks[index] if looks else {})
+    traces = grouped(view.rows("traces", instance), "splitting", "method")
+    if steps == TUNED:
+        tuned_traces = grouped(view.rows("tuned_traces", instance), "splitting", "method")
+        if not tuned_traces:
+            return []
+        traces |= tuned_traces  # A method without a tuned trace keeps its default one.
+    if not traces:
+        return []
+    keys = pd.concat(trace[RUN].head(1) for trace in traces.values())
+    runs = keys.merge(view.rows("runs", instance), on=RUN).to_dict("records")
+    runs.sort(key=lambda run: style.legend_position(run["method"]))
+    return [(run, traces[run["splitting"], run["method"]]) for run in runs]
+
+
+def y_limits(curves: Sequence[Curve], *, with_bounds: bool = False) -> Limits:
+    """Return limits for the y axis. A diverging run leaves at the top, and an exact one at the bottom."""
+    # A logarithmic x axis begins at k = 1, so the first two values both count as a start.
+    starts = [curve.y[:2] for curve in curves]
+    if with_bounds:
+        starts += [curve.bound[:2] for curve in curves]
+    _, highest_start = log_limits(*starts, pad=0, min_decades=0)
+    low, high = log_limits(*(curve.y for curve in curves), [highest_start], pad=0, min_decades=0)
+
+    # We show at least three decades of a fall to exactly zero, and at most three of a divergence.
+    if any(curve.y[0] > 0 and curve.y[-1] == 0 for curve in curves):
+        low = min(low, highest_start / 1e3)
+    high = min(high, highest_start * 1e3)
+    low = max(low, highest_start * 10.0**-_MAX_DECADES)
+    return log_limits([low, high], pad=0.04, min_decades=1)
+
+
+def plot_log_log(ax: Axes, curves: Sequence[Curve], xlim: Limits, ylim: Limits) -> None:
+    """Make both axes logarithmic with these limits, and draw the curves."""
+    log_axis(ax, "x", xlim)
+    log_axis(ax, "y", ylim)
+    plot(ax, curves, ylim)
+
+
+def plot(ax: Axes, curves: Sequence[Curve], ylim: Limits, overrides: Sequence[style.Style] = ()) -> None:
+    """Draw the curves and their bounds, for a logarithmic y axis with the limits `ylim`.
+
+    A value of zero is drawn below the axis. Each curve has its markers at other places, so that coinciding
+    curves can all be seen. `overrides`, if given, changes the style of each curve.
+    """
+    bottom, top = ylim
+    for index, (curve, across) in enumerate(zip(curves, _shares_of_width(ax, curves), strict=True)):
+        visible = np.isfinite(across)  # A logarithmic axis has no x = 0.
+        x = curve.x[visible]
+        y = np.where(curve.y[visible] < SMALLEST_SHOWN, bottom / 1e3, positive(curve.y[visible]))
+        bound = positive(curve.bound[visible])
+        line = style.marked_line(curve.method)
+        if overrides:
+            line |= overrides[index]
+
         if np.isfinite(bound).any():
-            ax.plot(x, bound, **dict(style.LAYERS["bound"], color=look["color"]))
-        down, offset = np.log(up[1] / y) / np.log(up[1] / up[0]), (0.3 + 0.618 * index) % 1
-        if len(y) and (y < up[0]).all():  # it arrives at once, so there is no curve to see
-            ax.plot(x[0], up[0], clip_on=False, **style.marks(curve.method, size=5))
-        ax.plot(x, y, markevery=_marked(across[shown] / width, down, offset), **look)
+            ax.plot(x, bound, **style.BOUND | {"color": line["color"]})
+        if len(y) > 0 and (y < bottom).all():  # The run converges at once, so its curve is out of sight.
+            ax.plot(x[0], bottom, clip_on=False, **style.markers(curve.method, size=5))
+        down = np.log(top / y) / np.log(top / bottom)
+        offset = (0.3 + _GOLDEN_RATIO * index) % 1
+        ax.plot(x, y, markevery=_marker_indices(across[visible], down, offset), **line)
 
 
-def panel(ax: Axes, curves: Sequence[Curve], across: tuple[float, float], up: tuple[float, float]) -> None:
-    """Curves on logarithmic axes with these limits."""
-    log_axis(ax, "x", across)
-    log_axis(ax, "y", up)
-    paint(ax, curves, up)
+def _shares_of_width(ax: Axes, curves: Sequence[Curve]) -> list[Array]:
+    """Return the x of each curve in units of the panel's width."""
+    if ax.get_xscale() == "log":
+        width = np.ptp(np.log(ax.get_xlim()))
+        return [np.log(positive(curve.x)) / width for curve in curves]
+    width = max((curve.x[-1] for curve in curves), default=0) or 1
+    return [curve.x / width for curve in curves]
 
 
-def keys(panels: Sequence[Panel], bound: str = "") -> list[Any]:
-    """The legend: each method, and the dashed line under this name if any curve has one."""
-    curves = [curve for panel in panels for curve in panel.curves]
-    bounded = bound and any(np.isfinite(curve.bound).any() for curve in curves)
-    dashed = [style.key(bound, **style.LAYERS["bound"])] if bounded else []
-    return [*style.method_keys((curve.method for curve in curves), style.joined), *dashed]
+def _marker_indices(across: Array, down: Array, offset: float) -> list[int]:
+    """Return the points of a curve that get a marker, evenly spaced along its visible part.
+
+    `across` and `down` are the curve's coordinates in units of the panel's width and height, with `down`
+    counted from the top. The first marker comes after the share `offset` of the spacing.
+    """
+    if len(across) == 0:
+        return []
+    # Only new lows count as progress, or an oscillating curve would be covered in markers.
+    path_length = across + np.maximum.accumulate(np.nan_to_num(down))
+    start = path_length[0]
+    end = path_length[down <= 1].max(initial=start)
+    first_marker = start + offset * min(_MARKER_SPACING, end - start)
+    positions = np.arange(first_marker, end, _MARKER_SPACING)
+    return np.unique(np.searchsorted(path_length, positions)).tolist() or [0]
 
 
-def table(panels: Sequence[Panel], x: str, *extra: str, bounds: bool = True) -> pd.DataFrame:
-    """A row for each point, with the run's columns `extra`."""
-    curves = [curve for panel in panels for curve in panel.curves]
-    counts = [len(curve.x) for curve in curves]
-    names = ("instance", "splitting", "method", "step", "relaxation", "parameters", *extra)
-    columns = {name: np.repeat(np.array([c.run[name] for c in curves], object), counts) for name in names}
-    columns["quantity"] = np.repeat([curve.quantity for curve in curves], counts)
-    for name, field in {x: "x", "value": "y", **({"bound": "bound"} if bounds else {})}.items():
-        columns[name] = np.concatenate([getattr(curve, field) for curve in curves])
-    return pd.DataFrame(columns).astype({x: int} if x in ("k", "calls") else {})
+def legend(panels: Sequence[Panel], bound_label: str = "") -> list[Line2D]:
+    """Return an item for each method, and one called `bound_label` if any curve has a bound."""
+    curves = all_curves(panels)
+    items = legends.method_items((curve.method for curve in curves), style.marked_line)
+    if any(curve.has_bound for curve in curves):
+        items.append(legends.item(bound_label, **style.BOUND))
+    return items
 
 
-def steps_title(steps: str, methods: Any) -> str:
-    return "tuned" if steps == TUNED else f"{printed_names.published_or_default(methods)} steps"
+def table(panels: Sequence[Panel], x: str, *extra_columns: str) -> pd.DataFrame:
+    """Return a row for each point of each curve, with the key of its run and `extra_columns` of that run."""
+    curves = all_curves(panels)
+    lengths = [len(curve.x) for curve in curves]
+    columns = {}
+    for name in ("instance", "splitting", "method", "step", "relaxation", "parameters", *extra_columns):
+        per_curve = np.array([curve.run[name] for curve in curves], object)
+        columns[name] = np.repeat(per_curve, lengths)
+    columns["quantity"] = np.repeat([curve.quantity for curve in curves], lengths)
+    columns[x] = np.concatenate([curve.x for curve in curves])
+    columns["value"] = np.concatenate([curve.y for curve in curves])
+    columns["bound"] = np.concatenate([curve.bound for curve in curves])
+    if x in ("k", "calls"):
+        columns[x] = columns[x].astype(int)
+    return pd.DataFrame(columns)

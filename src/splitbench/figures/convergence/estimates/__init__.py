@@ -11,7 +11,7 @@ from splitbench.figures import Rendered
 from splitbench.figures.convergence.estimates.images import draw_images
 from splitbench.figures.convergence.estimates.pictures import Pictures, pages_of_pictures
 from splitbench.figures.convergence.estimates.signals import draw_signals
-from splitbench.figures.toolkit import curves
+from splitbench.figures.toolkit import captions
 from splitbench.figures.toolkit.paging import entry_page_name
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.study_view import StudyView
@@ -39,7 +39,7 @@ def _draw_page(entry: EntryInfo, info: InstanceInfo, pictures: Pictures, page: i
         figure, data, explanation = draw_signals(pictures)
     iterations = listing(f"{k:,}" for k in pictures.iterations)
     caption = (
-        f"The estimates after {iterations} iterations on {info.description}. {curves.DEFAULT_STEP} "
+        f"The estimates after {iterations} iterations on {info.description}. {captions.DEFAULT_STEP} "
         f"{explanation} A run that converged sooner shows its last estimate; one that stopped sooner shows "
         "none."
     )

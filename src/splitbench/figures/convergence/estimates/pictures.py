@@ -133,4 +133,4 @@ def _runs_to_show(runs: list[Run]) -> list[Run]:
     for splitting in covering_splittings(runs):
         methods_shown = {run.method for run in chosen}
         chosen += [run for run in runs if run.splitting == splitting and run.method not in methods_shown]
-    return sorted(chosen, key=lambda run: (style.rank(run.method), run.splitting))
+    return sorted(chosen, key=lambda run: (style.legend_position(run.method), run.splitting))

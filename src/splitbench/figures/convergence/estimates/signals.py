@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from splitbench.arrays import Array
 from splitbench.figures.convergence.estimates.pictures import Pictures, six_digits
-from splitbench.figures.toolkit import style
+from splitbench.figures.toolkit import legends, style
 from splitbench.figures.toolkit.layout import PAGE_WIDTH, PanelGrid
 from splitbench.figures.toolkit.scales import linear_axis, set_ticks
 from splitbench.figures.toolkit.text import printable
@@ -25,7 +25,7 @@ from splitbench.summary.formatting import counted, number
 _MAX_SAMPLES = 1200  # This is already more than a panel has pixels across.
 # The rows are one unit of the y axis apart, and the range of the data fills this much of a row.
 _SIGNAL_HEIGHT = 0.72
-_REFERENCE_LINE = {"color": "#b8b8b8", "linewidth": 1.5, "zorder": 1}
+_REFERENCE_LINE = {"color": style.LIGHT_GREY, "linewidth": 1.5, "zorder": 1}
 _DATA_LINES = ({"color": style.INK, "linewidth": 0.6, "zorder": 3}, {"color": "#CC6677", "linewidth": 0.4})
 
 
@@ -40,7 +40,7 @@ def draw_signals(pictures: Pictures) -> tuple[Figure, pd.DataFrame, str]:
     grid = PanelGrid(
         len(pictures.iterations),
         xlabel="sample",
-        legend=[style.key(name, **line) for name, line in lines.items()],
+        legend=[legends.item(name, **line) for name, line in lines.items()],
         width=PAGE_WIDTH,
         panel_height=min(0.6 * len(row_names), 7.4),
     )
@@ -119,6 +119,6 @@ def _draw_rows(
         if "reference" in pictures.given:
             plot_in_row(pictures.given["reference"], row, **_REFERENCE_LINE)
         if k in estimates:
-            plot_in_row(estimates[k], row, color=style.look(run.method).colour, linewidth=0.6)
+            plot_in_row(estimates[k], row, color=style.colour(run.method), linewidth=0.6)
             error = pictures.error_label(estimates[k])
             ax.text(1.03 * pictures.shape[0], _SIGNAL_HEIGHT / 2 - row, error, va="center", fontsize=6)
