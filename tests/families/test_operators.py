@@ -9,21 +9,19 @@ from scipy import ndimage
 from splitbench.families.signals.blur import Blur, BlurredDistance
 from splitbench.families.signals.differences import Differences
 from splitbench.families.signals.wavelets import MOST_SAMPLES_FOR_MATRIX, WAVELETS, wavelet_transform
+from tests.families.helpers import huber_or_l1, matrix_of
 
 SHAPES = [(2,), (7,), (8,), (2, 2), (3, 5), (4, 6)]
 
 
-def normal(*shape, seed=0):
-    return np.random.default_rng(seed).standard_normal(shape)
-
-
-def matrix_of(apply, size):
-    return np.column_stack([apply(column) for column in np.eye(size)])
+def normal(*shape):
+    return np.random.default_rng(0).standard_normal(shape)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_differences_and_their_norm(shape):
-    L, x = Differences(shape), normal(*shape)
+def test_differences_are_halved_and_their_norm_is_exact(shape):
+    L = Differences(shape)
+    x = normal(*shape)
     expected = np.concatenate([np.diff(x, axis=axis).ravel() / 2 for axis in range(x.ndim)])
     np.testing.assert_allclose(L.matrix @ x.ravel(), expected, atol=1e-15)
     assert L.norm == pytest.approx(np.linalg.norm(L.matrix.toarray(), 2), rel=1e-13)
@@ -40,12 +38,15 @@ def test_groups_of_rows_are_semi_orthogonal_and_make_up_the_whole(shape):
 
 @pytest.mark.parametrize("shape", [(7,), (8,), (3, 4)])
 @pytest.mark.parametrize("mu", [0.0, 0.2])
-def test_prox_of_each_group_is_the_minimiser(shape, mu):
-    L, x, chi, tau = Differences(shape), normal(*shape).ravel(), 0.7, 1.3
+def test_the_prox_of_each_group_agrees_with_clarabel(shape, mu):
+    L = Differences(shape)
+    x = normal(*shape).ravel()
+    chi = 0.7
+    tau = 1.3
     for group in L.groups:
         u = cp.Variable(x.size)
         s = L.rows(group) @ u
-        penalty = chi * (cp.sum(cp.huber(s, mu)) / (2 * mu) if mu else cp.norm1(s))
+        penalty = chi * huber_or_l1(s, mu)
         cp.Problem(cp.Minimize(penalty + cp.sum_squares(u - x) / (2 * tau))).solve("CLARABEL")
         term = L.part(group, chi, mu)
         np.testing.assert_allclose(term.prox(x, tau), u.value, atol=1e-5)
@@ -61,10 +62,13 @@ def test_blur_is_a_periodic_gaussian_filter(shape, width):
 
 
 @pytest.mark.parametrize("shape", [(9,), (5, 8), (6, 7)])
-def test_blurred_distance_against_dense_algebra(shape):
-    blur, ridge, tau = Blur(shape, 0.7), 0.01, 3.0
+def test_the_blurred_distance_agrees_with_dense_matrices(shape):
+    blur = Blur(shape, 0.7)
+    ridge = 0.01
+    tau = 3.0
     z, x, y = normal(3, blur.size)
-    f, B = BlurredDistance(blur, z, ridge), matrix_of(blur, blur.size)
+    f = BlurredDistance(blur, z, ridge)
+    B = matrix_of(blur, blur.size)
     hessian = B.T @ B + ridge * np.eye(blur.size)
     np.testing.assert_allclose([f.convexity, f.lipschitz], np.linalg.eigvalsh(hessian)[[0, -1]], rtol=1e-12)
     assert f.value(x) == pytest.approx((np.sum((B @ x - z) ** 2) + ridge * x @ x) / 2)

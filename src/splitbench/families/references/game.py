@@ -79,7 +79,7 @@ def _solve_program(A: Array, rho: float) -> Array:
     return np.concatenate([solution.y[:m], solution.x[:n]])
 
 
-def _newton_step(M: Array, player_of: Array, z: Array, in_use: Array) -> tuple[Array, Array, bool]:
+def _newton_step(M: Array, player_of: Array, z: Array, in_use: np.ndarray) -> tuple[Array, Array, bool]:
     """Return z = (x, y) after a Newton step, the multipliers of its two sums, and whether the step is unique.
 
     The equations say that each player is indifferent among the strategies in use, and that their

@@ -122,7 +122,7 @@ def _is_unique(A: Design, penalty: Penalty, x: Array, gradient: Array, tolerance
     if penalty.mu and penalty.lam:
         # Huber's function is linear only where its slope is ±λ.
         may_move &= np.abs(gradient) >= penalty.lam - tolerances
-    count = np.count_nonzero(may_move)
+    count = int(np.count_nonzero(may_move))
     if count == 0:
         return True
     if count > min(A.shape[0], MOST_TESTED_COLUMNS):

@@ -102,7 +102,7 @@ def _varying_columns(matrix: Any) -> np.ndarray:
     spreads = (highest - lowest) / np.where(sizes > 0, sizes, 1.0)
     varies = spreads > FORMULA_ROUNDING
     for j in np.flatnonzero(varies & (spreads <= SINGLE_ROUNDING)):
-        varies[j] = _small_spread_is_data(as_dense(matrix[:, [j]]), spreads[j], feature=j + 1)
+        varies[j] = _small_spread_is_data(as_dense(matrix[:, [j]]), spreads[j], feature=int(j) + 1)
     return varies
 
 
