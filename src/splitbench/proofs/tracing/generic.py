@@ -105,7 +105,7 @@ class GenericSplitting(Splitting):
         if like:
             self.weights = like.weights
             self.scale = like.scale
-            self._has_other_operator = like.outer is not like.terms[like.outer_index]
+            self._has_other_operator = like.outer_is_composed
 
     @property
     def constants(self) -> Constants:
