@@ -182,6 +182,9 @@ def _golden_section(
     """Narrow the bracket left ≤ best ≤ right on a logarithmic scale, and return the best point and its value.
 
     The best point so far is always kept, so steps with an infinite value cannot mislead the search.
+
+    SciPy's `minimize_scalar` does not serve here. Its bounded method located the kinks of the published
+    factors to 8 digits where this finds 14, and its golden method refuses a minimum at an end of the range.
     """
     least = function(best)
     while right - left > STEP_RESOLUTION * best:

@@ -134,8 +134,8 @@ class _Examination:
         for place, term in terms:
             # A term is reported once: for the first region in which it fails, or else for the last.
             for region in all_regions:
-                own_region, operator = _region_and_operator(splitting, term, region)
-                term_results = self._inspect_inside_out(place, term, own_region, operator)
+                own_region, coupling_operator = _region_and_operator(splitting, term, region)
+                term_results = self._inspect_inside_out(place, term, own_region, coupling_operator)
                 if any_failed(term_results):
                     break
             results += term_results
