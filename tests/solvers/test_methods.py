@@ -1,86 +1,15 @@
-"""The recursions: against each other, against PyProximal, and on inputs with known answers."""
+"""Every method solves problems with known answers, and says so only if it has."""
 
 import numpy as np
-import pylops
-import pyproximal
 import pytest
 from numpy.testing import assert_allclose
-from pyproximal.optimization import primal
 
-from splitbench import InputError, Reference, Solution, Splitting
+from splitbench import InputError, Splitting
 from splitbench import functions as fn
 from splitbench.autosolve.race import solve
 from splitbench.model.claims import obstacle
-from tests.small import METHODS, after, instance_of, iterates, lasso, planted_lasso, swept
-
-A, b, LAM, X = planted_lasso()
-F, G, START = fn.LeastSquares(A, b), fn.L1(LAM), np.linspace(-1, 1, len(X))
-LASSO = Splitting("lasso", F, G, start=START)
-
-
-def same(left, right):
-    assert np.abs(np.diff(left, axis=0)).max() > 1e-3  # the comparison is not of two runs at rest
-    assert_allclose(left, right, atol=1e-12)
-
-
-def test_relaxed_prs_is_drs_at_a_half_and_prs_at_one():
-    same(iterates("relaxed_prs", LASSO, 0.7, gamma=0.5), iterates("drs", LASSO, 0.7))
-    same(iterates("relaxed_prs", LASSO, 0.7, gamma=1.0), iterates("prs", LASSO, 0.7))
-
-
-def test_fbs_without_g_is_gd_and_without_f_is_ppa():
-    smooth, rough = Splitting("f", F, fn.Zero(), start=START), Splitting("g", fn.Zero(), G, start=START)
-    same(iterates("fbs", smooth, 0.4), iterates("gd", smooth, 0.4))
-    same(iterates("fbs", rough, 0.4), iterates("ppa", rough, 0.4))
-
-
-@pytest.mark.parametrize("tau", [0.1, 10.0])
-def test_admm_is_drs_at_the_inverse_step_and_drs_on_the_dual(tau):
-    same(iterates("admm", LASSO, tau), iterates("drs", Splitting("swapped", G, F, start=START), 1 / tau))
-    inverse = np.linalg.inv(A.T @ A)
-    f_star = fn.Quadratic((inverse + inverse.T) / 2, -inverse @ A.T @ b)  # of −λ
-    dual = Splitting("dual", fn.Box(-LAM, LAM), f_star, start=tau * START)
-    same(iterates("admm", LASSO, tau), iterates("drs", dual, tau) / tau)
-    assert_allclose(solve(instance_of(LASSO), METHODS, "admm", tau).x, X, atol=1e-9)
-
-
-def test_admm_with_a_general_constraint_is_the_textbook_recursion():
-    rng = np.random.default_rng(1)
-    C, D, c, target = (rng.standard_normal(shape) for shape in ((5, len(X)), (5, 3), 5, 3))
-    splitting = Splitting("coupled", F, fn.SquaredDistance(target), start=START, coupling=(C, D, c))
-    x, u, tau, expected = START, np.zeros(5), 0.7, []
-    for _ in range(9):
-        z = np.linalg.solve(np.eye(3) + tau * D.T @ D, target - tau * D.T @ (C @ x - c + u))
-        u = u + C @ x + D @ z - c
-        x = np.linalg.solve(A.T @ A + tau * C.T @ C, A.T @ b - tau * C.T @ (D @ z - c + u))
-        expected.append(x)
-    same(iterates("admm", splitting, tau, estimates=True), expected[1:])
-
-    zeros = np.zeros
-    kkt = np.block([[A.T @ A, zeros((12, 3)), C.T], [zeros((3, 12)), np.eye(3), D.T], [C, D, zeros((5, 5))]])
-    exact = np.linalg.solve(kkt, np.r_[A.T @ b, target, c])
-    splitting._lift = lambda reference: Solution(reference.x, multiplier=exact[15:])
-    runs = swept("admm", splitting.solved(Reference(exact[:12], None, 1e-14)), steps=5)["runs"]
-    assert all(run["status"] == "converged" and run["worst_step"] <= run["tight"] for run in runs)
-    assert [name for name in METHODS if not obstacle(METHODS[name], splitting)] == ["admm"]
-
-
-def peer(solver, *args, **options):
-    seen = []
-    solver(*args, x0=START.copy(), niter=8, callback=lambda x: seen.append(x.copy()), **options)
-    return np.array(seen)
-
-
-def test_iterates_match_pyproximal():
-    f = pyproximal.L2(Op=pylops.MatrixMult(A), b=b, densesolver="numpy")
-    g, tau = pyproximal.L1(sigma=LAM), 0.25  # PyProximal rounds its step to single precision
-    same(iterates("fbs", LASSO, tau), peer(primal.ProximalGradient, f, g, tau=tau))
-    same(iterates("fista", LASSO, tau), peer(primal.ProximalGradient, f, g, tau=tau, acceleration="fista"))
-    theirs = peer(primal.DouglasRachfordSplitting, f, g, tau=tau, gfirst=False)
-    same(iterates("drs", LASSO, tau, 7, estimates=True), theirs[1:])
-    weighted = Splitting("weighted", F, G, start=START, weights=[1, 3])
-    theirs = peer(primal.PPXA, [f, g], tau=tau, eta=1.4, weights=[0.25, 0.75])
-    same(iterates("ppxa", weighted, tau, gamma=0.7, estimates=True), theirs)
+from tests.small import METHODS, after, instance_of, iterates, lasso, swept
+from tests.solvers.lasso import LASSO, START, F, G
 
 
 @pytest.mark.parametrize(
@@ -100,9 +29,10 @@ def test_momentum_comes_from_the_right_iterates(method, momentum):
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_every_method_weighs_the_penalty_inside_the_prox(name):
-    data, kind = fn.SquaredDistance([3.0]), METHODS[name]
-    forms = [  # each is least at 2.5
+def test_every_method_finds_the_minimum_with_a_weighted_penalty(name):
+    kind = METHODS[name]
+    data = fn.SquaredDistance([3.0])
+    forms = [  # Each has its minimum at 2.5.
         Splitting("l1", data, 0.5 * fn.L1(), start=[0.0]),
         Splitting("huber", data, fn.Huber(0.1, 0.5), start=[0.0]),
         Splitting("three", data, fn.L1(0.2), fn.L1(0.3), start=[0.0]),
@@ -132,7 +62,7 @@ def test_ppxa_leaves_the_start_alone():
     assert start[0] == splitting.start[0] == 0.25
 
 
-def test_solving_near_and_beyond_the_end_of_the_range():
+def test_fbs_converges_just_within_its_step_range_and_diverges_beyond():
     problem = instance_of(
         Splitting("q", fn.LeastSquares(np.diag([1, 0.99]), [1, 1]), fn.Zero(), start=[0, 0])
     )
@@ -147,8 +77,11 @@ def test_a_run_that_cannot_move_is_not_converged(terms, step):
     assert not solve(problem, METHODS, "ppxa", step, max_iterations=2000).converged
 
 
-def test_aliases_and_reasons():
+def test_a_method_is_found_by_its_aliases_in_any_spelling():
     assert METHODS["ISTA"] is METHODS["projected-gradient"] is METHODS["fbs"]
+
+
+def test_a_method_that_does_not_apply_gives_the_reason():
     assert swept("gd", lasso())["skipped"][0]["reason"] == "needs the gradient of g"
     with pytest.raises(InputError, match="gd does not apply: it needs the gradient of g"):
         solve(instance_of(LASSO), METHODS, "gd")
