@@ -165,7 +165,7 @@ def test_only_tseng_within_its_range_keeps_the_distance_under_a_lipschitz_operat
 
 @pytest.mark.parametrize("share", [0.1, 0.499])
 def test_an_energy_bounds_the_distance_of_forward_reflected(share):
-    """The energy starts at R², does not increase, and is at least the squared distance over the claimed growth."""
+    """The energy starts at R², does not increase, and bounds the squared distance by the claimed growth."""
 
     def energy(before, after):
         forward = pep.method.tau * pep.method.f.gradient(after[0])

@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 FORMAT = 1
-ZERO, ONE = Fraction(0), Fraction(1)
+ZERO = Fraction(0)
+ONE = Fraction(1)
 
 Vector = dict[int, Fraction]  # coefficients of unknown vectors
 # Coefficients of the inner products ⟨eᵢ, eⱼ⟩, i ≤ j, under (i, j), and of the value of call i, under (i,).
