@@ -102,8 +102,8 @@ def semidefinite(form: Form) -> bool:
     grain = min((abs(row[i]) for i, row in enumerate(matrix) if row[i]), default=ONE) / 2**64
     # Rounding moves each entry by less than 1, and so each eigenvalue by less than the size.
     smaller = [[entry // grain for entry in row] for row in matrix]
-    for i, row in enumerate(smaller):
-        row[i] -= len(row)
+    for i in range(len(smaller)):
+        smaller[i][i] -= len(smaller)
     return sum_of_squares(smaller) or sum_of_squares(matrix)
 
 
