@@ -152,6 +152,8 @@ def test_scalars_do_not_follow_the_surprising_rules_of_yaml_1_1(text, value):
         (ONE + "output: c.yaml/results", 4, "is a file"),
         (ONE + "\tseeds: 2", 4, "a tab"),
         (ONE + '    parameters: {data: "C:\\data.csv"}', 4, "in single quotes"),
+        ("```yaml\n" + ONE + "```", 1, "nothing may begin with `"),
+        ("format: '2'\n" + ONE, 1, "without quotes"),
         (ONE + "---\nsteps: 3", 4, "a second document"),
         (ONE + "format: 3\nnovelty: 1", 4, "upgrade splitbench"),
         (ONE + "    parameters:\n      data: x.csv\n      encoding: nonsense", 6, "unknown encoding"),

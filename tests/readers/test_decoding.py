@@ -48,3 +48,8 @@ def test_the_beginning_of_a_file_ends_between_characters(encoding):
     source = Source("data", text.encode(encoding), ReadOptions())
     for size in range(40, 70):
         assert text.startswith(source.beginning(size).read_text())
+
+
+def test_a_nul_within_text_is_refused_with_its_row():
+    with pytest.raises(InputError, match="data, row 3: the control character"):
+        decode("data", b"a\n1\n2\0\n")

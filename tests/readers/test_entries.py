@@ -56,6 +56,12 @@ def test_whole_numbers_in_three_columns_are_a_matrix_if_the_user_says_so(written
     assert_array_equal(read_entries(path, layout="matrix").values, [[1, 1, 5], [2, 2, 7]])
 
 
+@pytest.mark.parametrize(("last", "warned"), [("Total,1,1", True), ("w,4.5,2", True), ("w,4.5,3", False)])
+def test_a_row_of_totals_gets_a_warning(written, last, warned):
+    found = read_entries(written(f"name,a,b\nu,4.5,-1.5\nv,,3.5\n{last}\n"), layout="matrix")
+    assert any("row 4 looks like a row of totals" in warning for warning in found.warnings) == warned
+
+
 def test_labels_that_may_be_one_are_kept_apart_with_a_warning(written):
     found = read_entries(written("user,item,rating\nAnn,x,1.5\nann,y,2.5\n"), layout="triples")
     assert found.values.shape == (2, 2) and "'Ann' and 'ann' are two rows" in found.warnings[0]
@@ -67,6 +73,7 @@ def test_labels_that_may_be_one_are_kept_apart_with_a_warning(written):
         ("1,1,4.5\n2,1,3\n1,1,2\n", {}, r"m.csv, row 3: the entry \(1, 1\) is in row 1 too"),
         ("1,1,4.5\n2.5,1,3\n", {"layout": "triples"}, "row 2, column 1: '2.5' is neither"),
         ("1,1,4.5,9\n2,1,3,9\n", {"layout": "triples"}, "triples need 3 columns, not 4"),
+        ("user,item,rating,note\nann,x,4.5,ok\nbob,y,3,ok\n", {}, "row 2, column 2.*set layout=triples"),
         ("1.5,2\n3,\n4,5\n", {"complete": True}, "row 2, column 2: the entry is missing"),
     ],
 )

@@ -57,11 +57,14 @@ def _decode_as(name: str, data: bytes, encoding: str, truncated: bool) -> str:
 
 def _clean(name: str, text: str) -> str:
     """Refuse binary data, make the line ends uniform, and remove the marks at either end."""
-    if "\0" in text or "\1" in text:
-        raise InputError(
-            f"{name}: neither text nor a known binary format; if it is UTF-16 without a byte-order mark, "
-            "save it as UTF-8, or set encoding to utf-16-le or utf-16-be"
-        )
+    for character in "\0\1":
+        if character in text:
+            row = text.count("\n", 0, text.index(character)) + 1
+            raise InputError(
+                f"{name}, row {row}: the control character {character!r} shows that this is neither text nor "
+                "a known binary format. If it is UTF-16 without a byte-order mark, save it as UTF-8, or set "
+                "encoding to utf-16-le or utf-16-be"
+            )
     if "\r" in text:
         # CR CR LF is what Python's csv module writes on Windows unless told otherwise.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

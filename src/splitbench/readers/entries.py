@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splitbench.errors import InputError
 from splitbench.readers import limits
 from splitbench.readers.arff import read_arff
 from splitbench.readers.arrays import as_matrix, check_real
@@ -25,6 +26,7 @@ from splitbench.readers.npy import read_npy, read_npz
 from splitbench.readers.numerals import JOINER, is_missing, to_floats
 from splitbench.readers.options import DETECT, ReadOptions
 from splitbench.readers.source import Source, open_source
+from splitbench.readers.totals import warn_of_totals
 from splitbench.readers.workbook import read_workbook
 
 # A first column of increasing whole numbers gets a warning from this length on. Fewer rise so by chance.
@@ -147,7 +149,16 @@ def _from_table(
 
     # An empty row is a row of unknown entries, unless there can be none.
     rows = filled_rows if complete else cells.rows
-    values = _convert(source, cells, rows, chosen, complete)
+    try:
+        values = _convert(source, cells, rows, chosen, complete)
+    except InputError as error:
+        if layout is None and len(cells.names) >= 3:
+            advice = (
+                "If the lines hold rows, columns and values, set layout=triples, and columns to these three"
+            )
+            raise InputError(f"{error}. {advice}") from None
+        raise
+    warn_of_totals(source, rows[-1], values)
     if not complete and not layout and not np.isnan(values).any():
         source.warn("no entry is unknown; if the lines hold rows, columns and values, set layout=triples")
     return values

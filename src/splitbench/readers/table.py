@@ -20,13 +20,13 @@ from splitbench.readers.labels import encode_labels, find_missing_labels
 from splitbench.readers.layout import find_layout
 from splitbench.readers.numerals import JOINER, is_formula, is_missing, is_number, to_floats
 from splitbench.readers.source import Source
+from splitbench.readers.totals import warn_of_totals
 from splitbench.readers.workbook import read_workbook
 
 # The layout is found from this many rows, which is enough to reach past any usual title.
 _INSPECTED_ROWS = 200
 # The width of a very large file is found from this many bytes at its beginning.
 _INSPECTED_BYTES = 2**24
-_WORDS_FOR_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 class _Selection(NamedTuple):
@@ -79,10 +79,8 @@ class Table:
             return self._describe_place(row_numbers[i], columns[j])
 
         values = to_floats(self._source, rows, len(columns), place, self._grid.separator)
-        if row_numbers[-1] == last_row.number and _ends_with_totals(last_row, values):
-            self._source.warn(
-                f"row {last_row.number} looks like a row of totals, but is read as data; if so, remove it"
-            )
+        if row_numbers[-1] == last_row.number:
+            warn_of_totals(self._source, last_row, values)
         if labels:
             values[:, -1], self.classes = encode_labels(labels)
         return values
@@ -224,15 +222,3 @@ def _take_out_labels(rows: list[str]) -> list[str]:
             features = rows[i].rpartition(JOINER)[0]
             rows[i] = features + JOINER + "0"
     return labels
-
-
-def _ends_with_totals(last_row: Row, values: np.ndarray) -> bool:
-    """Return whether the last row calls itself a total, or is the sum of the others."""
-    if any(cell.strip(" :").lower() in _WORDS_FOR_TOTALS for cell in last_row.cells):
-        return True
-    # In a tiny table the last row can be the sum of the others by chance.
-    if len(values) < 3 or values.size < 6 or not values[-1].any():
-        return False
-    # The tolerance allows for a total that was rounded to seven digits when it was saved.
-    with np.errstate(all="ignore"):
-        return np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-6, atol=0)

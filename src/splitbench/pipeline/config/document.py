@@ -138,6 +138,8 @@ def _explain_syntax_error(document: Document, text: str, error: MarkedYAMLError)
     cause = error.problem
     if rest.startswith("\t"):
         cause = "a tab, where YAML allows only spaces"
+    elif rest.startswith(("`", "@")):
+        cause = f"nothing may begin with {rest[0]}; remove it, or put the text in quotes"
     elif isinstance(error, ComposerError) and rest.startswith("---"):
         cause = "a second document begins here; remove the ---"
     elif isinstance(error, ScannerError) and in_double_quotes and "\\" in text[start.index : mark.index + 1]:

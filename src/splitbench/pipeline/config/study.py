@@ -178,7 +178,9 @@ class Study(Settings):
         version = mapping.get("format", 1)
         is_integer = type(version) is int
         if not (is_integer and 1 <= version <= FORMAT):
-            advice = "upgrade splitbench" if is_integer and version > FORMAT else f"write format: {FORMAT}"
+            advice = f"write format: {FORMAT}, without quotes"
+            if is_integer and version > FORMAT:
+                advice = "upgrade splitbench"
             cause = f"format is {version!r}, and this release reads formats up to {FORMAT}; {advice}"
             raise NestedError(cause, "format")
         super()._check_mapping(mapping, registries)
