@@ -417,7 +417,7 @@ def _list_wanted(columns_at: int, wanted: int, m: int, runs: int, stride: int) -
 def _sparse(out: Any, x: Any, data: Any) -> None:
     """Multiply x by a sparse matrix. `data` has the addresses of its three arrays in the CSR format."""
     row_starts = carray(_pointer(data[0]), len(out) + 1, np.uint32)
-    nonzeros = np.int64(row_starts[-1])
+    nonzeros: Any = np.int64(row_starts[-1])
     columns = carray(_pointer(data[1]), nonzeros, np.uint32)
     values = _doubles(data[2], nonzeros)
     j = np.uint64(0)

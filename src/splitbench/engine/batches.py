@@ -155,7 +155,7 @@ class CompiledBatch:
 
     def load(self, runs: Sequence[Run]) -> None:
         nodes = [*self._invariant_inputs, *self._machine.state]
-        values_by_node = list(zip(*map(self._input_values, runs), strict=True))
+        values_by_node: list[Any] = list(zip(*map(self._input_values, runs), strict=True))
         # Any entries that a rotation has added to the state start at zero.
         values_by_node += [np.zeros(node.size) for node in nodes[len(values_by_node) :]]
         self._machine.load(dict(zip(nodes, values_by_node, strict=True)), len(runs))

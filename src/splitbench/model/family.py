@@ -65,7 +65,8 @@ class Family(BaseModel):
     def reference(self, data: Data) -> Reference | None:
         """Return the solution, found by another route than the methods under test, or None.
 
-        Where a problem has no reference, runs are measured by their fixed-point residual.
+        The reference's certificate sets how far down errors are trusted. If the problem ends up without a
+        reference, its runs are measured by their fixed-point residual.
         """
         return None
 
@@ -125,7 +126,7 @@ class Instance:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the splittings, which hold closures and factorisations. They are built again on use."""
-        state = vars(self) | {"checked": {}}
+        state: dict[str, Any] = vars(self) | {"checked": {}}
         state.pop("splittings", None)
         state.pop("solved", None)
         return state
