@@ -157,8 +157,9 @@ def _line_search(slope: float, curvature: float, rate: Array, low: Array, high: 
     """Return the t ≥ 0 that minimises slope·t + curvature·t²/2 + dist²(t·rate, [low, high])/2.
 
     The derivative is increasing and piecewise linear, with a kink wherever a row meets a bound. Bisection
-    over the kinks finds the piece on which it changes sign, and interpolation finds the root. SciPy's `brentq`
-    took 2.6 times as long on the searches of 40 small random programs, and made `solve` take a fifth longer.
+    over the kinks finds the piece on which it changes sign, and interpolation finds the root.
+
+    On 40 small random programs, SciPy's `brentq` took 2.6 times as long here, and `solve` a fifth longer.
     """
 
     @cache
