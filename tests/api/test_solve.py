@@ -11,7 +11,7 @@ from scipy.optimize import linprog, lsq_linear
 import splitbench as sb
 from splitbench import functions as fn
 from splitbench import registry
-from tests.api.helpers import WIDE, A, B
+from tests.api.helpers import WIDE, A, B, lasso
 
 SMALLER = {"restoration": {"n": 16}}
 DEFAULT_INSTANCES = [(name, SMALLER.get(name, {})) for name in registry.families()]
@@ -148,3 +148,26 @@ def test_a_coupled_problem_is_solved():
     result = sb.solve(problem)
     assert result.converged
     assert result.x == pytest.approx([1.0])
+
+
+def test_the_three_implementations_of_admm_are_told_apart():
+    problems = [
+        lasso(),
+        sb.Problem.from_family("qp", {"n": 6}),
+        sb.Problem.from_family("tv", {"signal": "camera", "n": 4}),
+    ]
+    own_step, qp_solver, tv_solver = [sb.solve(problem, "admm") for problem in problems]
+    for result in (own_step, qp_solver, tv_solver):
+        assert result.converged
+        assert result.method == "admm"
+    assert "own step" in own_step.implementation
+    assert "QP solver" in qp_solver.implementation
+    assert "total variation" in tv_solver.implementation
+    assert len({own_step.implementation, qp_solver.implementation, tv_solver.implementation}) == 3
+
+
+def test_the_implementation_says_if_the_columns_were_rescaled():
+    rescaled = sb.solve(problem_with_a_short_column())
+    assert "own step" in rescaled.implementation
+    assert "columns scaled" in rescaled.implementation
+    assert "columns scaled" not in sb.solve(lasso()).implementation

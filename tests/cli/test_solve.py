@@ -153,3 +153,10 @@ def test_files_of_other_layouts_are_solved_with_a_remark_on_how_they_were_read(
     assert done.code == 0
     assert len(done.json["x"]) == size
     assert remark in done.err
+
+
+def test_the_implementation_is_printed_in_the_table_and_in_the_json(cli):
+    command = "solve tv --set signal=camera --set n=4 --method admm"
+    implementation = cli(f"{command} --json").json["implementation"]
+    assert "total variation" in implementation
+    assert f"implementation {implementation}" in " ".join(cli(command).out.split())
