@@ -15,7 +15,7 @@ from splitbench.figures.toolkit import style
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.functions import Quadratic, Zero
 from splitbench.pipeline.plan import Plan
-from splitbench.summary.findings.parts import at_published_step
+from splitbench.summary.findings.runs import at_published_step
 
 CURVATURES = np.array([0.1, 0.4, 1.0])
 SOURCE = """

@@ -1,3 +1,5 @@
+"""The report in a real browser, without a network."""
+
 import math
 
 import numpy as np
@@ -17,7 +19,7 @@ def tab(browser):
 
 @pytest.fixture
 def visit(tab):
-    """Opens a report. The test fails on a script's error, or on a request for anything but a file."""
+    """Return a function that opens a report. A script's error or a request to the network fails the test."""
     faults = []
     listeners = {
         "pageerror": lambda error: faults.append(str(error)),
@@ -69,11 +71,13 @@ def report(tmp_path_factory):
 
 
 def column(page, name):
+    """Return the cells of one column of the table of runs."""
     place = page.locator("#table th").all_text_contents().index(name) + 1
     return page.locator(f"#table td:nth-child({place})").all_text_contents()
 
 
 def readout(page):
+    """Return what the explorer shows for each rate: its value, and its iterations per digit."""
     cells = page.locator("#readout td").all_text_contents()
     return {cells[i]: cells[i + 1 : i + 3] for i in range(0, len(cells), 3)}
 
@@ -159,7 +163,7 @@ def test_nothing_overflows_on_a_phone(visit, report):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-def test_a_study_of_one_run(visit, tmp_path):
+def test_a_study_of_one_run_has_its_findings_and_its_plot(visit, tmp_path):
     page = visit(write_report(study([run("mine", measured=0.1)]), [], tmp_path))
     assert "Of 1 run of 1 method on 1 instance" in page.inner_text("#findings")
     assert readout(page)["measured"] == ["0.1000000", "1"]

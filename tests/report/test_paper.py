@@ -1,3 +1,5 @@
+"""The LaTeX files and the bibliography."""
+
 import re
 import shutil
 import subprocess
@@ -9,7 +11,7 @@ import yaml
 
 from splitbench import registry
 from splitbench.report import write_paper
-from splitbench.report.bibliography import bibliography, entries
+from splitbench.report.bibliography import bibliography, parse_entries
 from splitbench.report.latex import escape
 from tests.invented import AWKWARD, run, study
 
@@ -48,10 +50,10 @@ def test_each_method_is_cited_and_only_those_that_ran(tmp_path, caplog):
     text, cited = bibliography(study([run(name) for name in registry.methods()]), tmp_path)
     assert all(cited.values())
     assert not caplog.records
-    assert set(entries(text)) == {"splitbench"}.union(*cited.values())
+    assert set(parse_entries(text)) == {"splitbench"}.union(*cited.values())
     code = {"version": "0.0.7", "commit": "abc123", "modified": True}
     text, _ = bibliography(study([run("fista")], provenance={"environments": [{"code": code}]}), tmp_path)
-    assert list(entries(text)) == ["splitbench", "bricenoarias2021", "beck2009"]
+    assert list(parse_entries(text)) == ["splitbench", "bricenoarias2021", "beck2009"]
     assert "version 0.0.7, commit abc123, modified" in text
 
 
@@ -66,23 +68,24 @@ def test_each_method_is_cited_and_only_those_that_ran(tmp_path, caplog):
         ("@misc{own2030, title = {Cut", [], True),
     ],
 )
-def test_the_source_of_ones_own_method(tmp_path, caplog, source, keys, warns):
+def test_a_users_source_is_cited_and_a_bad_one_only_warns(tmp_path, caplog, source, keys, warns):
     own_method(tmp_path, source)
     text, cited = bibliography(study([run("mine")]), tmp_path)
     assert cited == {"mine": keys}
-    assert set(entries(text)) == {"splitbench", "bricenoarias2021", *keys}
+    assert set(parse_entries(text)) == {"splitbench", "bricenoarias2021", *keys}
     assert ("no source for mine" in caplog.text) == warns
 
 
-def test_escapes():
+def test_accents_greek_letters_and_exponents_become_ascii_latex():
     assert (
         escape("Güler's μ\n\n数 10⁻⁶") == r"G\"{u}ler's \ensuremath{{\mu}} {[}U+6570{]} 10\ensuremath{^{-6}}"
     )
 
 
 def test_the_example_compiles_and_names_print_as_they_are(tmp_path, monkeypatch):
-    if missing := [tool for tool in ("pdflatex", "bibtex", "pdftotext") if not shutil.which(tool)]:
-        pytest.skip(f"{missing[0]} is not on PATH")
+    for tool in ("pdflatex", "bibtex", "pdftotext"):
+        if not shutil.which(tool):
+            pytest.skip(f"{tool} is not on PATH")
     monkeypatch.chdir(tmp_path)
     own_method(tmp_path, "@misc{own2030, author = {Us}, title = {Our own method}, year = {2030}}")
     every_letter = "".join(map(chr, [*range(1, 0x180), *range(0x391, 0x3CA), 0x6570, 0x1F600]))

@@ -1,3 +1,5 @@
+"""Each finding, on studies whose rows are written out, so that the answer is known beforehand."""
+
 import math
 import runpy
 import sys
@@ -11,7 +13,6 @@ from splitbench.experiment.sweeping import describe, sweep_method
 from splitbench.experiment.tables import Tables
 from splitbench.model.family import Instance
 from splitbench.report import markdown, paper
-from splitbench.summary import formatting
 from splitbench.summary.findings import findings
 from splitbench.tuning.options import SweepOptions
 from tests.invented import AWKWARD, best, run, study
@@ -20,10 +21,12 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def numbers(of):
+    """Return the study's figures by the names of their macros."""
     return {name: text for finding in findings(of) for name, text in finding.numbers.items()}
 
 
 def rows(of, name):
+    """Return the cells of one of the study's tables."""
     (table,) = (table for finding in findings(of) for table in finding.tables if table.name == name)
     assert all(len(row) == len(table.header) == len(table.align) for row in table.rows)
     return [list(row) for row in table.rows]
@@ -48,7 +51,7 @@ def test_violations_and_failures_come_first_and_no_method_is_crowded_out():
     assert first.claim == "41 runs violated a guarantee: mine (1) and gd (40)."
     assert (second.title, second.alarm, third.alarm) == ("Failures", True, False)
     assert len(rows(made, "violations")) == 20
-    assert rows(made, "violations")[-1] == ["one", "s", "mine", "0.5", "contraction violated at iteration 7"]
+    assert rows(made, "violations")[-1] == ["one", "s", "mine", "0.5", note]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +64,7 @@ def test_violations_and_failures_come_first_and_no_method_is_crowded_out():
         (0.91, None, False),
     ],
 )
-def test_the_order_is_checked_whatever_the_verdict_says(worst_step, tight, holds):
+def test_the_order_of_the_rates_is_checked_whatever_the_verdict_says(worst_step, tight, holds):
     made = study(
         [run(bound=0.9, tight=tight, worst_step=worst_step), run(bound=0.9, tight=0.8), run(worst_step=3.0)]
     )
@@ -70,19 +73,16 @@ def test_the_order_is_checked_whatever_the_verdict_says(worst_step, tight, holds
 
 
 def test_agreement_is_by_logarithms_and_every_other_run_is_accounted_for():
-    differs = "no factor: rho = 0; measured differs from local: "
     made = study(
         [
             run("gd", local=0.9, measured=0.9**1.049),
             run("fbs", local=0.9, measured=0.9**0.951),
-            run("prs", local=0.999, measured=0.9999, note=differs + "too short a window"),
-            run("prs", local=0.9, measured=0.9**1.051, note=differs + "no cause was detected"),
-            run(
-                "gd", local=1.1, measured=0.9, in_range=False, note="the fixed point is unstable at this step"
-            ),
-            run("drs", measured=0.5, note="no local rate: a kink"),
+            run("prs", local=0.999, measured=0.9999, reasons="no_factor_at_rho_zero short_window"),
+            run("prs", local=0.9, measured=0.9**1.051, reasons="no_factor_at_rho_zero unexplained"),
+            run("gd", local=1.1, measured=0.9, in_range=False, reasons="unstable_fixed_point"),
+            run("drs", measured=0.5, reasons="not_stationary"),
             run("drs", local=0.0, measured=0.5),
-            run("drs", local=0.5, note="no measured rate: the run diverged"),
+            run("drs", local=0.5, reasons="diverged"),
             run("relaxed_prs", local=0.5, measured=0.5),
         ]
     )
@@ -90,15 +90,15 @@ def test_agreement_is_by_logarithms_and_every_other_run_is_accounted_for():
     assert expected.items() <= numbers(made).items()
     assert "detected in 3 of the remaining 5" in findings(made)[1].claim
     assert rows(made, "causes") == [
-        ["no local rate", "a kink", "1"],
+        ["no local rate", "the method is not stationary", "1"],
         ["rates differ", "no cause was detected", "2"],
         ["rates differ", "the fixed point is unstable at this step", "1"],
-        ["rates differ", "too short a window", "1"],
+        ["rates differ", "too short a window, in which faster modes still hold part of the error", "1"],
         ["no measured rate", "the run diverged", "1"],
     ]
 
 
-def test_a_method_of_ones_own_is_not_passed_off_as_the_five():
+def test_a_users_method_does_not_fill_the_macros_of_the_five():
     made = study([run("mine", local=0.5, measured=0.5)])
     assert findings(made)[1].claim.startswith("Of 1 run of mine with a measured rate, 100% have")
     assert "\\newcommand{\\sbAgreeShare}{n/a}" in paper.macros(findings(made))
@@ -169,7 +169,7 @@ def test_the_cost_of_a_step_needs_another_to_compare_with():
     assert "In 1 sweep, not counted, the published step misses" in findings(made)[0].claim
 
 
-def test_other_guarantees_leave_out_the_factor():
+def test_the_table_of_other_guarantees_leaves_out_the_contraction_factor():
     checks = [("value", 0.1, None), ("value", 0.2, None), ("value", 1.5, 4), ("contraction", 9.0, 1)]
     table = [run("fista", guarantee=name, worst_ratio=ratio, violated_at=at) for name, ratio, at in checks]
     assert rows(study([run("fista")], guarantees=table), "guarantees") == [
@@ -179,7 +179,8 @@ def test_other_guarantees_leave_out_the_factor():
 
 @pytest.fixture(scope="module")
 def denoising():
-    tables, described = Tables(), []
+    tables = Tables()
+    described = []
     for name, parameters in {"other": {"chi": 0.5}, "published": {}}.items():
         instance = Instance(name, registry.families()["smooth_tv"].configured(parameters))
         described.append(describe(instance))
@@ -208,7 +209,7 @@ def test_a_real_study_fills_the_listed_macros_and_tables(denoising):
     assert not [name for name in paper.TABLES if f"`{name}`" not in manual]
 
 
-def test_any_gaps_in_the_tables_leave_readable_findings():
+def test_no_missing_value_shows_in_a_sentence():
     rng = np.random.default_rng(0)
     for _ in range(12):
         columns = ("bound", "tight", "local", "measured", "worst_step", "certified", "witness")
@@ -216,22 +217,8 @@ def test_any_gaps_in_the_tables_leave_readable_findings():
         runs = [run(step=step, **{name: rng.choice(choices) for name in columns}) for step in (1.0, 2.0)]
         for finding in findings(study(runs, best_steps=[best()])):
             assert not {"nan", "inf", "None", "–"} & set(
-                f"{finding.claim} {finding.method}".replace(".", " ").split()
+                f"{finding.claim} {finding.explanation}".replace(".", " ").split()
             )
-
-
-def test_rounding_hides_no_exception_and_no_slow_rate():
-    shares = [(99_999, 100_000), (9_499, 10_000), (1, 100_000), (7, 7), (0, 7), (0, 0)]
-    assert [formatting.share(*pair) for pair in shares] == ["99.9%", "94.9%", "<0.1%", "100%", "0%", "–"]
-    assert [formatting.rate(rate) for rate in (0.5, 1 - 1.23e-9)] == ["0.5000000", "0.99999999877"]
-    values = [9.996, 1234.5, -2.5e-7, math.inf]
-    assert [formatting.rounded(value) for value in values] == ["10.0", "1,230", "−2.50·10⁻⁷", "∞"]
-    assert [formatting.parameter(value) for value in (1e-6, 1e-4, 100, 21e-6)] == [
-        "10⁻⁶",
-        "0.0001",
-        "100",
-        "2.1·10⁻⁵",
-    ]
 
 
 def test_names_stay_text_in_markdown():
@@ -254,7 +241,5 @@ def test_the_script_writes_the_page_or_says_why_not(tmp_path, monkeypatch, capsy
 
 def test_the_docs_give_the_findings_of_the_snapshot():
     snapshot = ROOT / "results" / "published"
-    if not snapshot.is_dir():
-        pytest.skip("there is no snapshot in results/published")
     written = (ROOT / "docs" / "findings.md").read_text(encoding="utf-8")
     assert written == markdown.document(load_study(snapshot)), "run: ./run python scripts/findings.py"

@@ -1,4 +1,7 @@
-"""A study for its readers: one page to browse, and files to put in a paper. docs/paper.md describes both.
+"""Present a study to its readers, as one page to browse and as files to put in a paper.
+
+`page`, `paper` and `markdown` print the same findings in HTML, LaTeX and Markdown. `lemmas` writes a
+certificate as LaTeX. docs/paper.md describes the outputs.
 
 Nothing heavy is imported until it is used, so that planning a study stays quick.
 """
@@ -46,7 +49,7 @@ def write_paper(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
 
     Args:
         study: the `Study`, which may be a snapshot.
-        folder: gets the files, whose paths are returned.
+        folder: where to write the files, whose paths are returned.
 
     Examples:
         >>> from tempfile import TemporaryDirectory

@@ -1,9 +1,13 @@
-"""BibTeX for the suite, and for the sources that the methods of a study name."""
+"""Collect the BibTeX entries for the suite and for the methods of a study.
+
+A method's attribute `source` either names keys of assets/references.bib, or gives BibTeX entries in full.
+"""
 
 import logging
 import re
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 from splitbench import registry
 from splitbench.errors import InputError
@@ -13,57 +17,75 @@ from splitbench.storage.study import Study
 
 log = logging.getLogger("splitbench")
 
-_HEAD = re.compile(r"^[ \t]*@\w+\s*\{\s*([\w:./+-]+)\s*,", re.MULTILINE | re.ASCII)
-_ALWAYS = ("splitbench", "bricenoarias2021")  # the findings speak of its factors and its experiment
+# The start of an entry, such as "@article{key,". The group is the key.
+_ENTRY_START = re.compile(r"^[ \t]*@\w+\s*\{\s*([\w:./+-]+)\s*,", re.MULTILINE | re.ASCII)
+# The findings of any study speak of these two.
+_ALWAYS_CITED = ("splitbench", "bricenoarias2021")
 
 
-def bibliography(study: Study, folder: Path) -> tuple[str, dict[str, list[str]]]:
-    """The text of the .bib file, and the keys of each method. `folder` may have a solvers/ of its own."""
-    known = entries(asset("references.bib").replace("VERSION", escape(_version(study))))
-    cited: dict[str, list[str]] = {}
+class Bibliography(NamedTuple):
+    """The text of the .bib file, and the keys to cite for each method."""
+
+    text: str
+    keys: dict[str, list[str]]
+
+
+def bibliography(study: Study, folder: Path) -> Bibliography:
+    """Return the study's bibliography. The user's own methods are looked for in the folder's solvers/."""
+    known = parse_entries(asset("references.bib").replace("VERSION", escape(_version(study))))
+    keys: dict[str, list[str]] = {}
     for method in sorted(set(study.runs["method"])):
         try:
-            cited[method] = _keys(_source(method, folder), known)
-        except InputError as error:  # a citation is not worth the tables
+            keys[method] = _cite(_source(method, folder), known)
+        except InputError as error:  # A bad citation should not cost the user the tables.
             log.warning("references.bib has no source for %s: %s", method, error)
-            cited[method] = []
-    used = dict.fromkeys([*_ALWAYS, *sorted(key for keys in cited.values() for key in keys)])
-    return "".join(f"\n{known[key]}\n" for key in used), cited
+            keys[method] = []
+    keys_of_methods = sorted(key for its_keys in keys.values() for key in its_keys)
+    cited = dict.fromkeys([*_ALWAYS_CITED, *keys_of_methods])
+    return Bibliography("".join(f"\n{known[key]}\n" for key in cited), keys)
 
 
-def entries(text: str) -> dict[str, str]:
-    """BibTeX entries by key. Each begins on a line of its own."""
-    heads = list(_HEAD.finditer(text))
-    ends = [head.start() for head in heads[1:]] + [len(text)]
-    found = {head[1]: text[head.start() : end].strip() for head, end in zip(heads, ends, strict=False)}
-    if not found or any(entry.count("{") != entry.count("}") for entry in found.values()):
+def parse_entries(text: str) -> dict[str, str]:
+    """Return the BibTeX entries of the text by key. Each must begin on a line of its own."""
+    starts = list(_ENTRY_START.finditer(text))
+    ends = [start.start() for start in starts[1:]] + [len(text)]
+    entries = {start[1]: text[start.start() : end].strip() for start, end in zip(starts, ends, strict=False)}
+    if not entries or any(entry.count("{") != entry.count("}") for entry in entries.values()):
         raise InputError("its source is not a whole BibTeX entry with a key")
-    return found
+    return entries
 
 
 def _source(method: str, folder: Path) -> str:
     methods = registry.methods(folder)
-    return str(methods[method].source or "") if method in methods else ""
+    if method not in methods:
+        return ""
+    return str(methods[method].source or "")
 
 
-def _keys(source: str, known: dict[str, str]) -> list[str]:
-    """The keys that a method's `source` names. Entries that it gives in full join the known ones."""
-    if not source.lstrip().startswith("@"):
-        keys = [key.strip() for key in source.split(",") if key.strip()]
-        if strange := [key for key in keys if key not in known]:
-            raise InputError(f"{strange[0]!r} is not a key of the bibliography; give a BibTeX entry instead")
-        return keys
-    given = entries(source)
-    spelt = {key.lower(): key for key in known}  # BibTeX ignores the case of a key
-    known |= {key: entry for key, entry in given.items() if key.lower() not in spelt}
-    return [spelt.get(key.lower(), key) for key in given]
+def _cite(source: str, known: dict[str, str]) -> list[str]:
+    """Return the keys of a method's `source`, and add the entries that it gives in full to `known`."""
+    if source.lstrip().startswith("@"):
+        given = parse_entries(source)
+        known_spelling = {key.lower(): key for key in known}  # BibTeX ignores the case of a key.
+        known |= {key: entry for key, entry in given.items() if key.lower() not in known_spelling}
+        return [known_spelling.get(key.lower(), key) for key in given]
+
+    keys = [key.strip() for key in source.split(",") if key.strip()]
+    for key in keys:
+        if key not in known:
+            raise InputError(f"{key!r} is not a key of the bibliography; give a BibTeX entry instead")
+    return keys
 
 
 def _version(study: Study) -> str:
-    """Of the code that computed the study, which need not be the code that runs now."""
+    """Return the version of the code that computed the study, which need not be the code that runs now."""
     versions = []
     for environment in study.provenance.get("environments", ()):
         code = environment.get("code", {})
-        commit = f", commit {code['commit'][:12]}" if code.get("commit") else ""
-        versions.append(f"{code.get('version')}{commit}{', modified' if code.get('modified') else ''}")
+        version = str(code.get("version"))
+        if code.get("commit"):
+            version += f", commit {code['commit'][:12]}"
+        if code.get("modified"):
+            version += ", modified"
+        versions.append(version)
     return "; ".join(dict.fromkeys(versions)) or metadata.version("splitbench")

@@ -1,89 +1,110 @@
-"""Plain text and tables as LaTeX. The output is ASCII, and needs no package but booktabs."""
+"""Write plain text and tables as LaTeX.
+
+A user's name for a method may hold any character, and must print as itself and never act as a command. The
+output is ASCII and needs no package but booktabs, so it compiles in any journal's template.
+"""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 
-from splitbench.summary.findings.parts import Tabular
+from splitbench.summary.findings.finding import Table
 from splitbench.summary.formatting import DIGITS, SUPERSCRIPTS
 
-# LaTeX names a Greek letter as Unicode does, but for one spelling.
-_GREEK = {
-    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+MAX_CELL_LENGTH = 300  # A longer cell, such as a traceback, would push its table off the page.
+
+
+def _greek_command(letter: str) -> str:
+    """Return LaTeX's name for a Greek letter. It is the name in Unicode, but for one spelling."""
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return name.title() if letter.isupper() else name.lower()
+
+
+_MATH_COMMANDS = {
+    **{letter: _greek_command(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"},
+    **{"µ": "mu", "ℓ": "ell", "≤": "leq", "≥": "geq", "∞": "infty"},
+    **{"×": "times", "·": "cdot", "‖": "Vert", "→": "to"},
 }
-_GREEK |= {letter: _GREEK[letter.lower()].title() for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
-_MATH = _GREEK | {"µ": "mu", "ℓ": "ell", "≤": "leq", "≥": "geq", "∞": "infty", "×": "times", "·": "cdot"}
-_MATH |= {"‖": "Vert", "→": "to"}
-_LETTERS = {"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L"}
-_SIGNS = {
+_TEXT_COMMANDS = {
+    **{"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L"},
+    **{"\\": "textbackslash", "<": "textless", ">": "textgreater", "|": "textbar", "`": "`"},
+    **{"–": "textendash", "—": "textemdash", "…": "dots"},
+}
+_REPLACEMENTS = {
     **{sign: "\\" + sign for sign in "#$%&_{}"},
-    **{sign: rf"\ensuremath{{{{\{name}}}}}" for sign, name in _MATH.items()},
-    **{letter: rf"\{name}{{}}" for letter, name in _LETTERS.items()},
+    **{sign: r"\ensuremath{{" + "\\" + name + "}}" for sign, name in _MATH_COMMANDS.items()},
+    **{sign: "\\" + name + "{}" for sign, name in _TEXT_COMMANDS.items()},
     # After the \\ that ends a row, [ and * would be read as its options.
-    **{sign: f"{{{sign}}}" for sign in "[]*"},
+    **{sign: "{" + sign + "}" for sign in "[]*"},
     **{sign: rf"\texttt{{\char{ord(sign)}}}" for sign in '"~^'},
-    "\\": r"\textbackslash{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\`{}",
     "−": r"\ensuremath{-}",
-    "–": r"\textendash{}",
-    "—": r"\textemdash{}",
     "’": "'{}",
-    "…": r"\dots{}",
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
-_LOWERED = str.maketrans(SUPERSCRIPTS, DIGITS)
-_COLUMNS = {"l": "l", "r": "r", "p": r"p{0.5\linewidth}"}
-LONGEST_CELL = 300  # letters; a traceback must not push a table off its page
+_ACCENT_COMMANDS = {
+    "\N{COMBINING GRAVE ACCENT}": "`",
+    "\N{COMBINING ACUTE ACCENT}": "'",
+    "\N{COMBINING CIRCUMFLEX ACCENT}": "^",
+    "\N{COMBINING TILDE}": "~",
+    "\N{COMBINING MACRON}": "=",
+    "\N{COMBINING BREVE}": "u",
+    "\N{COMBINING DOT ABOVE}": ".",
+    "\N{COMBINING DIAERESIS}": '"',
+    "\N{COMBINING RING ABOVE}": "r",
+    "\N{COMBINING DOUBLE ACUTE ACCENT}": "H",
+    "\N{COMBINING CARON}": "v",
+    "\N{COMBINING CEDILLA}": "c",
+}
+# Text is escaped in pieces: a raised number, a sign that TeX would join to the next as in "--", or any other.
+_PIECE = re.compile(rf"(?P<superscript>[{SUPERSCRIPTS}]+)|(?P<ligature>[-',])(?=(?P=ligature))|.")
+_COLUMN_TYPES = {"l": "l", "r": "r", "p": r"p{0.5\linewidth}"}
 
 
 def escape(text: str) -> str:
-    """Text that prints as itself. A letter that LaTeX's own fonts lack prints as its code point."""
-    line = unicodedata.normalize("NFC", " ".join(str(text).split()))
-    return re.sub(rf"(?P<raised>[{SUPERSCRIPTS}]+)|(?P<ligature>([-',])(?=\3))|.", _piece, line)
+    """Return LaTeX that prints the text on one line. A letter that its fonts lack prints as a code point."""
+    line = " ".join(str(text).split())
+    return _PIECE.sub(_escape_piece, unicodedata.normalize("NFC", line))
 
 
-def tabular(table: Tabular) -> str:
-    """Without a float or a caption, which are the author's."""
-
-    def line(cells: Sequence[str]) -> str:
-        short = (cell if len(cell) <= LONGEST_CELL else cell[:LONGEST_CELL] + "…" for cell in cells)
-        return " & ".join(map(escape, short)) + r" \\"
-
-    def spaced(index: int) -> str:
-        return "\\addlinespace\n" if index in table.breaks else ""
-
+def tabular(table: Table) -> str:
+    """Return the table as a `tabular`. The float around it and its caption are left to the author."""
+    columns = "".join(_COLUMN_TYPES[letter] for letter in table.align)
     lines = [
         f"% {escape(table.caption)}",
-        rf"\begin{{tabular}}{{{''.join(_COLUMNS[kind] for kind in table.align)}}}",
+        rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",
-        line(table.header),
+        _row(table.header),
         r"\midrule",
-        *(spaced(index) + line(row) for index, row in enumerate(table.rows)),
-        r"\bottomrule",
-        r"\end{tabular}",
     ]
+    for position, cells in enumerate(table.rows):
+        if position in table.breaks:
+            lines.append(r"\addlinespace")
+        lines.append(_row(cells))
+    lines += [r"\bottomrule", r"\end{tabular}"]
     return "\n".join(lines) + "\n"
 
 
-def _piece(match: re.Match[str]) -> str:
-    text = match[0]
-    if match["raised"]:
-        return rf"\ensuremath{{^{{{text.translate(_LOWERED)}}}}}"
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(escape(_shortened(cell)) for cell in cells) + r" \\"
+
+
+def _shortened(cell: str) -> str:
+    if len(cell) > MAX_CELL_LENGTH:
+        return cell[:MAX_CELL_LENGTH] + "…"
+    return cell
+
+
+def _escape_piece(match: re.Match[str]) -> str:
+    piece = match[0]
+    if match["superscript"]:
+        exponent = piece.translate(str.maketrans(SUPERSCRIPTS, DIGITS))
+        return r"\ensuremath{^{" + exponent + "}}"
     if match["ligature"]:
-        return text + r"\kern0pt{}"
-    if text in _SIGNS or " " <= text <= "~":
-        return _SIGNS.get(text, text)
-    base, *marks = list(unicodedata.normalize("NFD", text))
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
-    return f"{{[}}U+{ord(text):04X}{{]}}"
+        return piece + r"\kern0pt{}"
+    if piece in _REPLACEMENTS:
+        return _REPLACEMENTS[piece]
+    if piece.isascii() and piece.isprintable():
+        return piece
+    letter, *accents = list(unicodedata.normalize("NFD", piece))
+    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENT_COMMANDS:
+        return "\\" + _ACCENT_COMMANDS[accents[0]] + "{" + letter + "}"
+    return "{[}" + f"U+{ord(piece):04X}" + "{]}"

@@ -1,11 +1,11 @@
-"""The findings of the published snapshot as a page of the docs."""
+"""Write the findings of the published snapshot as the manual's page docs/findings.md."""
 
 import re
 from collections.abc import Iterable
 
 from splitbench.storage.study import Study
 from splitbench.summary.findings import findings
-from splitbench.summary.findings.parts import Tabular
+from splitbench.summary.findings.finding import Table
 
 _OPENING = """\
 # Findings
@@ -14,25 +14,37 @@ What the default study shows. Every number is computed from the tables in `resul
 `./run python scripts/findings.py` writes this page. [The glossary](glossary.md) defines the words, and
 [the report](paper.md) gives the same findings for a study of your own."""
 
+# These signs mean something to Markdown. An underscore does only at the start or the end of a word.
+_SPECIAL = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
+
 
 def document(study: Study) -> str:
+    """Return the whole page."""
     blocks = [_OPENING]
     for finding in findings(study):
         claim = escape(finding.claim)
-        blocks += [f"## {finding.title}", claim if finding.plain else f"**{claim}**", escape(finding.method)]
+        if not finding.is_paragraph:
+            claim = f"**{claim}**"
+        blocks += [f"## {finding.title}", claim, escape(finding.explanation)]
         for table in finding.tables:
-            blocks += [f"*{escape(table.caption)}*", _table(table)] if table.rows else []
+            if table.rows:
+                blocks += [f"*{escape(table.caption)}*", _table(table)]
     return "\n\n".join(blocks) + "\n"
 
 
 def escape(text: str) -> str:
-    """An underscore within a word is plain already."""
-    return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
+    """Return Markdown that shows the text as it is, on one line."""
+    return _SPECIAL.sub(r"\\\g<0>", " ".join(text.split()))
 
 
-def _table(table: Tabular) -> str:
-    def line(cells: Iterable[str]) -> str:
-        return f"| {' | '.join(cells)} |"
+def _table(table: Table) -> str:
+    lines = [
+        _line(map(escape, table.header)),
+        _line("--:" if letter == "r" else "---" for letter in table.align),
+    ]
+    lines += [_line(map(escape, row)) for row in table.rows]
+    return "\n".join(lines)
 
-    rule = line("--:" if kind == "r" else "---" for kind in table.align)
-    return "\n".join([line(map(escape, table.header)), rule, *(line(map(escape, row)) for row in table.rows)])
+
+def _line(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"

@@ -1,4 +1,7 @@
-"""The files for a paper. Every study gets the same macros and tables, so a manuscript always compiles."""
+"""Write the files for a paper: LaTeX macros and tables, a bibliography, and two example documents.
+
+Every study gets the same macros and tables, so a manuscript that uses them always compiles.
+"""
 
 from pathlib import Path
 
@@ -9,10 +12,10 @@ from splitbench.storage.files import FORMAT, write_bytes
 from splitbench.storage.study import Study
 from splitbench.summary import printed_names, selection
 from splitbench.summary.findings import findings
-from splitbench.summary.findings.parts import Finding, Tabular
+from splitbench.summary.findings.finding import Finding, Table
 from splitbench.summary.formatting import MISSING
 
-# The names of the macros, after \sb, and of the tables, with what each holds. The manual lists these.
+# The names of the macros, each of which follows \sb, and what they hold. The manual prints this and TABLES.
 MEANINGS = {
     "Runs Methods Instances Families": "The size of the study, counting what has a run",
     "Attained Holds Violated NoGuarantee": "Runs by verdict",
@@ -59,7 +62,8 @@ TABLES = {
 PAPERS = ("example.tex", "short.tex")
 FILES = ("macros.tex", "references.bib", *PAPERS, *(f"tables/{name}.tex" for name in TABLES))
 _NOTICE = f"% Written by splitbench, format {FORMAT}. The next run replaces this file: edit a copy.\n"
-_SYNTAX = {
+# Jinja's usual delimiters are braces, which LaTeX needs for itself.
+_JINJA_DELIMITERS = {
     "variable_start_string": "<<",
     "variable_end_string": ">>",
     "block_start_string": "<%",
@@ -69,26 +73,24 @@ _SYNTAX = {
 
 
 def write(study: Study, folder: Path) -> list[Path]:
+    """Write all of FILES into the folder, and return their paths."""
     found = findings(study)
-    entries, cited = bibliography(study, Path.cwd())
-    tables = {name: Tabular(name, "Empty.", "l", ["No rows"], [["This study has none."]]) for name in TABLES}
-    tables |= {table.name: table for finding in found for table in finding.tables if table.rows}
+    tables = _all_tables(found)
+    references = bibliography(study, Path.cwd())
     with printed_names.names_of(study):
-        cited = {printed_names.method(name): keys for name, keys in cited.items()}
-    families = set(study.instances["family"])
-    curves = [f"curves_{topic}" for topic, members in selection.TOPICS.items() if families & set(members)]
-    context: dict[str, object] = {
+        cited = {printed_names.method(method): keys for method, keys in references.keys.items()}
+    context = {
         "findings": found,
         "cited": cited,
         "text": escape,
         "opening_table": tables["comparison"],
+        "second_figure": _second_figure(study),
     }
-    context["second_figure"] = next(iter(curves), "ranking_iterations")
     files = {
         "macros.tex": macros(found),
         **{f"tables/{name}.tex": tabular(table) for name, table in tables.items()},
-        "references.bib": entries,
-        **{name: fill(name, context, **_SYNTAX) for name in PAPERS},
+        "references.bib": references.text,
+        **{name: fill(name, context, **_JINJA_DELIMITERS) for name in PAPERS},
     }
     for name, content in files.items():
         write_bytes(folder / name, (_NOTICE + content).encode(errors="replace"))
@@ -96,9 +98,30 @@ def write(study: Study, folder: Path) -> list[Path]:
 
 
 def macros(found: list[Finding]) -> str:
+    """Return the definition of every macro. One for which the study has no number prints n/a."""
     numbers = dict.fromkeys(MACROS, MISSING)
     for finding in found:
         numbers |= finding.numbers
-    # Braces keep a comma from being spaced as punctuation in a formula.
-    values = ("n/a" if text == MISSING else escape(text).replace(",", "{,}") for text in numbers.values())
-    return "".join(f"\\newcommand{{\\sb{n}}}{{{value}}}\n" for n, value in zip(numbers, values, strict=True))
+    lines = []
+    for name, number in numbers.items():
+        # Braces keep a comma from being spaced as punctuation in a formula.
+        value = "n/a" if number == MISSING else escape(number).replace(",", "{,}")
+        lines.append(f"\\newcommand{{\\sb{name}}}{{{value}}}\n")
+    return "".join(lines)
+
+
+def _all_tables(found: list[Finding]) -> dict[str, Table]:
+    """Return every table by name. One for which the study has no rows says so."""
+    tables = {name: Table(name, "Empty.", "l", ["No rows"], [["This study has none."]]) for name in TABLES}
+    for finding in found:
+        tables |= {table.name: table for table in finding.tables if table.rows}
+    return tables
+
+
+def _second_figure(study: Study) -> str:
+    """Return the figure that follows the headline in the short paper: error curves, if there are any."""
+    families = set(study.instances["family"])
+    for topic, members in selection.TOPICS.items():
+        if families & set(members):
+            return f"curves_{topic}"
+    return "ranking_iterations"

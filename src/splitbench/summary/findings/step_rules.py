@@ -1,60 +1,87 @@
-"""What each rule for choosing a step beforehand costs, against the best step."""
+"""What each rule for choosing a step beforehand costs: its iterations over those of the best step."""
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import pandas as pd
 
 from splitbench.experiment.step_rules import LOCAL, MAX_COST, PUBLISHED, RULE_NAMES
 from splitbench.storage.study import Study
-from splitbench.summary.findings.parts import SWEEP, Finding, Tabular
+from splitbench.summary.findings.finding import Finding, Table
+from splitbench.summary.findings.runs import SWEEP
 from splitbench.summary.formatting import count, counted, rounded, share
 
-HEADER = ("Sweeps", "Rule", "Count", "Median", "9 in 10", "Within 2", "Choosing")
-CLOSE = 2.0
+CLOSE = 2  # A rule has done well if its cost is at most this.
+HEADER = ("Sweeps", "Rule", "Count", "Median", "9 in 10", f"Within {CLOSE}", "Choosing")
 
 
-def costs(study: Study) -> Finding | None:
+class _Summary(NamedTuple):
+    """The cells that describe one rule. The table's caption explains them."""
+
+    sweeps: str
+    median: str
+    nine_in_ten: str
+    close_share: str
+    choosing: str
+
+
+def finding(study: Study) -> Finding | None:
+    """Return the costs of all rules, and set the pilot run against the published step."""
     if study.rules.empty:
         return None
+    # A sweep goes past the end of the step range if there is one. So if all its runs are in range, there is
+    # none.
+    unbounded = study.runs.groupby(SWEEP, dropna=False)["in_range"].all().rename("unbounded")
     rules = study.rules.merge(study.best_steps[[*SWEEP, "fastest_iterations"]], on=SWEEP)
-    rules = rules.merge(
-        study.runs.groupby(SWEEP, dropna=False)["in_range"].all().rename("free").reset_index()
-    )
-    rows = table(rules)
-    summary = {row[1]: row for row in rows if row[0] == "all"}
-    pilot, published = summary[RULE_NAMES[LOCAL]], summary[RULE_NAMES[PUBLISHED]]
+    rules = rules.merge(unbounded.reset_index())
+
+    pilot = _summary(rules[rules["rule"] == LOCAL])
+    published = _summary(rules[rules["rule"] == PUBLISHED])
     caption = (
-        "Iterations at each rule's step, over those at the best step. "
-        "Unbounded: the methods whose steps have "
-        "no upper limit. 9 in 10: the ratio that nine sweeps in ten keep. Choosing: the median of the "
+        "Iterations at each rule's step, over those at the best step. Unbounded: the methods whose steps "
+        "have no upper limit. 9 in 10: the ratio that nine sweeps in ten keep. Choosing: the median of the "
         "iterations spent on the choice, over those at the best step."
     )
     return Finding(
-        "Choosing the step beforehand",
-        f"Over {counted(len(rules) // len(RULE_NAMES), 'sweep')}, the step from a pilot run needs a median of "
-        f"{pilot[3]} times the iterations of the best step, and at most "
-        f"{CLOSE:g} times in {pilot[5]}. For the "
-        f"published step these are {published[3]} and {published[5]}. The pilot itself costs a median of "
-        f"{pilot[6]} runs at the best step, so it pays on a slow run, or on many problems of one kind.",
-        "Each sweep is of a stationary method at its default parameters. No rule sees the solution. One that "
-        "gives no step for a method takes its default step, and a run is given up at "
+        title="Choosing the step beforehand",
+        claim=f"Over {counted(len(rules) // len(RULE_NAMES), 'sweep')}, the step from a pilot run needs a "
+        f"median of {pilot.median} times the iterations of the best step, and at most {CLOSE} times in "
+        f"{pilot.close_share}. For the published step these are {published.median} and "
+        f"{published.close_share}. The pilot itself costs a median of {pilot.choosing} runs at the best "
+        "step, so it pays on a slow run, or on many problems of one kind.",
+        explanation="Each sweep is of a stationary method at its default parameters. No rule sees the "
+        "solution. One that gives no step for a method takes its default step, and a run is given up at "
         f"{MAX_COST} times the best. The rules were designed on problems like those of the default study; "
         "docs/steps.md tests them out of sample.",
-        [Tabular("rules", caption, "llrrrrr", HEADER, rows)],
-        {"PilotMedian": pilot[3], "PilotShare": pilot[5]},
+        tables=[Table("rules", caption, "llrrrrr", HEADER, table_rows(rules))],
+        numbers={"PilotMedian": pilot.median, "PilotShare": pilot.close_share},
     )
 
 
-def table(rules: pd.DataFrame, names: Mapping[str, str] = RULE_NAMES) -> list[list[str]]:
-    """From rows of `rules`, with `fastest_iterations`, and `free` where the step range has no end."""
+def table_rows(rules: pd.DataFrame, names: Mapping[str, str] = RULE_NAMES) -> list[list[str]]:
+    """Return a row under HEADER for each rule: first over all sweeps, and then over the unbounded ones.
+
+    Args:
+        rules: rows of the table `rules`, with the columns `fastest_iterations` and `unbounded` added.
+        names: the printed name of each rule.
+    """
     rows = []
-    for scope, within in (("all", rules), ("unbounded", rules[rules["free"]])):
+    for scope, sweeps in (("all", rules), ("unbounded", rules[rules["unbounded"]])):
         for rule, name in names.items():
-            if len(own := within[within["rule"] == rule]):
-                cost = own["cost"].fillna(math.inf)
-                ratios = (cost.quantile(level, interpolation="higher") for level in (0.5, 0.9))
-                spent = (own["overhead"] / own["fastest_iterations"].clip(lower=1)).median()
-                cells = *map(rounded, ratios), share((cost <= CLOSE).sum(), len(own)), rounded(spent, 2)
-                rows.append([scope, name, count(len(own)), *cells])
+            of_rule = sweeps[sweeps["rule"] == rule]
+            if not of_rule.empty:
+                rows.append([scope, name, *_summary(of_rule)])
     return rows
+
+
+def _summary(rules: pd.DataFrame) -> _Summary:
+    cost = rules["cost"].fillna(math.inf)  # The run at the rule's step was given up.
+    overhead = rules["overhead"] / rules["fastest_iterations"].clip(lower=1)
+    return _Summary(
+        sweeps=count(len(rules)),
+        median=rounded(cost.quantile(0.5, interpolation="higher")),
+        nine_in_ten=rounded(cost.quantile(0.9, interpolation="higher")),
+        close_share=share((cost <= CLOSE).sum(), len(rules)),
+        choosing=rounded(overhead.median(), 2),
+    )

@@ -16,7 +16,7 @@ COUNTS = {
 }
 
 
-def made(counts=COUNTS, sizes=(2, 2, 2), **tables):
+def study_of_counts(counts=COUNTS, sizes=(2, 2, 2), **tables):
     runs = [
         run(method, step, instance=f"i{i}", featured=step == 1, bound=bound, iterations_to_target=k)
         | {"calls_to_target": k and k * (1 if method == "prs" else 4)}
@@ -28,9 +28,9 @@ def made(counts=COUNTS, sizes=(2, 2, 2), **tables):
     return study(runs, instances, **tables)
 
 
-def test_a_paragraph_says_who_wins_by_how_much_and_whether_theory_knew():
-    first = findings(made())[0]
-    assert (first.title, first.plain) == ("Lasso", True)
+def test_a_paragraph_says_who_wins_by_how_much_and_whether_the_factors_predict_it():
+    first = findings(study_of_counts())[0]
+    assert (first.title, first.is_paragraph) == ("Lasso", True)
     assert first.claim == (
         "On 3 instances of 2 unknowns, at the published steps PRS wins with a "
         "median of 40 iterations; DRS is "
@@ -43,20 +43,20 @@ def test_a_paragraph_says_who_wins_by_how_much_and_whether_theory_knew():
 
 def test_theory_gets_no_credit_for_a_winner_without_a_factor():
     counts = {name: COUNTS[name] for name in ("prs", "fbs")} | {"anderson": (None, [(50, 5)] * 3)}
-    claim = findings(made(counts))[0].claim
+    claim = findings(study_of_counts(counts))[0].claim
     assert "Tuned, Anderson wins" in claim
     assert "factors say nothing of Anderson. Among the methods that have one, they predict" in claim
 
 
 def test_a_large_study_is_judged_by_its_large_instances():
     counts = {name: (bound, pairs * 5) for name, (bound, pairs) in COUNTS.items()}
-    claim = findings(made(counts, [2, 2, 600] * 5))[0].claim
+    claim = findings(study_of_counts(counts, [2, 2, 600] * 5))[0].claim
     assert claim.startswith("On 5 instances of 600 unknowns, at the published steps DRS wins")
 
 
-def test_a_users_method_leads_under_its_printed_name_and_only_claims(tmp_path):
+def test_a_users_method_comes_first_under_its_printed_name_with_its_bound_marked_as_claimed(tmp_path):
     names = [{"kind": "method", "name": "mine", "printed": AWKWARD}]
-    own = made(COUNTS | {"mine": (0.7, [(50, 5), (50, 10), (None, 40)])}, names=names)
+    own = study_of_counts(COUNTS | {"mine": (0.7, [(50, 5), (50, 10), (None, 40)])}, names=names)
     first, second, *_ = findings(own)
     assert first.title == f"Your method: {AWKWARD}" and "The published or claimed factors" in second.claim
     assert "Tuned, it takes place 1 of 4 by iterations, and wins on 2 of 3 instances" in first.claim

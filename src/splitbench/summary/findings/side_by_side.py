@@ -1,0 +1,127 @@
+"""Two tables that set the leading methods side by side on a few instances: by iterations, and by time."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from splitbench.experiment.ranking import DEFAULT, TUNED
+from splitbench.experiment.tables import Row
+from splitbench.measurement.target import TARGET
+from splitbench.storage.study import Study
+from splitbench.summary import printed_names, selection
+from splitbench.summary.findings.finding import Finding, Table
+from splitbench.summary.formatting import MISSING, count, counted, parameter, rounded
+from splitbench.summary.instances import InstanceInfo, describe_instances
+
+# With these, a table fits on one page of the paper.
+MAX_INSTANCES = 8
+MAX_METHODS = 5
+
+
+class _Line(NamedTuple):
+    """One method on one instance, with its two rows of `Study.ranking`.
+
+    The label is the first cell. Down an instance's block it gives the title, then the size, then nothing.
+    """
+
+    label: str
+    untuned: Row
+    tuned: Row
+
+    @property
+    def bound_is_claimed(self) -> bool:
+        return printed_names.is_user_method(self.tuned["method"]) and not math.isnan(self.tuned["bound"])
+
+
+def finding(study: Study) -> Finding | None:
+    """Return the two tables, for instances that are spread evenly over those compared."""
+    rows = selection.compared_rows(study)
+    instances = selection.evenly_spaced(_first_seeds(study, rows), MAX_INSTANCES)
+    if not instances:
+        return None
+    lines: list[_Line] = []
+    breaks = []
+    for instance in instances:
+        if lines:
+            breaks.append(len(lines))
+        lines += _lines(instance, rows[rows["instance"] == instance.instance])
+    return Finding(
+        title="Methods side by side",
+        claim=f"The leading methods and the baselines on {counted(len(instances), 'instance')}, "
+        "the fastest first.",
+        explanation="Study.ranking has every method and instance.",
+        tables=[_iterations_table(lines, breaks), _seconds_table(lines, breaks)],
+    )
+
+
+def _first_seeds(study: Study, rows: pd.DataFrame) -> list[InstanceInfo]:
+    """Return the instances of these rows, without those that repeat another with a different seed."""
+    described = describe_instances(study.instances)
+    by_title: dict[str, InstanceInfo] = {}
+    for name in rows["instance"].unique():
+        by_title.setdefault(described[name].title, described[name])
+    return list(by_title.values())
+
+
+def _lines(instance: InstanceInfo, rows: pd.DataFrame) -> Iterator[_Line]:
+    """Yield the lines of one instance, with the method that is fastest when tuned first."""
+    methods = selection.leading_methods(rows, MAX_METHODS)
+    untuned = selection.at_steps(rows, DEFAULT).set_index("method").reindex(methods)
+    tuned = selection.at_steps(rows, TUNED).sort_values("iterations", kind="stable")
+    labels = iter([instance.title, f"n = {instance.size:,}"])
+    for row in tuned[tuned["method"].isin(methods)].to_dict("records"):
+        yield _Line(next(labels, ""), untuned.loc[row["method"]].to_dict(), row)
+
+
+def _iterations_table(lines: list[_Line], breaks: list[int]) -> Table:
+    rows = []
+    for line in lines:
+        label, untuned, tuned = line
+        parameters = printed_names.assignments(tuned["method"], tuned["relaxation"], tuned["parameters"])
+        counts = [count(untuned["iterations"]), count(tuned["iterations"]), count(tuned["calls"])]
+        bound = _short_rate(tuned["bound"])
+        if line.bound_is_claimed:
+            bound += "*"
+        rates = [_short_rate(tuned[name]) for name in ("certified", "local", "measured")]
+        rows.append(
+            (label, tuned["method"], rounded(tuned["step"]), ", ".join(parameters), *counts, bound, *rates)
+        )
+
+    caption = (
+        f"Iterations to a relative distance of {parameter(TARGET)}, untuned and tuned, with the step, the "
+        "parameters, the oracle calls and the rates of the tuned run. A dash is a target not reached, or a "
+        "rate that is not known. An instance with several seeds is shown by its first."
+    )
+    if any(line.bound_is_claimed for line in lines):
+        caption += " A bound marked * is claimed, not published."
+    header = (
+        *("Instance", "Method", "Step", "Parameters", "Untuned", "Tuned", "Calls"),
+        *("Bound", "Certified", "Local", "Measured"),
+    )
+    return Table("comparison", caption, "llrlrrrrrrr", header, rows, breaks)
+
+
+def _seconds_table(lines: list[_Line], breaks: list[int]) -> Table:
+    rows = []
+    for label, untuned, tuned in lines:
+        milliseconds = [rounded(1000 * row["seconds"], 2) for row in (untuned, tuned)]
+        rows.append((label, tuned["method"], tuned["splitting"], *milliseconds))
+    caption = (
+        "Milliseconds to the same target, with any factorisation. Each is the least of up to three timings "
+        "beside other jobs, so a factor of two can be noise."
+    )
+    header = ("Instance", "Method", "Splitting", "Untuned", "Tuned")
+    return Table("seconds", caption, "lllrr", header, rows, breaks)
+
+
+def _short_rate(rate: float) -> str:
+    """Write a rate with three decimals, or with up to nine to give two digits of its distance from 1."""
+    if not math.isfinite(rate):
+        return MISSING
+    decimals = 3
+    if rate != 1:
+        needed = 1 - math.floor(math.log10(abs(1 - rate)))
+        decimals = min(max(decimals, needed), 9)
+    return f"{rate:.{decimals}f}"
