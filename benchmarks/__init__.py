@@ -8,4 +8,4 @@ import os
 from threadpoolctl import threadpool_limits
 
 os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
-threadpool_limits(1)  # for the libraries that are loaded already: asv imports NumPy before this file
+threadpool_limits(1)  # asv imports NumPy before this file, and so too early for those variables.

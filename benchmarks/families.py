@@ -1,4 +1,4 @@
-"""Solving, and reference solves, by family and size."""
+"""Time `solve` and the reference solvers, by family and size."""
 
 import numpy as np
 
@@ -11,11 +11,12 @@ version = version_of(__file__)
 
 
 class _BySize:
-    params, param_names = (list(SIZES), ["small", "medium", "large"]), ("family", "size")
+    params = (list(SIZES), ["small", "medium", "large"])
+    param_names = ("family", "size")
 
 
 class Solve(_BySize):
-    """`solve` with Douglas–Rachford, or with restarted FISTA where f has no prox."""
+    """Time `solve` with Douglas–Rachford, or with restarted FISTA where f has no prox."""
 
     def setup(self, family: str, size: str) -> None:
         self.method = "fista_restart" if family == "logistic" else "drs"
@@ -36,7 +37,7 @@ class Solve(_BySize):
 
 
 class Reference(_BySize):
-    """Making an instance's data, and certifying its solution."""
+    """Time how long it takes to make an instance's data and to certify its solution."""
 
     def setup(self, family: str, size: str) -> None:
         self.track_certificate(family, size)

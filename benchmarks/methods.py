@@ -1,4 +1,4 @@
-"""Each method's iteration, on the compiled and on the plain path."""
+"""Time each method's iteration, on the compiled and on the plain path."""
 
 import numpy as np
 
@@ -11,10 +11,12 @@ ITERATIONS = 1000
 
 
 class Iterations:
-    """A thousand iterations, so milliseconds read as microseconds per iteration. Tracing is left out."""
+    """Time a thousand iterations without their tracing. Milliseconds read as microseconds per iteration."""
 
-    params, param_names = (list(METHODS), ["compiled", "plain"]), ("method", "path")
-    number, warmup_time = 1, 0
+    params = (list(METHODS), ["compiled", "plain"])
+    param_names = ("method", "path")
+    number = 1
+    warmup_time = 0
 
     def setup(self, method: str, path: str) -> None:
         problems = (
@@ -29,7 +31,7 @@ class Iterations:
         self.loop.finish()
 
     def track_distance(self, method: str, path: str) -> float:
-        """From the estimate to the solution after those iterations."""
+        """Return the distance from the estimate to the solution after those iterations."""
         assert self.splitting.solution is not None
         return tracked(np.linalg.norm(self.loop.estimate() - self.splitting.solution.x))
 

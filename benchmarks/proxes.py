@@ -1,4 +1,4 @@
-"""Each prox, called from Python as a user's uncompiled method would call it."""
+"""Time each prox, called from Python as a user's uncompiled method would call it."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,9 @@ from splitbench import functions as fn
 
 version = version_of(__file__)
 
-N, DENSE, TAU = 10_000, 300, 0.7
+N = 10_000
+DENSE = 300  # A term with a dense matrix has this many unknowns instead.
+TAU = 0.7
 
 
 def _normal(*shape: int) -> np.ndarray:
@@ -45,19 +47,21 @@ TERMS: dict[str, Callable[[], fn.Term]] = {
 
 
 class Prox:
-    params, param_names = list(TERMS), ("term",)
+    params = list(TERMS)
+    param_names = ("term",)
 
     def setup(self, name: str) -> None:
         self.term = TERMS[name]()
         self.x, self.y = _normal(2, self.term.size or N)
-        self.term.prox(self.x, TAU)  # factorises, where the term does
+        self.term.prox(self.x, TAU)  # Any factorisation is made here, and is not timed.
 
     def time_prox(self, name: str) -> None:
         self.term.prox(self.x, TAU)
 
     def track_expansion(self, name: str) -> float:
-        """By how much the prox fails to be firmly nonexpansive."""
-        move, gap = self.term.prox(self.x, TAU) - self.term.prox(self.y, TAU), self.x - self.y
-        return tracked(move @ (move - gap) / (gap @ gap))
+        """Return by how much the prox fails to be firmly nonexpansive."""
+        before = self.x - self.y
+        after = self.term.prox(self.x, TAU) - self.term.prox(self.y, TAU)
+        return tracked(after @ (after - before) / (before @ before))
 
     track_expansion.unit = "relative"  # type: ignore[attr-defined]

@@ -1,4 +1,4 @@
-"""Rate analysis: tight factors, the local and the measured rate, and a whole sweep with its checks."""
+"""Time the analysis of rates: tight factors, the local and the measured rate, and a whole sweep."""
 
 import math
 
@@ -8,14 +8,18 @@ from splitbench import Problem, theory
 
 version = version_of(__file__)
 
-ALPHA, BETA, RHO = 1.0, 1.0, 0.01
+ALPHA = 1.0
+BETA = 1.0
+RHO = 0.01
 # The least tight factor of drs at those constants. A test confirms it by performance estimation.
 BEST_FACTOR = {"smooth": 0.878041888078, "cocoercive": 0.912570885088}
-CHI, MU = 0.7, 0.002
+CHI = 0.7
+MU = 0.002
 
 
 class Tight:
-    params, param_names = list(BEST_FACTOR), ("setting",)
+    params = list(BEST_FACTOR)
+    param_names = ("setting",)
 
     def setup(self, setting: str) -> None:
         self.constants = theory.Constants(ALPHA, BETA, RHO, setting)
@@ -34,12 +38,13 @@ class Tight:
 
 
 class Rates:
-    """One run of drs on smooth TV, and its rates. The smaller Jacobian is formed, and the larger is not.
+    """Time one run of drs on smooth TV with its rates. Only at the smaller size is the Jacobian a matrix.
 
     At the published step τ = √α the slowest mode is the constant signal, which shrinks by 1/(1 + τ).
     """
 
-    params, param_names = [200, 5000], ("n",)
+    params = [200, 5000]
+    param_names = ("n",)
 
     def setup(self, n: int) -> None:
         self.problem = Problem.from_family("smooth_tv", {"n": n, "chi": CHI, "mu": MU})
@@ -62,9 +67,10 @@ class Rates:
 
 
 class Sweep:
-    """What the study does for one method on one instance."""
+    """Time what the study does for one method on one instance."""
 
-    params, param_names = (["lasso", "smooth_tv"], ["fbs", "fista", "drs"]), ("family", "method")
+    params = (["lasso", "smooth_tv"], ["fbs", "fista", "drs"])
+    param_names = ("family", "method")
 
     def setup(self, family: str, method: str) -> None:
         self.problem = Problem.from_family(family)

@@ -1,4 +1,4 @@
-"""Time and memory at ten times the size, and memory at ten times the iterations."""
+"""Measure time and memory at ten times the size, and memory at ten times the iterations."""
 
 import tracemalloc
 from typing import Any
@@ -19,10 +19,13 @@ PROBLEMS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 class Size:
-    """A hundred iterations of forward-backward splitting, measured by their residual."""
+    """Run a hundred iterations of forward-backward splitting. There is no reference, only a residual."""
 
-    params, param_names, timeout = list(PROBLEMS), ("problem",), 300
-    number, warmup_time = 1, 0
+    params = list(PROBLEMS)
+    param_names = ("problem",)
+    timeout = 300
+    number = 1
+    warmup_time = 0
 
     def setup(self, problem: str) -> None:
         family, parameters = PROBLEMS[problem]
@@ -43,9 +46,10 @@ class Size:
 
 
 class Length:
-    """One run that never converges, with all its checks and its trace."""
+    """Track the memory of a run that never converges, with all its checks and its trace."""
 
-    params, param_names = [10_000, 100_000, 1_000_000], ("iterations",)
+    params = [10_000, 100_000, 1_000_000]
+    param_names = ("iterations",)
 
     def setup(self, iterations: int) -> None:
         self.problem = Problem.from_family("smooth_tv", {"mu": 1e-8})
@@ -58,7 +62,7 @@ class Length:
 
 
 def _allocated(work: Any) -> int:
-    """The most memory that Python and NumPy hold for `work` at any moment."""
+    """Return the most memory that Python and NumPy hold for `work` at any moment."""
     tracemalloc.start()
     try:
         work()

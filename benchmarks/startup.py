@@ -1,4 +1,4 @@
-"""Start-up and compilation, each in a fresh interpreter. No other suite includes them."""
+"""Time start-up and compilation, each in a fresh interpreter. No other suite includes them."""
 
 import os
 import subprocess
@@ -23,7 +23,8 @@ def _command(arguments: list[str], **variables: str) -> None:
 
 
 class CommandLine:
-    params, param_names = list(COMMANDS), ("command",)
+    params = list(COMMANDS)
+    param_names = ("command",)
 
     def setup(self, name: str) -> None:
         _command(COMMANDS[name])
@@ -33,7 +34,11 @@ class CommandLine:
 
 
 class Compilation:
-    number, repeat, rounds, warmup_time, timeout = 1, 2, 1, 0, 300
+    number = 1
+    repeat = 2
+    rounds = 1
+    warmup_time = 0
+    timeout = 300
 
     def time_solve_with_empty_cache(self) -> None:
         with tempfile.TemporaryDirectory() as cache:
@@ -41,9 +46,10 @@ class Compilation:
 
 
 class Tracing:
-    """What a method pays on each splitting before its first iteration."""
+    """Time what a method pays on each splitting before its first iteration."""
 
-    params, param_names = ["fbs", "fista_backtracking", "drs", "admm"], ("method",)
+    params = ["fbs", "fista_backtracking", "drs", "admm"]
+    param_names = ("method",)
 
     def setup(self, method: str) -> None:
         self.splitting = first_applicable(method, instance("lasso"))

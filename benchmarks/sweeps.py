@@ -1,4 +1,4 @@
-"""Whole sweeps of 24 steps, with every check, fit and local rate."""
+"""Time whole sweeps of 24 steps, with every check, fit and local rate."""
 
 from typing import Any
 
@@ -19,17 +19,19 @@ CASES: dict[str, tuple[str, dict[str, Any], str]] = {
 
 
 class Sweep:
-    params, param_names = list(CASES), ("case",)
+    params = list(CASES)
+    param_names = ("case",)
 
     def setup(self, case: str) -> None:
         family, parameters, self.method = CASES[case]
         self.problem = Problem.from_family(family, parameters)
-        self.runs = sweep(self.problem, self.method, steps=24)  # which also compiles the loops
+        self.runs = sweep(self.problem, self.method, steps=24)  # This also compiles the loops.
 
     def time_sweep(self, case: str) -> None:
         sweep(self.problem, self.method, steps=24)
 
     def track_disagreement(self, case: str) -> float:
-        """The median relative gap between the measured and the local rate, on a logarithmic scale."""
+        """Return the median share by which the measured and the local rate differ in speed."""
         runs = self.runs[self.runs["in_range"]]
-        return tracked(float(np.nanmedian(np.abs(np.log(runs["measured"]) / np.log(runs["local"]) - 1))))
+        speed_ratio = np.log(runs["measured"]) / np.log(runs["local"])
+        return tracked(np.nanmedian(np.abs(speed_ratio - 1)))

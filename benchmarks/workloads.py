@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from splitbench.model.family import Instance
 
 from splitbench import Splitting, registry
 from splitbench import functions as fn
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
-from splitbench.model.family import Instance
 
 METHODS = dict(registry.methods())
 
@@ -35,9 +35,13 @@ def instance(family: str, **parameters: Any) -> Instance:
 
 
 def first_applicable(method: str, *instances: Instance) -> Splitting:
+    """Return the first splitting of these instances on which the method can run."""
     kind = METHODS[method]
-    splittings = (each for problem in instances for each in problem.solved if not each.coupled)
-    return next(each for each in splittings if not kind.obstacle(each) and kind(each).max_step() > 0)
+    for problem in instances:
+        for splitting in problem.solved:
+            if not splitting.coupled and not kind.obstacle(splitting) and kind(splitting).max_step() > 0:
+                return splitting
+    raise LookupError(f"{method} applies to none of the instances")
 
 
 def default_step(method: str, splitting: Splitting) -> float:
@@ -46,13 +50,14 @@ def default_step(method: str, splitting: Splitting) -> float:
 
 
 class Loop:
-    """So many iterations of a method at its default step, traced and ready to be run once.
+    """A run of a method at its default step, which is traced and ready to be run once.
 
     To time it, set `number = 1` and `warmup_time = 0`: asv then calls `setup` before every sample.
     """
 
     def __init__(self, method: str, splitting: Splitting, iterations: int, *, compiled: bool = True) -> None:
-        kind, step = METHODS[method], default_step(method, splitting)
+        kind = METHODS[method]
+        step = default_step(method, splitting)
         self._run = Run(kind, splitting, step, kind(splitting).gamma, iterations)
         self._driver = Driver([self._run], compiled=compiled)
 
@@ -66,7 +71,7 @@ class Loop:
 
 
 def errors(method: str, splitting: Splitting, steps: Sequence[float], iterations: int) -> np.ndarray:
-    """The engine's distance to the fixed point after each iteration, a row for each step."""
+    """Return the distance to the fixed point after each iteration, with a row for each step."""
     runs = [Run(METHODS[method], splitting, tau, limit=iterations) for tau in steps]
     table = np.empty((len(runs), iterations + 1))
     rows = {id(run): row for run, row in zip(runs, table, strict=True)}
@@ -80,17 +85,21 @@ def errors(method: str, splitting: Splitting, steps: Sequence[float], iterations
 
 
 def sparse_program(n: int) -> tuple[Any, ...]:
-    """P, q, r, A, l and u of a feasible, banded QP with n variables in a box and n/2 other constraints."""
+    """Return P, q, r, A, l and u of a feasible, banded QP, with n variables in a box and n/2 other rows."""
     rng = np.random.default_rng(0)
 
     def band(rows: int, offsets: list[int]) -> Any:
         return sp.dia_array((rng.standard_normal((len(offsets), n)), offsets), shape=(rows, n)).tocsr()
 
-    root, coupling = band(n, [0, 1, 3]), band(n, [0, 1, 2, 5])[::2]
+    root = band(n, [0, 1, 3])
+    coupling = band(n, [0, 1, 2, 5])[::2]
     A = sp.vstack([coupling, sp.eye_array(n)], format="csc")
     inside = A @ rng.uniform(-0.5, 0.5, n)
-    l, u = inside - rng.uniform(0, 1, inside.size), inside + rng.uniform(0, 1, inside.size)
-    return (root.T @ root + 0.01 * sp.eye_array(n)).tocsc(), rng.standard_normal(n), 0.0, A, l, u
+    l = inside - rng.uniform(0, 1, inside.size)
+    u = inside + rng.uniform(0, 1, inside.size)
+    P = (root.T @ root + 0.01 * sp.eye_array(n)).tocsc()
+    q = rng.standard_normal(n)
+    return P, q, 0.0, A, l, u
 
 
 # asv forks each benchmark from the process that imports this, so the compiled loop is loaded only once.

@@ -1,6 +1,6 @@
-"""Measured against local rates on fresh problems: ./run python scripts/agreement.py
+"""Compare measured with local rates on fresh problems: ./run python scripts/agreement.py
 
-Prints the tables of docs/measurement.md, "Out of sample". Seeds below HELD_OUT have been seen in design.
+It prints the tables of docs/measurement.md, "Out of sample". Seeds below HELD_OUT have been seen in design.
 Whoever changes the estimator after reading the output must report on a seed that was not used before.
 """
 
@@ -15,11 +15,13 @@ from splitbench import registry
 from splitbench.arrays import norm
 from splitbench.experiment.sweeping import sweep_method
 from splitbench.measurement.agreement import AGREEMENT
+from splitbench.measurement.reasons import RATES_DIFFER, has_reason
 from splitbench.model.family import Instance
 from splitbench.tuning.options import SweepOptions
 
 HELD_OUT = 7
-STATIONARY = (  # the methods that have a local rate
+# These methods have a local rate.
+STATIONARY = (
     *("gd", "fbs", "fbs_swapped", "prs", "drs", "relaxed_prs", "admm", "chambolle_pock"),
     *("davis_yin", "fista_strongly_convex", "ppa", "ppxa", "condat_vu", "pd3o"),
     *("heavy_ball", "triple_momentum", "tseng", "forward_reflected"),
@@ -27,7 +29,7 @@ STATIONARY = (  # the methods that have a local rate
 
 
 def problems(rng: np.random.Generator) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Most kinds of the default study, with sizes and constants drawn afresh."""
+    """Yield most kinds of problem in the default study, with sizes and constants drawn afresh."""
 
     def size(low: int = 15, high: int = 60) -> int:
         return int(rng.integers(low, high))
@@ -52,21 +54,30 @@ def problems(rng: np.random.Generator) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def instances(seed: int, rounds: int) -> Iterator[tuple[Instance, str]]:
-    """Every second round starts from a random point, about as far from the solution as the family's own."""
+    """Yield each instance with the name of its start. In every second round, the start is random."""
     rng = np.random.default_rng(seed)
     for turn in range(rounds):
         for name, parameters in problems(rng):
             family = registry.families()[name].configured(parameters)
             instance = Instance(f"{name} {parameters}", family, int(rng.integers(1000, 2**31)))
-            for splitting in instance.solved if turn % 2 else ():
-                assert splitting.solution is not None
-                move = rng.standard_normal(splitting.start.size)
-                reach = norm(splitting.solution.x - splitting.start) or 1.0
-                splitting.start = splitting.start + reach * move / norm(move)
-            yield instance, "random" if turn % 2 else "the family's"
+            if turn % 2 == 0:
+                yield instance, "the family's"
+            else:
+                move_starts(instance, rng)
+                yield instance, "random"
+
+
+def move_starts(instance: Instance, rng: np.random.Generator) -> None:
+    """Move the start of each splitting in a random direction, by its distance from the solution."""
+    for splitting in instance.solved:
+        assert splitting.solution is not None
+        direction = rng.standard_normal(splitting.start.size)
+        distance = norm(splitting.solution.x - splitting.start) or 1.0
+        splitting.start = splitting.start + distance * direction / norm(direction)
 
 
 def swept(seed: int, rounds: int) -> pd.DataFrame:
+    """Return the runs of every stationary method on every instance."""
     rows = []
     for instance, start in instances(seed, rounds):
         for name in STATIONARY:
@@ -79,6 +90,7 @@ def swept(seed: int, rounds: int) -> pd.DataFrame:
 
 
 def summary(name: str, runs: pd.DataFrame) -> str:
+    """Return the row of the printed table for these runs."""
     both = runs.dropna(subset=["measured", "local"])
     with np.errstate(all="ignore"):
         agrees = (np.log(both["measured"]) / np.log(both["local"]) - 1).abs() <= AGREEMENT
@@ -103,9 +115,9 @@ def main() -> None:
     for column, label in groups.items():
         for name, own in runs.groupby(column):
             print(summary(label.format(name), own))
-    differing = runs["note"].str.extract("measured differs from local: ([^;]*)")[0].value_counts()
+    causes = {phrase: has_reason(runs["reasons"], reason).sum() for reason, phrase in RATES_DIFFER.items()}
     print(f"\n{(runs['verdict'] == 'violated').sum()} violations")
-    print(differing.rename_axis(None).to_string())
+    print(pd.Series(causes).sort_values(ascending=False).to_string())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Makes asv's dashboard work offline, by copying the scripts that it links to. Needs npm."""
+"""Make asv's dashboard work offline, by copying the scripts that it links to. This needs npm."""
 
 import re
 import shutil
@@ -26,7 +26,8 @@ FILES = {
 
 
 def bundle(html: Path) -> None:
-    npm, index = shutil.which("npm"), html / "index.html"
+    npm = shutil.which("npm")
+    index = html / "index.html"
     install = ["install", "--silent", "--ignore-scripts", "--no-audit", "--prefix", str(html), *PACKAGES]
     if npm is None or subprocess.run([npm, *install], check=False).returncode:
         print("dashboard: npm could not supply its scripts, so viewing it needs a network", file=sys.stderr)

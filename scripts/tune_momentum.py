@@ -13,18 +13,18 @@ from splitbench.storage.files import write_bytes
 from splitbench.theory import Constants
 
 ALPHA_RHO = (1e-4, 1e-3, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9)
-BETA = (0.0, math.inf)  # any g, and an affine one: every other class of g lies between these
+BETA = (0.0, math.inf)  # These allow any g, and only an affine one. Every other class lies between.
 
 
 def row(method: str, rho: float, beta: float) -> tuple[object, ...]:
-    kind, constants = registry.methods(registry.BUNDLE)[method], Constants(1, beta, rho)
+    """Tune the method for these constants, and return its row of the table."""
+    kind = registry.methods(registry.BUNDLE)[method]
+    constants = Constants(1, beta, rho)
     best = tuned(kind, constants)
     kind = kind.with_parameters(best.parameters)
     worst = worst_rate(kind, constants, best.step)
-    print(
-        *(found := (method, rho, beta, best.step, format_parameters(kind), worst.certified, worst.witness)),
-        flush=True,
-    )
+    found = (method, rho, beta, best.step, format_parameters(kind), worst.certified, worst.witness)
+    print(*found, flush=True)
     return found
 
 

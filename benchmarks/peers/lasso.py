@@ -1,4 +1,4 @@
-"""A sweep of 32 steps on a 1000 × 500 lasso, set-up included, beside PyProximal and copt.
+"""Time a sweep of 32 steps on a 1000 × 500 lasso, set-up included, beside PyProximal and copt.
 
 Every side starts from A, b and λ, and finds the extreme eigenvalues of AᵀA, from which the steps follow.
 """
@@ -13,19 +13,22 @@ import pylops
 import pyproximal
 from copt.penalty import L1Norm
 
-from benchmarks.peers.contest import Contest, single
 from benchmarks.peers.loops import copt_run, pyproximal_run
+from benchmarks.peers.timing import Comparison, single_precision
 from benchmarks.workloads import errors, instance
 from splitbench import Reference, Splitting
 from splitbench import functions as fn
 from splitbench.arrays import Array
 
-STEPS, ITERATIONS = 32, 200
-TARGETS = {"fbs": (8, 12), "fista": (8, 12), "drs": (5, 8)}  # the least ratio accepted, and the goal
+STEPS = 32
+ITERATIONS = 200
+TARGETS = {"fbs": (8, 12), "fista": (8, 12), "drs": (5, 8)}  # Each has its floor and its goal.
 
 
 @dataclass(frozen=True)
 class Lasso:
+    """The data and the solution of a lasso, and the length of each run on it."""
+
     A: Array
     b: Array
     lam: float
@@ -53,14 +56,15 @@ class Lasso:
 
 
 def steps(method: str, least: float, greatest: float) -> list[float]:
+    """Return the steps of the sweep, given the extreme eigenvalues of AᵀA."""
     if method == "drs":
-        return [single(tau) for tau in np.geomspace(1 / 20, 20, STEPS) / np.sqrt(least * greatest)]
+        return [single_precision(tau) for tau in np.geomspace(1 / 20, 20, STEPS) / np.sqrt(least * greatest)]
     end = (2 if method == "fbs" else 1) / greatest
-    return [single(tau) for tau in end * np.arange(1, STEPS + 1) / (STEPS + 1)]
+    return [single_precision(tau) for tau in end * np.arange(1, STEPS + 1) / (STEPS + 1)]
 
 
 class SoftThreshold(pyproximal.L1):
-    """Two NumPy calls, which is faster than PyProximal's own."""
+    """The prox of λ‖x‖₁ in two NumPy calls, which is faster than PyProximal's own."""
 
     def prox(self, x: Array, tau: float) -> Array:
         level = np.asarray(tau).item() * self.sigma
@@ -86,16 +90,18 @@ def _for_copt(lasso: Lasso, gram: Array) -> tuple[Any, Any]:
     return smooth, L1Norm(lasso.lam).prox
 
 
-def contests(share: float) -> Iterator[Contest]:
+def comparisons(share: float) -> Iterator[Comparison]:
     # The engine skips the zeros of a sparse iterate, so a problem with few of them is shown too.
-    for lam_ratio, targeted in ((0.1, True), (0.001, False)):
+    for lam_ratio, has_floor in ((0.1, True), (0.001, False)):
         lasso = Lasso.of(lam_ratio, round(ITERATIONS * share))
         for method, targets in TARGETS.items():
             work = f"lasso, {np.count_nonzero(lasso.reference.x)} nonzeros, {method}"
-            ours, theirs = partial(lasso.ours, method), partial(lasso.theirs, method)
+            ours = partial(lasso.ours, method)
+            theirs = partial(lasso.theirs, method)
             options = {"L2": partial(theirs, pyproximal_run, _least_squares)}
             if method != "drs":
                 options["Quadratic"] = partial(theirs, pyproximal_run, _normal_equations)
-            yield Contest(work, "PyProximal", ours, options, *(targets if targeted else (None, None)))
-            if method != "drs" and targeted:
-                yield Contest(work, "copt", ours, {"AᵀA": partial(theirs, copt_run, _for_copt)})
+            floor, goal = targets if has_floor else (None, None)
+            yield Comparison(work, "PyProximal", ours, options, floor, goal)
+            if method != "drs" and has_floor:
+                yield Comparison(work, "copt", ours, {"AᵀA": partial(theirs, copt_run, _for_copt)})

@@ -12,6 +12,7 @@ from splitbench.arrays import Array
 
 
 def recorder(target: Array) -> tuple[list[float], Callable[[Array], None]]:
+    """Return a list, and a callback that appends to it the distance of an iterate from the target."""
     errors: list[float] = []
     difference = np.empty_like(target)
 
@@ -23,7 +24,7 @@ def recorder(target: Array) -> tuple[list[float], Callable[[Array], None]]:
 
 
 def pyproximal_run(method: str, f: Any, g: Any, tau: float, solution: Array, iterations: int) -> list[float]:
-    """With no tolerance PyProximal computes no objective, which is its fastest mode."""
+    """Return the errors of one run. With no tolerance, PyProximal saves computing the objective."""
     shared = {"x0": np.zeros_like(solution), "tau": tau, "niter": iterations}
     if method in ("fbs", "fista"):
         errors, record = recorder(solution)
@@ -31,7 +32,7 @@ def pyproximal_run(method: str, f: Any, g: Any, tau: float, solution: Array, ite
         primal.ProximalGradient(f, g, acceleration=acceleration, callback=record, **shared)
     else:
         errors, record = recorder(solution + tau * f.grad(solution))
-        solver = cls_primal.DouglasRachfordSplitting()  # the function of that name does not pass y on
+        solver = cls_primal.DouglasRachfordSplitting()  # The function of that name does not pass y on.
         solver.callback = lambda _, y: record(y)
         solver.solve(f, g, eta=2.0 if method == "prs" else 1.0, gfirst=False, callbacky=True, **shared)
     return errors
@@ -40,7 +41,7 @@ def pyproximal_run(method: str, f: Any, g: Any, tau: float, solution: Array, ite
 def copt_run(
     method: str, smooth: Any, prox: Any, tau: float, solution: Array, iterations: int
 ) -> list[float]:
-    """`smooth` gives the value and the gradient."""
+    """Return the errors of one run. `smooth` returns the value and the gradient."""
     errors, record = recorder(solution)
     warnings.filterwarnings("ignore", "minimize_proximal_gradient did not reach")
     copt.minimize_proximal_gradient(

@@ -1,4 +1,4 @@
-"""Sparse QPs solved to the same objective, beside OSQP at the loosest tolerance that reaches it."""
+"""Time sparse QPs solved to the same objective, beside OSQP at the loosest tolerance that reaches it."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,12 +8,14 @@ import numpy as np
 import osqp
 import scipy.sparse as sp
 
-from benchmarks.peers.contest import Contest
+from benchmarks.peers.timing import Comparison
 from benchmarks.workloads import sparse_program
 from splitbench import qp
 from splitbench.arrays import Array
 
-FLOOR, GOAL, AGREEMENT = 0.5, 1, 1e-7
+FLOOR = 0.5
+GOAL = 1
+AGREEMENT = 1e-7  # The two objectives may differ by this share.
 
 
 def _ours(data: tuple[Any, ...]) -> Array:
@@ -29,7 +31,7 @@ def _theirs(data: tuple[Any, ...], tolerance: float) -> Array:
     return np.array([solver.solve(raise_error=False).info.obj_val + r])
 
 
-def contests(share: float) -> Iterator[Contest]:
+def comparisons(share: float) -> Iterator[Comparison]:
     for n in (round(size * share**0.5) for size in (100, 1000, 10_000)):
         data = sparse_program(n)
         optimum = _ours(data)
@@ -37,4 +39,6 @@ def contests(share: float) -> Iterator[Contest]:
             if np.allclose(_theirs(data, tolerance), optimum, rtol=AGREEMENT, atol=0):
                 break
         options = {f"eps = {tolerance:.0e}": partial(_theirs, data, tolerance)}
-        yield Contest(f"sparse QP, n = {n:,}", "OSQP", partial(_ours, data), options, FLOOR, GOAL, AGREEMENT)
+        yield Comparison(
+            f"sparse QP, n = {n:,}", "OSQP", partial(_ours, data), options, FLOOR, GOAL, AGREEMENT
+        )

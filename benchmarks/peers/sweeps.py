@@ -1,4 +1,4 @@
-"""Whole calls of `splitbench.sweep`, with every check, fit and local rate, beside the bare iterations in JAX.
+"""Time whole sweeps, with every check, fit and local rate, beside their bare iterations in JAX.
 
 The 24 steps span what a default sweep does. Runs end at the default tolerance or, given a number of
 iterations, after that many unless rounding stops them. JAX is told how long each run was.
@@ -6,47 +6,64 @@ iterations, after that many unless rounding stops them. JAX is told how long eac
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import splitbench as sb
-from benchmarks import own
-from benchmarks.peers import jitted
-from benchmarks.peers.contest import Contest
+from benchmarks import user_code
+from benchmarks.peers import jax_sweeps
+from benchmarks.peers.timing import Comparison
 from benchmarks.workloads import instance
 from splitbench.arrays import Array
 
-STEPS, SPREAD = 24, 20
-CHI, MU = 0.7, 0.002  # the defaults of the family
-LASSO = {"m": 1000, "n": 500, "lam_ratio": 0.03}  # 147 nonzeros in the solution
+STEPS = 24
+SPREAD = 20  # The steps reach this factor to either side of the best one.
+SMOOTH_TV = {"chi": 0.7, "mu": 0.002}  # These are the family's defaults.
+LASSO = {"m": 1000, "n": 500, "lam_ratio": 0.03}  # Its solution has 147 nonzeros.
 GOAL = 3
-AGREEMENT = 1e-9  # of each norm, relative to its first value
-Case = tuple[sb.Problem, Any, Array, jitted.Recursion]  # with a method and its steps
+AGREEMENT = 1e-9  # The two sides' norms may differ by this share of their first values.
 
 
-def _around(best: float) -> Array:
+class Case(NamedTuple):
+    """A sweep as splitbench takes it, and the same iteration in JAX."""
+
+    problem: sb.Problem
+    method: Any
+    steps: Array
+    in_jax: jax_sweeps.Recursion
+
+
+def _steps_around(best: float) -> Array:
     return np.geomspace(best / SPREAD, best * SPREAD, STEPS)
 
 
-def _denoising(n: int, method: Any = "prs", *, own_term: bool = False) -> Case:
-    problem = sb.Problem.from_family("smooth_tv", {"n": n, "chi": CHI, "mu": MU}, name="smooth_tv")
-    z = instance("smooth_tv", n=n, chi=CHI, mu=MU).data["observed"]
+def _denoising(n: int, method: Any = "prs", *, users_term: bool = False) -> Case:
+    problem = sb.Problem.from_family("smooth_tv", {"n": n, **SMOOTH_TV}, name="smooth_tv")
     assert problem.reference
-    theirs = jitted.denoising(z, CHI, MU, problem.reference.x, 1.0 if method == "prs" else own.RELAXATION)
-    steps = _around(problem.constants["odd_even"].alpha ** 0.5)
-    return own.denoising(z, CHI, MU, problem) if own_term else problem, method, steps, theirs
+    z = instance("smooth_tv", n=n, **SMOOTH_TV).data["observed"]
+    chi = SMOOTH_TV["chi"]
+    mu = SMOOTH_TV["mu"]
+    relaxation = 1.0 if method == "prs" else user_code.RELAXATION
+    in_jax = jax_sweeps.denoising(z, chi, mu, problem.reference.x, relaxation)
+    steps = _steps_around(problem.constants["odd_even"].alpha ** 0.5)
+    if users_term:
+        problem = user_code.denoising(z, chi, mu, problem)
+    return Case(problem, method, steps, in_jax)
 
 
 def _lasso(method: str) -> Case:
-    problem, data = sb.Problem.from_family("lasso", LASSO), instance("lasso", **LASSO).data
+    problem = sb.Problem.from_family("lasso", LASSO)
+    assert problem.reference
     (constants,) = problem.constants.values()
-    steps = _around((constants.alpha / constants.rho) ** 0.5)
     if method == "fbs":
         steps = 2 * constants.alpha * np.arange(1, STEPS + 1) / (STEPS + 1)
-    assert problem.reference
-    theirs = jitted.lasso(method, data["A"], data["b"], float(data["lam"]), problem.reference.x)
-    return problem, method, steps, theirs
+    else:
+        steps = _steps_around((constants.alpha / constants.rho) ** 0.5)
+    data = instance("lasso", **LASSO).data
+    in_jax = jax_sweeps.lasso(method, data["A"], data["b"], float(data["lam"]), problem.reference.x)
+    return Case(problem, method, steps, in_jax)
 
 
 # Each case, and the least ratio that is accepted.
@@ -56,39 +73,48 @@ CASES: dict[str, tuple[Callable[[], Case], float]] = {
     "tv_10000": (partial(_denoising, 10_000), 1),
     "lasso_fbs": (partial(_lasso, "fbs"), 2),
     "lasso_drs": (partial(_lasso, "drs"), 1),
-    "own_method": (partial(_denoising, 1000, own.Damped), 1),
-    "own_term": (partial(_denoising, 1000, own_term=True), 1),
+    "own_method": (partial(_denoising, 1000, user_code.Damped), 1),
+    "own_term": (partial(_denoising, 1000, users_term=True), 1),
 }
 
 
-def contest(name: str, iterations: int | None = None) -> Contest:
-    """The three norms are compared here, along every run, as a timed sweep does not return them."""
-    make, floor = CASES[name]
-    problem, method, steps, theirs = make()
-    options: dict[str, Any] = {"max_iterations": iterations, "tolerance": 1e-300} if iterations else {}
+def comparison(name: str, iterations: int | None = None) -> Comparison:
+    """Return the comparison of one case. Its norms are checked here, as a timed sweep returns none."""
+    make_case, floor = CASES[name]
+    problem, method, steps, in_jax = make_case()
+    options: dict[str, Any] = {}
+    if iterations:
+        options = {"max_iterations": iterations, "tolerance": 1e-300}
 
     def ours() -> Array:
         return sb.sweep(problem, [method], steps=steps, **options)["iterations"].to_numpy()
 
-    counts = ours() + 1  # the last iterate has a residual too
-    traces = [sb.run_study(problem, [method], steps=[tau], **options).traces for tau in steps]
-    sides = {"lax.map": theirs.one_by_one, "vmap": theirs.together}
-    for label, side in sides.items():
-        for trace, log in zip(traces, side(steps, counts), strict=True):
-            norms = trace[["error", "residual", "distance"]].to_numpy()
-            difference = np.abs(log[trace["k"]] - norms).max(axis=0) / norms[0]
-            if not (difference <= AGREEMENT).all():
-                raise ArithmeticError(f"{name}: JAX ({label}) differs by {difference.max():.1e}")
+    lengths = ours()
+    evaluations = lengths + 1  # The last iterate has a residual too, which takes one more step.
 
-    def timed(side: Callable[[Array, Any], Array]) -> Array:
-        side(steps, counts)
-        return counts - 1
+    def theirs(run: Callable[[Array, Any], Array]) -> Array:
+        run(steps, evaluations)
+        return lengths
 
-    work = f"sweep {name}, {counts.mean():,.0f} iterations a step"
-    return Contest(
-        work, "JAX", ours, {label: partial(timed, side) for label, side in sides.items()}, floor, GOAL
+    traces = [sb.run_study(problem, [method], steps=[step], **options).traces for step in steps]
+    ways = {"lax.map": in_jax.one_by_one, "vmap": in_jax.together}
+    for label, run in ways.items():
+        _check_norms(traces, run(steps, evaluations), f"{name}: JAX ({label})")
+    work = f"sweep {name}, {evaluations.mean():,.0f} iterations a step"
+    return Comparison(
+        work, "JAX", ours, {label: partial(theirs, run) for label, run in ways.items()}, floor, GOAL
     )
 
 
-def contests(share: float) -> Iterator[Contest]:
-    return (contest(name, None if share == 1 else round(1000 * share)) for name in CASES)
+def _check_norms(traces: list[pd.DataFrame], logs: Array, side: str) -> None:
+    """Raise unless JAX found our three norms at every stored iteration of every run."""
+    for trace, log in zip(traces, logs, strict=True):
+        norms = trace[["error", "residual", "distance"]].to_numpy()
+        difference = np.abs(log[trace["k"]] - norms).max(axis=0) / norms[0]
+        if not (difference <= AGREEMENT).all():
+            raise ArithmeticError(f"{side} differs by {difference.max():.1e}")
+
+
+def comparisons(share: float) -> Iterator[Comparison]:
+    iterations = None if share == 1 else round(1000 * share)
+    return (comparison(name, iterations) for name in CASES)

@@ -1,4 +1,4 @@
-"""Smooth TV denoising at the best step, beside PyProximal with NumPy proxes written for it."""
+"""Time smooth TV denoising at the best step, beside PyProximal with NumPy proxes written for it."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 from pyproximal import ProxOperator
 
-from benchmarks.peers.contest import Contest, single
 from benchmarks.peers.loops import pyproximal_run
+from benchmarks.peers.timing import Comparison, single_precision
 from benchmarks.workloads import default_step, errors, instance
 from splitbench.arrays import Array
 
-CHI, MU = 0.7, 0.0001
-# N: iterations, the least ratio that is accepted, and the goal.
+CHI = 0.7
+MU = 0.0001
+# Each size has its iterations, the least ratio that is accepted, and the goal.
 SIZES = {1000: (10_000, 25, 60), 100_000: (500, 2, 5)}
 
 
@@ -21,8 +22,11 @@ class Links(ProxOperator):
 
     def __init__(self, first: int, z: Array | None = None) -> None:
         super().__init__(None, True)
-        self.left, self.right, self.z = slice(first, -1, 2), slice(first + 1, None, 2), z
-        self.tau, self.shift = np.nan, np.zeros(0)
+        self.left = slice(first, -1, 2)
+        self.right = slice(first + 1, None, 2)
+        self.z = z
+        self.tau = np.nan
+        self.shift = np.zeros(0)
 
     def __call__(self, x: Array) -> float:
         half = np.abs(x[self.right] - x[self.left]) / 2
@@ -39,7 +43,8 @@ class Links(ProxOperator):
             out = x.copy()
         else:
             if tau != self.tau:
-                self.tau, self.shift = tau, tau * self.z
+                self.tau = tau
+                self.shift = tau * self.z
             out = x + self.shift
             out *= 1 / (1 + tau)
             tau /= 1 + tau
@@ -47,10 +52,12 @@ class Links(ProxOperator):
         return self._pull(out, out, knee, tau * CHI / (2 * knee))
 
     def _pull(self, x: Array, out: Array, limit: float, gain: float) -> Array:
+        """Move the ends of each link in `out` towards each other, by their clipped difference in x."""
         pull = x[self.right] - x[self.left]
         pull.clip(-limit, limit, out=pull)
         pull *= gain
-        left, right = out[self.left], out[self.right]
+        left = out[self.left]
+        right = out[self.right]
         left += pull
         right -= pull
         return out
@@ -60,15 +67,16 @@ def _theirs(method: str, z: Array, tau: float, solution: Array, iterations: int)
     return np.array([pyproximal_run(method, Links(1, z), Links(0), tau, solution, iterations)])
 
 
-def contests(share: float) -> Iterator[Contest]:
+def comparisons(share: float) -> Iterator[Comparison]:
     for n, (count, floor, goal) in SIZES.items():
         problem = instance("smooth_tv", n=n, chi=CHI, mu=MU)
         (splitting,) = (each for each in problem.solved if each.name == "odd_even")
         assert problem.reference is not None
-        z, iterations = problem.family.pictures(problem.data)["observed"], round(count * share)
+        z = problem.family.pictures(problem.data)["observed"]
+        iterations = round(count * share)
         for method in ("fbs", "prs", "drs"):
-            tau = single(default_step(method, splitting))
+            tau = single_precision(default_step(method, splitting))
             theirs = partial(_theirs, method, z, tau, problem.reference.x, iterations)
             ours = partial(errors, method, splitting, [tau], iterations)
             work = f"smooth TV, N = {n:,}, {method}, {iterations:,} iterations"
-            yield Contest(work, "PyProximal", ours, {"NumPy proxes": theirs}, floor, goal)
+            yield Comparison(work, "PyProximal", ours, {"NumPy proxes": theirs}, floor, goal)

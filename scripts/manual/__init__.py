@@ -1,1 +1,1 @@
-"""What makes and tests the manual: `./run python -m scripts.manual` writes its generated tables."""
+"""Build and test the manual. `./run python -m scripts.manual` writes its generated tables."""

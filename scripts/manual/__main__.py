@@ -4,4 +4,5 @@ from scripts.manual.pages import PAGES, filled, written_words
 
 for page in PAGES:
     page.write_text(filled(page.read_text("utf-8")), "utf-8")
-print(f"The manual has {sum(written_words(page.read_text('utf-8')) for page in PAGES):,} written words.")
+words = sum(written_words(page.read_text("utf-8")) for page in PAGES)
+print(f"The manual has {words:,} written words.")

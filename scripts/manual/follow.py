@@ -16,16 +16,20 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-Execute = Callable[[str], tuple[int, str]]  # from a command to its exit code and all that it printed
+Execute = Callable[[str], tuple[int, str]]  # It runs a command, and returns its exit code and its output.
+
+# One recipe makes commits, for which git needs a name.
 _READER = {f"GIT_{role}_{key}": "reader" for role in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")}
 
 
 def blocks(page: Path) -> Iterator[tuple[str, str]]:
+    """Yield the language and the text of each fenced block."""
     for found in re.finditer(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL):
         yield found[1], found[2]
 
 
 def in_shell(command: str) -> tuple[int, str]:
+    """Run a command in bash, with this Python's commands first on the path."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["bash", "-c", command],
@@ -40,10 +44,11 @@ def in_shell(command: str) -> tuple[int, str]:
 
 
 def follow(page: Path, execute: Execute = in_shell) -> dict[str, Any]:
-    """In the working folder. Returns the names that the page's Python defined."""
+    """Follow a page in the working folder, and return the names that its Python defined."""
     names: dict[str, Any] = {"__name__": "example"}
     for language, block in blocks(page):
-        if named := re.match(r"(?:#|//) (\S+\.\w+)\n", block):
+        named = re.match(r"(?:#|//) (\S+\.\w+)\n", block)
+        if named:
             Path(named[1]).parent.mkdir(exist_ok=True)
             Path(named[1]).write_text(block, "utf-8")
         elif language == "python":
@@ -56,10 +61,13 @@ def follow(page: Path, execute: Execute = in_shell) -> dict[str, Any]:
 
 
 def _check(execute: Execute, command: str, *shown: str) -> None:
+    """Run a command of a console block, and check its exit code and the lines that the page shows."""
     if command.startswith("cd "):
         return os.chdir(command.removeprefix("cd "))
     code, printed = execute(command)
-    assert code == int(command.partition("# exits")[2] or 0), f"{command} exits {code}:\n{printed[-4000:]}"
+    expected_code = int(command.partition("# exits")[2] or 0)
+    assert code == expected_code, f"{command} exits {code}:\n{printed[-4000:]}"
+    # Each search uses up the lines that it passes, which keeps them in order.
     lines = (" ".join(line.split()) for line in printed.splitlines())
     for line in (" ".join(line.split()) for line in shown):
         pattern = re.escape(line).replace(re.escape("..."), ".*")

@@ -8,13 +8,15 @@ from pathlib import Path
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))  # MkDocs loads this file by its path
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))  # MkDocs loads this file by its path.
 
 from scripts.manual.mathematics import typeset
 from scripts.manual.tables import MODULES, SNAPSHOT, public
 
-ALSO = {"": ["api.certifying.Certification"]}  # what a public function returns, and no caller makes
-MEMBERS = {  # those of each class that are public, beside the attributes in its docstring
+# These classes are documented because a public function returns them, though no caller makes one.
+RETURNED_CLASSES = {"": ["api.certifying.Certification"]}
+# These are the public members of each class, beside the attributes in its docstring.
+MEMBERS = {
     "Certification": "slow_problem counterexample latex save",
     "Family": "generate splittings reference pictures",
     "Function": "from_pyproximal",
@@ -42,10 +44,11 @@ STYLE = """.md-grid { max-width: 72rem; }
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
+    """Add a reference page for each public module, the snapshot's figures, and the site's own assets."""
     for module in MODULES:
         names = [
             *(f"{module}.{name}" for name in public(module)),
-            *(f".{one}" for one in ALSO.get(module, [])),
+            *(f".{one}" for one in RETURNED_CLASSES.get(module, [])),
         ]
         about = f"# splitbench{module}\n\n::: splitbench{module}\n    options: {DOCSTRING_ALONE}"
         text = "\n\n".join([about, *map(_entry, names)])
@@ -66,11 +69,13 @@ def _entry(name: str) -> str:
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
-    """Pictures come from the snapshot, and the public names lead to their reference."""
+    """Point the pictures at the site's copies, and link each public name to its reference."""
 
     def link(cell: re.Match[str]) -> str:
         name = f"splitbench{cell[1]}"
-        return f"| [`{name}`]" + (f"(api/{name}.md) " if cell[1] in MODULES else f"[{name}] ")
+        if cell[1] in MODULES:
+            return f"| [`{name}`](api/{name}.md) "
+        return f"| [`{name}`][{name}] "
 
     markdown = markdown.replace("](../results/published/figures/", "](figures/")
     return re.sub(r"^\| `splitbench(\.\w+)` ", link, markdown, flags=re.MULTILINE)

@@ -1,4 +1,4 @@
-"""Sets a page's mathematics as MathML, which needs no script and no font from elsewhere."""
+"""Set a page's mathematics as MathML, which needs no script and no font from elsewhere."""
 
 import html
 import re
@@ -7,12 +7,14 @@ from latex2mathml.converter import convert
 
 _FORMULA = re.compile(r'<(div|span) class="arithmatex">\\[\[(](.*?)\\[\])]</\1>', re.DOTALL)
 _NOT_PROSE = re.compile(r"(<(?:pre|code|math)\b.*?</(?:pre|code|math)>|<[^>]*>)", re.DOTALL)
-# As docstrings write them: x_k, x_{k+1}, prox_{τg} and r^k. A name such as dual_share is left alone.
+# Docstrings write indices as in x_k, x_{k+1}, prox_{τg} and r^k. A name such as dual_share is left alone.
 _INDEX = re.compile(r"(?<=[^\s_])([_^])(?:\{([^{}]*)\}|([^\W_]|\*)(?![A-Za-z_]))")
 
 
 def typeset(content: str) -> str:
+    """Convert the formulas in a page's HTML, and raise or lower the indices in its prose."""
     pieces = _NOT_PROSE.split(_FORMULA.sub(_mathml, content))
+    # After the split, every other piece is prose.
     pieces[::2] = (_INDEX.sub(_index, prose) for prose in pieces[::2])
     return "".join(pieces)
 

@@ -1,4 +1,7 @@
-"""The pages, and their generated parts. `<!-- generated: NAME -->` opens one that `tables.NAME` writes."""
+"""Fill in the generated parts of the manual's pages.
+
+Such a part begins with `<!-- generated: NAME -->` and ends with `<!-- end -->`. `tables.NAME` writes it.
+"""
 
 import re
 from pathlib import Path
@@ -12,9 +15,17 @@ _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DO
 
 
 def filled(text: str) -> str:
-    return _GENERATED.sub(lambda part: f"{part[1]}\n{getattr(tables, part[2])()}\n\n{part[3]}", text)
+    """Return the page with each generated part written anew."""
+
+    def written_anew(part: re.Match[str]) -> str:
+        opening, name, closing = part.groups()
+        content = getattr(tables, name)()
+        return f"{opening}\n{content}\n\n{closing}"
+
+    return _GENERATED.sub(written_anew, text)
 
 
 def written_words(text: str) -> int:
-    """Examples count, and the bars and rules of tables do not."""
-    return sum(bool(re.search(r"[^\W_]", word)) for word in _GENERATED.sub("", text).split())
+    """Count the words that are not generated. Examples count, but the bars and rules of tables do not."""
+    tokens = _GENERATED.sub("", text).split()
+    return len([token for token in tokens if any(sign.isalnum() for sign in token)])

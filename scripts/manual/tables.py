@@ -1,4 +1,7 @@
-"""The parts of the manual that are read from the code and from the published snapshot."""
+"""Write the parts of the manual that come from the code and from the published snapshot.
+
+Each function without arguments returns the Markdown of the generated part that has its name.
+"""
 
 import inspect
 import json
@@ -17,70 +20,91 @@ from splitbench.report import paper
 from splitbench.report.markdown import escape
 
 SNAPSHOT = Path(__file__).resolve().parents[2] / "results" / "published"
-MODULES = ("", ".functions", ".theory", ".readers", ".qp", ".figures", ".report")  # the public ones
+# The public modules, each as it follows "splitbench".
+MODULES = ("", ".functions", ".theory", ".readers", ".qp", ".figures", ".report")
 
 
 def public(module: str) -> dict[str, Any]:
-    """The functions and classes of a public module. One that is also at the top level is listed there."""
-    found = import_module(f"splitbench{module}")
-    named = {name: getattr(found, name) for name in found.__all__}
-    top = public("").values() if module else ()
-    return {name: one for name, one in named.items() if callable(one) and one not in top}
+    """Return the functions and classes of a public module, but for those that the top level has too."""
+    imported = import_module(f"splitbench{module}")
+    exported = {name: getattr(imported, name) for name in imported.__all__}
+    at_top_level = public("").values() if module else ()
+    return {name: item for name, item in exported.items() if callable(item) and item not in at_top_level}
 
 
 def methods() -> str:
     rows = []
-    for name, kind in registry.methods().items():
-        values = {
-            **kind.declared_parameters(),
-            **({"relaxation": kind.relaxations} if kind.relaxations else {}),
-        }
-        swept = "; ".join(f"`{key}` {', '.join(f'{one:g}' for one in own)}" for key, own in values.items())
-        rows.append(
-            [_code([name, *kind.aliases]), _code(kind.needs), _prose(inspect.getdoc(kind) or ""), swept]
-        )
+    for name, method in registry.methods().items():
+        parameters = dict(method.declared_parameters())
+        if method.relaxations:
+            parameters["relaxation"] = method.relaxations
+        swept = "; ".join(f"`{key}` {_numbers(values)}" for key, values in parameters.items())
+        description = _prose(inspect.getdoc(method) or "")
+        rows.append([_code([name, *method.aliases]), _code(method.needs), description, swept])
     return _table(["Method", "Needs", "Recursion, step range and guarantee", "Parameters"], rows)
 
 
 def families() -> str:
-    """A key is described under the first family that has it."""
-    blocks, first = [], dict[tuple[str, str, Any], str]()
-    for name, kind in sorted(registry.families().items(), key=lambda pair: -len(pair[1].model_fields)):
-        rows, shared = [], defaultdict(list)
-        for key, field in kind.model_fields.items():
-            default = field.get_default(call_default_factory=True)
-            shown = "" if default in (None, (), []) else f"`{_value(default)}`"
-            if (home := first.setdefault((key, shown, field.description), name)) == name:
-                rows.append([f"`{key}`", shown, _prose(field.description or "")])
+    """Describe each family, the one with the most keys first. A key that several share is described once."""
+    blocks = []
+    described_under: dict[tuple[str, str, Any], str] = {}
+    for name, family in sorted(registry.families().items(), key=lambda pair: -len(pair[1].model_fields)):
+        rows = []
+        shared_keys = defaultdict(list)
+        for key, field in family.model_fields.items():
+            default = _default(field.get_default(call_default_factory=True))
+            first_family = described_under.setdefault((key, default, field.description), name)
+            if first_family == name:
+                rows.append([f"`{key}`", default, _prose(field.description or "")])
             else:
-                shared[home].append(key)
-        paragraphs = (inspect.getdoc(kind) or "").split("\n\n")
-        blocks += [f"## {name}", *(text if text.startswith("    ") else _prose(text) for text in paragraphs)]
-        blocks += [_table(["Key", "Default", "Meaning"], rows)] if rows else []
-        blocks += [f"As in [{home}](#{home}): {_code(own)}." for home, own in shared.items()]
+                shared_keys[first_family].append(key)
+
+        blocks.append(f"## {name}")
+        for paragraph in (inspect.getdoc(family) or "").split("\n\n"):
+            is_formula = paragraph.startswith("    ")
+            blocks.append(paragraph if is_formula else _prose(paragraph))
+        if rows:
+            blocks.append(_table(["Key", "Default", "Meaning"], rows))
+        blocks += [
+            f"As in [{other}](#{other}): {_code(its_keys)}." for other, its_keys in shared_keys.items()
+        ]
     return "\n\n".join(blocks)
 
 
 def terms() -> str:
-    kinds = {"Function": list[list[str]](), "Set": [], "Calculus": []}
+    """List the terms in three tables: functions, sets, and the rules that build a term from others."""
+    function_rows = []
+    set_rows = []
+    calculus_rows = []
     for name, term in public(".functions").items():
-        if term not in (functions.Term, functions.Function):
-            arguments = inspect.signature(term).parameters
-            built = term.__module__.endswith("calculus") or term is functions.Scaled
-            kind = "Calculus" if built else "Set" if term.is_set else "Function"
-            kinds[kind].append([f"`{name}({', '.join(arguments)})`", _summary(term)])
-            if kind == "Function":
-                oracles = ("gradient", "prox", "subgradient")
-                own = (one for one in oracles if getattr(term, one) is not getattr(functions.Term, one))
-                kinds[kind][-1].append(", ".join(own))
-    return "\n\n".join(_table([kind, "Is", "Offers"][: len(rows[0])], rows) for kind, rows in kinds.items())
+        if term in (functions.Term, functions.Function):
+            continue
+        row = [f"`{name}({', '.join(inspect.signature(term).parameters)})`", _summary(term)]
+        if term.__module__.endswith("calculus") or term is functions.Scaled:
+            calculus_rows.append(row)
+        elif term.is_set:
+            set_rows.append(row)
+        else:
+            function_rows.append([*row, ", ".join(_oracles(term))])
+    tables = [
+        _table(["Function", "Is", "Offers"], function_rows),
+        _table(["Set", "Is"], set_rows),
+        _table(["Calculus", "Is"], calculus_rows),
+    ]
+    return "\n\n".join(tables)
+
+
+def _oracles(term: type) -> list[str]:
+    """Return the oracles that the term defines for itself."""
+    names = ("gradient", "prox", "subgradient")
+    return [name for name in names if getattr(term, name) is not getattr(functions.Term, name)]
 
 
 def settings() -> str:
-    rows = []
-    for key, field in Study.model_fields.items():
-        default = "" if field.default is None else f"`{_value(field.default)}`"
-        rows.append([f"`{key}`", default, field.description or ""])
+    rows = [
+        [f"`{key}`", _default(field.default), field.description or ""]
+        for key, field in Study.model_fields.items()
+    ]
     return _table(["Key", "Default", "Meaning"], rows)
 
 
@@ -91,14 +115,13 @@ def entries() -> str:
 def commands() -> str:
     blocks = []
     for name, parser in parsers()[1].items():
-        rows = [
-            [
-                f"`{' '.join([*one.option_strings, *[str(one.metavar)] * bool(one.metavar)])}`",
-                _prose(one.help),
-            ]
-            for one in parser.arguments
-            if one.help and one.dest not in ("help", "traceback")
-        ]
+        rows = []
+        for argument in parser.arguments:
+            if argument.help and argument.dest not in ("help", "traceback"):
+                usage = list(argument.option_strings)
+                if argument.metavar:
+                    usage.append(str(argument.metavar))
+                rows.append([f"`{' '.join(usage)}`", _prose(argument.help)])
         blocks += [f"### {name}", _prose(parser.description or ""), _table(["Argument", "Meaning"], rows)]
     return "\n\n".join(blocks)
 
@@ -121,7 +144,8 @@ def latex_tables() -> str:
 def gallery() -> str:
     blocks = []
     for figure in json.loads((SNAPSHOT / "figures.json").read_text("utf-8"))["figures"]:
-        name, title = figure["name"], escape(figure["title"])
+        name = figure["name"]
+        title = escape(figure["title"])
         blocks += [f"## {title}", f"![{title}](../results/published/figures/{name}.png)"]
         blocks += [
             escape(figure["caption"]),
@@ -144,8 +168,15 @@ def _code(words: Iterable[str]) -> str:
     return ", ".join(f"`{word}`" for word in words)
 
 
-def _value(value: Any) -> str:
-    return json.dumps(value).strip('"')
+def _numbers(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:g}" for value in values)
+
+
+def _default(value: Any) -> str:
+    """Write a default as a config would give it. An empty one is left blank."""
+    if value in (None, (), []):
+        return ""
+    return _code([json.dumps(value).strip('"')])
 
 
 def _summary(public: Any) -> str:
@@ -153,7 +184,7 @@ def _summary(public: Any) -> str:
 
 
 def _prose(text: str) -> str:
-    """A docstring on one line. Outside its backticks, a star or an underscore is mathematics."""
+    """Return a docstring as one line of Markdown. Outside backticks, * and _ are mathematics."""
     pieces = " ".join(text.split()).split("`")
     pieces[::2] = (re.sub(r"[*]|(?<![^\W_])_|_(?![^\W_])|<(?=\w)", r"\\\g<0>", one) for one in pieces[::2])
     return re.sub(r"\bdocs/(\w+)\.md", r"[\1](\1.md)", "`".join(pieces))

@@ -13,36 +13,43 @@ from jax import lax
 
 from splitbench.arrays import Array
 
-if hasattr(os, "sched_setaffinity"):  # XLA sizes its thread pool by this, and by no option
+if hasattr(os, "sched_setaffinity"):  # XLA sizes its thread pool by this, and has no option for it.
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 jax.config.update("jax_enable_x64", True)
 
-DROPPED = 4  # `vmap` leaves out finished runs this many at a time, as each size of batch is compiled anew
+DROPPED = 4  # `vmap` leaves out finished runs this many at a time, as each size of batch is compiled anew.
 
 
 @dataclass(frozen=True, eq=False)
 class Recursion:
-    """`step(y, τ)` gives the next state and the estimate. The fixed point is solution + τ · slope."""
+    """A method on one problem.
+
+    `step(y, τ)` returns the next state and the estimate. The fixed point is solution + τ · slope.
+    """
 
     step: Callable[[Any, Any], tuple[Any, Any]]
     solution: Array
     slope: Array
 
     def advance(self, y: Any, tau: Any, target: Any) -> tuple[Any, Any]:
+        """Return the next state, with the error, residual and distance of this one."""
         following, estimate = self.step(y, tau)
         gaps = (y - target, following - y, estimate - self.solution)
         return following, jnp.stack([jnp.linalg.norm(gap) for gap in gaps])
 
     def one_by_one(self, steps: Array, counts: Any) -> Array:
-        """The error, residual and distance, by step and iteration. Each step gets its own count."""
+        """Run each step for its count, by `lax.map`. Return the three norms by step and iteration."""
         return np.asarray(self._mapped(steps, counts, int(counts.max())))
 
     def together(self, steps: Array, counts: Any) -> Array:
-        """The same by `vmap`."""
-        log, order = np.zeros((len(steps), counts.max(), 3)), np.argsort(-counts)
-        y, done = np.zeros((len(steps), self.solution.size)), 0
+        """Do the same by `vmap`, in a batch that shrinks as its shorter runs finish."""
+        log = np.zeros((len(steps), counts.max(), 3))
+        order = np.argsort(-counts)
+        y = np.zeros((len(steps), self.solution.size))
+        done = 0
         for size in range(len(steps), 0, -DROPPED):
-            live, end = order[:size], int(counts[order[max(size - DROPPED, 0)]])
+            live = order[:size]
+            end = int(counts[order[max(size - DROPPED, 0)]])
             if end > done:
                 y, log[live, done:end] = self._batched(np.asarray(y)[:size], steps[live], end - done)
                 done = end
@@ -72,10 +79,10 @@ class Recursion:
 
 
 def denoising(z: Array, chi: float, mu: float, solution: Array, relaxation: float = 1.0) -> Recursion:
-    """Relaxed Peaceman–Rachford on smooth TV, split into its odd and even links."""
+    """Return relaxed Peaceman–Rachford on smooth TV, split into its odd and even links."""
 
     def links(x: Any, first: int, limit: Any, gain: Any) -> Any:
-        """Shifts and a mask, which XLA runs faster than strided slices or a reshape into pairs."""
+        """Pull together the ends of every other link. XLA runs a mask faster than slices or a reshape."""
         pull = (np.arange(z.size - 1) % 2 == first) * gain * jnp.clip(x[1:] - x[:-1], -limit, limit)
         return jnp.pad(pull, (0, 1)) - jnp.pad(pull, (1, 0))
 
@@ -92,20 +99,21 @@ def denoising(z: Array, chi: float, mu: float, solution: Array, relaxation: floa
 
 
 def lasso(method: str, A: Array, b: Array, lam: float, solution: Array) -> Recursion:
-    """`fbs` with AᵀA, or `drs` with its eigendecomposition. Neither is computed in the timed part."""
-    gram, correlation = A.T @ A, b @ A
+    """Return `fbs` with AᵀA, or `drs` with its eigendecomposition. Computing those is not timed."""
+    gram = A.T @ A
+    correlation = b @ A
     values, basis = np.linalg.eigh(gram)
     transposed = basis.T.copy()
 
-    def shrink(x: Any, tau: Any) -> Any:
+    def soft_threshold(x: Any, tau: Any) -> Any:
         return x - jnp.clip(x, -tau * lam, tau * lam)
 
     def forward_backward(x: Any, tau: Any) -> tuple[Any, Any]:
-        return shrink(x - tau * (x @ gram - correlation), tau), x
+        return soft_threshold(x - tau * (x @ gram - correlation), tau), x
 
     def douglas_rachford(y: Any, tau: Any) -> tuple[Any, Any]:
         x = ((y + tau * correlation) @ basis / (1 + tau * values)) @ transposed
-        return y + shrink(2 * x - y, tau) - x, x
+        return y + soft_threshold(2 * x - y, tau) - x, x
 
     if method == "fbs":
         return Recursion(forward_backward, solution, 0 * solution)

@@ -1,4 +1,4 @@
-"""A user's own method and own term, in plain NumPy. The engine knows neither."""
+"""A method and a term as a user would write them in plain NumPy, with no special code in the engine."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ RELAXATION = 0.9
 class Damped(Method):
     """Peaceman–Rachford splitting, with a share of the old iterate kept."""
 
-    name, needs = "damped", ("f.prox", "g.prox")
+    name = "damped"
+    needs = ("f.prox", "g.prox")
 
     def step(self, y: Vector) -> Vector:
         x = self.f.prox(y, self.tau)
@@ -30,8 +31,11 @@ class EveryOtherLink(fn.Term):
     """χ Σ h_μ((x_{i+1} − x_i)/2) over i = first, first + 2, ..., with h_μ the Huber function."""
 
     def __init__(self, chi: float, mu: float, first: int) -> None:
-        self.chi, self.mu, self.lipschitz = chi, mu, chi / (2 * mu)
-        self.left, self.right = slice(first, -1, 2), slice(first + 1, None, 2)
+        self.chi = chi
+        self.mu = mu
+        self.lipschitz = chi / (2 * mu)
+        self.left = slice(first, -1, 2)
+        self.right = slice(first + 1, None, 2)
 
     def value(self, x: Vector) -> Scalar:
         half = np.abs(x[self.right] - x[self.left]) / 2
@@ -54,6 +58,6 @@ class EveryOtherLink(fn.Term):
 
 
 def denoising(z: Vector, chi: float, mu: float, like: Problem) -> Problem:
-    """The smooth TV problem `like`, from that term."""
+    """Build the smooth TV problem `like` again from that term."""
     f = fn.PlusSquaredDistance(EveryOtherLink(chi, mu, 1), z)
     return Problem(f, EveryOtherLink(chi, mu, 0), reference=like.reference)
