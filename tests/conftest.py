@@ -1,3 +1,5 @@
+"""Fixtures that several folders of tests share: a browser, and files of data."""
+
 import compileall
 import os
 import shutil
@@ -11,7 +13,7 @@ FLAGS += ["--disable-background-networking", "--disable-component-update"]
 
 
 def pytest_configure(config):
-    """The tests start hundreds of processes, which would each compile the package where bytecode is off."""
+    """Compile the package once. Where writing bytecode is off, each of hundreds of processes would."""
     if not hasattr(config, "workerinput"):
         compileall.compile_dir(ROOT / "src", quiet=1)
 
@@ -30,7 +32,7 @@ def browser():
 
 @pytest.fixture(scope="session")
 def public_data():
-    """The folder of public test files, which the project may not redistribute."""
+    """Return the folder of public test files, which the project may not redistribute."""
     folder = Path(os.environ.get("SPLITBENCH_TEST_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
         pytest.skip("the public test files are absent: set SPLITBENCH_TEST_DATA to their folder")
@@ -39,7 +41,7 @@ def public_data():
 
 @pytest.fixture(scope="session")
 def own_data(tmp_path_factory):
-    """A folder of small files that stand beside the public ones, and are always there."""
+    """Return a folder of small files of the same kinds as the public ones. These are always there."""
     from tests import samples
 
     root = tmp_path_factory.mktemp("own_data")
@@ -56,10 +58,11 @@ def any_data(request):
 
 @pytest.fixture(scope="session", params=["own", "public"])
 def rates_table(request, tmp_path_factory):
-    """A CSV file of published and tight factors, none of them computed by the package."""
+    """Return a CSV file of published and tight factors, none of them computed by the package."""
     from tests import samples
 
     if request.param == "public":
         return request.getfixturevalue("public_data") / "rates.csv"
-    samples.write_rates(path := tmp_path_factory.mktemp("rates") / "rates.csv")
+    path = tmp_path_factory.mktemp("rates") / "rates.csv"
+    samples.write_rates(path)
     return path

@@ -17,14 +17,14 @@ from tests.conftest import ROOT
 from tests.pipeline import conftest as workflow
 
 DOCS = ROOT / "docs"
-# Those with a test of their own below, for what the page says in prose.
+# These pages have a test of their own below, which also checks what they say in prose.
 SPECIAL = {"cli", "compare", "own-data", "prove", "regressions", "tutorial"}
 
 
 @pytest.fixture
 def follow(tmp_path, monkeypatch, capsys):
     def execute(command):
-        """Without a new process where there need be none. scripts/install-check uses the shell alone."""
+        """Run a command, in this process if it is ours. scripts/install-check uses the shell for all."""
         words = shlex.split(command, comments=True)
         if words == ["snakemake", "--cores", "8"]:
             return 0, workflow.run()
@@ -38,7 +38,7 @@ def follow(tmp_path, monkeypatch, capsys):
     return lambda name: reader.follow(DOCS / f"{name}.md", execute)
 
 
-def test_tutorial(follow):
+def test_the_tutorials_method_reaches_the_figures_and_the_report(follow):
     names = follow("tutorial")
     assert set(names["runs"].query("method == 'damped' and in_range").verdict) <= {"holds", "attained"}
     assert "damped" in Path("results/figures/rates-patients.csv").read_text()
@@ -47,12 +47,12 @@ def test_tutorial(follow):
 
 
 @pytest.mark.parametrize("name", [page.stem for page in PAGES[1:] if page.stem not in SPECIAL])
-def test_page(follow, name):
+def test_a_pages_examples_print_what_it_shows(follow, name):
     follow(name)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
-def test_comparing_for_a_paper(follow):
+def test_the_recipe_for_a_paper_compiles_with_the_readers_method(follow):
     follow("compare")
     log = Path("short.log").read_text(errors="replace")
     assert set(re.findall(r"<use ../figures/(\w+).pdf>", log)) == {"headline", "curves_lasso"}
@@ -61,27 +61,27 @@ def test_comparing_for_a_paper(follow):
     assert not re.search("Overfull|undefined", log)
 
 
-def test_proving_a_rate(follow):
+def test_the_recipe_for_a_proof_writes_lemmas_and_shows_a_false_claim_failing(follow):
     follow("prove")
     assert Path("proof/lemmas.tex").exists()
     broken = pd.read_csv("no/sweep/tables/guarantees.csv").dropna(subset="violated_at")
     assert list(broken.guarantee) == ["contraction", "contraction_in_the_limit"]
 
 
-def test_bringing_data(follow):
+def test_the_recipe_for_own_data_finds_the_solution_of_scipys_nnls(follow):
     from scipy.optimize import nnls
 
     names = follow("own-data")
     assert splitbench.solve(names["problem"]).x == pytest.approx(nnls(names["A"], names["b"])[0], abs=1e-10)
 
 
-def test_watching_for_regressions(follow, monkeypatch, tmp_path_factory):
+def test_the_recipe_for_regressions_records_both_commits(follow, monkeypatch, tmp_path_factory):
     monkeypatch.setenv("HOME", str(tmp_path_factory.mktemp("home")))  # asv keeps its machine there
     follow("regressions")
     assert len(list(Path(".asv/results").glob("*/*-existing*.json"))) == 2
 
 
-def test_command_line_page(follow):
+def test_the_command_line_page_measures_the_closed_form_rates(follow):
     follow("cli")
     runs = splitbench.load_study("tv").runs.query("splitting == 'odd_even' and step == 0.0753778")
     measured = dict(zip(runs.method, runs.measured, strict=True))

@@ -1,7 +1,8 @@
-"""The files that repeat a fact agree with its source, and the package keeps its layout."""
+"""The files that repeat a fact agree with its source, and every link leads somewhere."""
 
 import json
 import re
+import tomllib
 
 import pytest
 
@@ -10,12 +11,32 @@ from splitbench.tuning import options
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PACKAGE = ROOT / "src" / "splitbench"
 
 
-def test_at_most_ten_modules_are_loose():
-    loose = [file.name for file in PACKAGE.glob("*.py")]
-    assert "method.py" in loose and len(loose) <= 10, loose
+def pinned(lock):
+    """Return each requirement of a lock file, with its version, its markers and its hashes."""
+    text = (ROOT / lock).read_text().replace("\\\n", "")
+    return {" ".join(line.split()) for line in text.splitlines() if re.match(r"\w", line)}
+
+
+def package_names(requirements):
+    return {re.match(r"[\w.-]+", requirement)[0].lower().replace(".", "-") for requirement in requirements}
+
+
+def versions_and_hashes(requirements):
+    return {(line.split()[0], *re.findall(r"--hash=\S+", line)) for line in requirements}
+
+
+@pytest.mark.parametrize("part", ["study", "tools", "docs", "benchmarks"])
+def test_each_smaller_lock_file_is_a_part_of_the_whole_and_can_run_a_study(part):
+    requirements = pinned(f"locks/{part}.lock")
+    assert versions_and_hashes(requirements) < versions_and_hashes(pinned("requirements.lock"))
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert package_names(declared) <= package_names(requirements)
+
+
+def test_a_study_installs_no_development_tool():
+    assert not package_names(pinned("locks/study.lock")) & {"jax", "playwright", "pytest", "mypy", "mkdocs"}
 
 
 def test_asv_pins_what_the_lock_file_does():

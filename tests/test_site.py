@@ -14,7 +14,8 @@ def test_the_site_has_search_mathematics_pictures_and_the_reference(browser, tmp
     for path in tmp_path.rglob("*.html"):
         assert not re.search(r'src="(https?:)?//|\\frac|\\sqrt|[\w|]<em>', path.read_text("utf-8")), path.name
 
-    page, faults = browser.new_context(offline=True).new_page(), []
+    page = browser.new_context(offline=True).new_page()
+    faults = []
     page.on("pageerror", lambda error: faults.append(str(error)))
     # Leaving a page aborts what it still loads. A missing file, or one on the network, fails otherwise.
     page.on("requestfailed", lambda one: one.failure == "net::ERR_ABORTED" or faults.append(one.url))

@@ -77,7 +77,8 @@ def test_the_exit_code_of_a_failed_benchmark_is_documented(tmp_path):
     (tmp_path / "benchmarks" / "__init__.py").write_text("def track_error():\n    raise ArithmeticError\n")
     shutil.copy(ROOT / "asv.conf.json", tmp_path)
     for arguments in (["machine", "--yes"], ["run", "--show-stderr", "--environment", "existing"]):
-        command, variables = [sys.executable, "-m", "asv", *arguments], os.environ | {"HOME": str(tmp_path)}
+        command = [sys.executable, "-m", "asv", *arguments]
+        variables = os.environ | {"HOME": str(tmp_path)}
         done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
     assert "ArithmeticError" in done.stdout
     assert f"| {done.returncode} | a benchmark" in (ROOT / "docs" / "performance.md").read_text("utf-8")

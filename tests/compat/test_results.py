@@ -1,4 +1,4 @@
-"""What releases stored opens whole. They wrote format_1/ and format_2/ by the call in `rerun`."""
+"""What releases stored opens whole. They wrote the folders format_N/ by the call in `rerun`."""
 
 import csv
 import math
@@ -12,6 +12,7 @@ from splitbench import InputError, load_study
 from splitbench.compat.tables import ADDED_IN
 from splitbench.figures import render
 from splitbench.measurement.interval import half_width
+from splitbench.measurement.reasons import NO_MEASURED_RATE, has_reason
 from splitbench.pipeline.config.loading import load_config
 from splitbench.report import write_paper, write_report
 from splitbench.storage.frames import read_frame
@@ -20,8 +21,9 @@ from splitbench.verification.comparison import compare
 from splitbench.verification.verify import publish, verify
 from tests.invented import run, study
 
-RELEASED = Path(__file__).with_name("format_1")
-SECOND = RELEASED.with_name("format_2")
+FIRST = Path(__file__).with_name("format_1")
+SECOND = FIRST.with_name("format_2")
+THIRD = FIRST.with_name("format_3")
 METHODS = ["chambolle_pock", "drs", "fista", "ppa", "relaxed_prs"]
 
 
@@ -33,10 +35,11 @@ def rerun(folder, methods=METHODS, mu=0.1, **options):
 
 
 @pytest.mark.parametrize("table", TABLES)
-@pytest.mark.parametrize("folder", [RELEASED, SECOND], ids=["1", "2"])
+@pytest.mark.parametrize("folder", [FIRST, SECOND, THIRD], ids=["1", "2", "3"])
 def test_every_cell_is_read_and_the_added_columns_are_empty(folder, table):
-    frame, file = getattr(load_study(folder), table), folder / f"tables/{table}.csv"
-    if table in ("rules", "tuned_traces", "names"):
+    frame = getattr(load_study(folder), table)
+    file = folder / f"tables/{table}.csv"
+    if folder != THIRD and table in ("rules", "tuned_traces", "names"):
         assert frame.empty and not file.exists()
         return
     header, *rows = csv.reader(file.read_text(encoding="utf-8").splitlines())
@@ -51,13 +54,13 @@ def test_every_cell_is_read_and_the_added_columns_are_empty(folder, table):
         assert name in ADDED_IN and (frame[name].isna() | frame[name].isin(["", False])).all()
 
 
-def test_it_is_saved_published_drawn_and_reported(tmp_path):
-    old = load_study(RELEASED)
+def test_format_1_is_saved_published_drawn_and_reported(tmp_path):
+    old = load_study(FIRST)
     old.save(tmp_path / "again")
-    publish(RELEASED, tmp_path / "kept")
+    publish(FIRST, tmp_path / "kept")
     for folder in ("again", "kept"):
         pd.testing.assert_frame_equal(load_study(tmp_path / folder).runs, old.runs)
-        assert verify(tmp_path / folder, RELEASED).ok
+        assert verify(tmp_path / folder, FIRST).ok
     assert old.estimates["tv", "", "observed", 0].shape == (6,)
     assert "rates-tv" in write_report(old, render(old, tmp_path / "figures", "rates"), tmp_path).read_text()
     write_paper(old, tmp_path / "paper")
@@ -66,7 +69,7 @@ def test_it_is_saved_published_drawn_and_reported(tmp_path):
 
 def test_a_rerun_verifies_though_it_has_more_methods_parameters_and_columns(tmp_path):
     later = rerun(tmp_path / "a", [*METHODS, "heavy_ball"], parameters={"dual_share": [0.99, 0.5]}, certify=1)
-    for found in (verify(later, RELEASED), verify(RELEASED, later)):
+    for found in (verify(later, FIRST), verify(FIRST, later)):
         assert found.moved == [] and found.compared > 200
         assert found.notes[0].endswith("8 runs of chambolle_pock, heavy_ball")
 
@@ -83,12 +86,12 @@ def test_format_2_verifies_with_its_parameters_and_is_drawn(tmp_path):
 
 
 def test_a_moved_number_and_a_lost_method_are_still_named(tmp_path):
-    moved = verify(rerun(tmp_path, METHODS[:2], mu=0.101), RELEASED).moved
+    moved = verify(rerun(tmp_path, METHODS[:2], mu=0.101), FIRST).moved
     assert any("chambolle_pock" in line and "beta was" in line for line in moved)
     assert any("fista" in line and "only in the snapshot" in line for line in moved)
 
 
-def test_its_uncertainty_is_compared_as_an_unevenness():
+def test_the_uncertainty_of_format_1_is_compared_as_an_unevenness():
     def of(error, version):
         return study([run(measured=0.9, measured_error=error)], provenance={"format": version})
 
@@ -124,13 +127,26 @@ def test_what_format_1_measured_less_well_is_told_and_any_other_move_counts(size
     assert not compare(of(3, **now), of(2)).ok
 
 
+@pytest.mark.parametrize("folder", [FIRST, SECOND, THIRD], ids=["1", "2", "3"])
+def test_the_reasons_of_an_earlier_format_are_recovered_from_its_notes(folder):
+    runs = load_study(folder).runs
+    unmeasured = runs[runs["measured"].isna()]
+    assert len(unmeasured) > 0
+    assert has_reason(unmeasured["reasons"], *NO_MEASURED_RATE).all()
+
+
+def test_format_3_verifies_against_a_rerun(tmp_path):
+    found = verify(rerun(tmp_path, [*METHODS, "heavy_ball"], certify=1), THIRD)
+    assert found.ok and found.compared > 300
+
+
 def test_only_format_1_may_lack_the_added_columns():
     with pytest.raises(InputError, match="it has no column parameters"):
-        read_frame("runs", RELEASED / "tables/runs.csv", version=2)
+        read_frame("runs", FIRST / "tables/runs.csv", version=2)
 
 
-def test_its_config_gives_the_same_instances():
-    specs = load_config(RELEASED / "study.yaml").instances
+def test_the_config_of_format_1_gives_the_same_instances():
+    specs = load_config(FIRST / "study.yaml").instances
     names = [spec.name for spec in specs]
     assert specs[0].settings["steps"] == 25
     assert len(names) == 82 and "lasso condition=1000 penalty=huber seed=2" in names

@@ -1,3 +1,5 @@
+"""A small study in a folder of its own, and ways to run Snakemake on it."""
+
 import fcntl
 import json
 import multiprocessing
@@ -64,7 +66,7 @@ def configure(path="config/study.yaml", **changes):
 
 
 def lay_out():
-    """A study in the current folder, with a method, a family and a data file of its own."""
+    """Write a study into the current folder, with a method, a family and a data file of its own."""
     shutil.copytree(ROOT / "profiles", "profiles")
     shutil.copy(ROOT / "Snakefile", ".")
     write("solvers/mine.py", METHOD)
@@ -74,7 +76,7 @@ def lay_out():
 
 
 def start(function, output):
-    """In a fork of this process, which spares the seconds that importing Snakemake takes."""
+    """Start the function in a fork of this process, which spares the seconds of importing Snakemake."""
 
     def call():
         os.setsid()
@@ -89,9 +91,10 @@ def start(function, output):
 
 
 def apart(function, code=0):
-    """What the function prints."""
+    """Call the function in another process, check its exit code, and return what it prints."""
     with tempfile.TemporaryFile("w+") as output:
-        (process := start(function, output)).join()
+        process = start(function, output)
+        process.join()
         output.seek(0)
         printed = output.read()
     assert process.exitcode == code, printed[-6000:]
@@ -111,16 +114,17 @@ def run(*arguments, code=0, cores=1):
 
 
 def jobs(printed):
-    """How many jobs of each rule ran, or would run."""
+    """Count the jobs of each rule that ran, or would run."""
     return Counter(re.findall(r"^ *(?:local)?(?:rule|checkpoint) (\w+):$", printed, re.M))
 
 
 def made(printed):
-    """The results in the cache that were computed, or would be."""
+    """Return the results in the cache that were computed, or would be."""
     return set(re.findall(r"output: \S*cache/((?:instances|references|sweeps)/\S+)\.zip", printed))
 
 
 def tables(results="results"):
+    """Return the bytes of each table but the timings, which differ from run to run."""
     found = {path.name: path.read_bytes() for path in Path(results, "tables").iterdir()}
     assert found.pop("timings.csv")
     return found
@@ -135,20 +139,21 @@ def fresh(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def original(tmp_path_factory, worker_id):
-    """Made once, by the first of pytest's workers to need it."""
+    """Return the folder of a finished study. The first of pytest's workers to need it makes it."""
     base = tmp_path_factory.getbasetemp()
     folder = (base if worker_id == "master" else base.parent) / "original"
     with folder.with_suffix(".lock").open("w") as lock, pytest.MonkeyPatch.context() as patch:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not folder.exists():
-            patch.chdir(scratch := tmp_path_factory.mktemp("original"))
+            scratch = tmp_path_factory.mktemp("original")
+            patch.chdir(scratch)
             lay_out()
-            assert "0 violated, 0 failed. The report is results/report/index.html." in run()
+            Path("printed.txt").write_text(apart(command()))
             scratch.rename(folder)
     return folder
 
 
 @pytest.fixture
 def finished(original, tmp_path, monkeypatch):
-    """A finished study, in another folder than the one in which it ran."""
+    """Work in a copy of the finished study."""
     monkeypatch.chdir(shutil.copytree(original, tmp_path / "study"))

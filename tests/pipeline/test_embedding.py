@@ -18,13 +18,13 @@ SMALLEST = {"methods": ["mine"], "instances": {"one": {"family": "own"}}}
 ITS_JOBS = {"instances/one", "references/one", "sweeps/one/mine"}
 
 
-def test_a_config_in_another_folder(fresh):
+def test_a_config_in_another_folder_is_not_taken_for_one_of_its_name_here(fresh):
     configure("../other/x.yaml", **SMALLEST)
     configure("x.yaml")
     assert made(run("-n", "--configfile", "../other/x.yaml")) == ITS_JOBS
 
 
-def test_a_snakefile_in_another_folder(fresh, monkeypatch):
+def test_a_snakefile_in_another_folder_prefers_the_working_folders_config(fresh, monkeypatch):
     configure("../here/study.yaml", **SMALLEST)
     monkeypatch.chdir("../here")
     assert "sweeps/read/mine" in made(run("-n", "-s", "../study/Snakefile"))
@@ -39,7 +39,7 @@ def test_another_working_directory_keeps_the_methods_and_the_data(original, fres
     assert "mine2026" in Path("out/results/paper/references.bib").read_text()
 
 
-def test_a_configfile_directive(fresh):
+def test_a_configfile_directive_works_above_the_include_and_is_refused_below(fresh):
     configure("mine.yaml", **SMALLEST)
     snakefile = Path("Snakefile").read_text()
     write("Snakefile", f'configfile: "mine.yaml"\n{snakefile}')
@@ -59,13 +59,13 @@ def test_a_config_file_is_read_by_our_rules_whoever_names_it(fresh):
 
 
 @pytest.mark.parametrize("hooks", [True, False])
-def test_hooks_are_the_users_own(finished, hooks):
+def test_a_users_onstart_hook_runs_unless_hooks_are_off(finished, hooks):
     write("Snakefile", 'onstart:\n    shell("touch started")\n\n' + Path("Snakefile").read_text())
     assert jobs(run("-f", "tables", *["--no-hooks"] * (not hooks))) == {"tables": 1}
     assert Path("started").exists() == hooks
 
 
-def test_as_a_module(fresh, monkeypatch):
+def test_the_workflow_runs_as_a_module_with_a_prefix(fresh, monkeypatch):
     write("../main/own.yaml", "sample: a\n")
     write(
         "../main/Snakefile",
@@ -78,7 +78,7 @@ def test_as_a_module(fresh, monkeypatch):
     assert Path("bench/results/figures/rates-one.pdf").exists()
 
 
-def test_two_runs_through_the_api_in_one_process(fresh):
+def test_two_runs_through_the_api_in_one_process_each_use_their_config(fresh):
     def twice():
         for steps in ([0.01], [0.01, 0.02]):
             with SnakemakeApi() as api:
@@ -110,7 +110,7 @@ def test_the_workflow_reads_none_of_snakemakes_internals():
     assert not re.search(r"^\s*(from|import) snakemake", text, re.M)
 
 
-def test_a_folder_that_the_release_made_and_ran(finished):
+def test_a_folder_that_the_first_release_made_and_ran_runs_again(finished):
     """Its results hold the same public files, and a cache and logs of another layout."""
     shutil.copytree(RELEASED, ".", dirs_exist_ok=True)
     for folder in ("results/cache", "results/logs", ".snakemake"):

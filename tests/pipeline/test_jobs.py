@@ -157,7 +157,8 @@ def test_the_provenance_is_that_of_when_each_result_was_computed(monkeypatch):
 
 
 def test_no_path_of_this_machine_reaches_the_results(tmp_path):
-    good, bad = shutil.copy("data.csv", tmp_path / "good.csv"), tmp_path / "bad.csv"
+    good = shutil.copy("data.csv", tmp_path / "good.csv")
+    bad = tmp_path / "bad.csv"
     bad.write_text("a,b\n1,\n")
     instances = {"far": {"family": "lasso", "vary": {"data": [str(good), str(bad)]}}}
     configure(instances=instances, output=str(Path.cwd() / "results"))

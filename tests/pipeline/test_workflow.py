@@ -18,7 +18,19 @@ from splitbench.storage import provenance
 from splitbench.storage.study import load_study
 from splitbench.verification.verify import publish, verify
 from tests.conftest import ROOT
-from tests.pipeline.conftest import INSTANCES, command, configure, edit, jobs, made, run, start, tables, write
+from tests.pipeline.conftest import (
+    INSTANCES,
+    apart,
+    command,
+    configure,
+    edit,
+    jobs,
+    made,
+    run,
+    start,
+    tables,
+    write,
+)
 
 NOTHING = "Nothing to be done"
 HOPEFUL = """
@@ -62,6 +74,22 @@ def test_a_finished_study_has_its_documented_files(finished, tmp_path):
     page = zipfile.ZipFile("report.zip").read("report/report.html").decode()
     assert page.count("<p><strong>") == len(figures)
     assert "Rate against step: read" in page
+
+
+def test_a_first_run_prints_its_progress_in_one_screen_and_its_result_last(original):
+    lines = (original / "printed.txt").read_text().splitlines()
+    assert len(lines) <= 40
+    assert any(re.fullmatch(r"\d+ of \d+ jobs are done\.", line) for line in lines)
+    assert re.fullmatch(
+        r"\d+ runs: 0 violated, 0 failed. The report is results/report/index.html.", lines[-1]
+    )
+
+
+def test_a_failed_job_prints_its_cause_and_its_log(fresh):
+    edit("problems/own.py", "pass", "os.kill(os.getppid(), 9); os._exit(1)")
+    printed = apart(command("results/cache/instances/own.zip"), code=1)
+    assert "ended by signal 9" in printed
+    assert "results/logs/instance/own.log" in printed
 
 
 def test_nothing_reruns_after_a_touch_or_with_the_methods_in_another_order(finished):
@@ -109,7 +137,8 @@ def test_editing_the_library_reruns_from_the_first_stage_that_uses_the_file(
     )
     write(copy / file, "")
     monkeypatch.setattr(provenance, "PACKAGE", copy)
-    found, stages = jobs(run("-n")), ["instance", "sweep", "draw", "report", ""]
+    found = jobs(run("-n"))
+    stages = ["instance", "sweep", "draw", "report", ""]
     assert [stage for stage in stages if found[stage]] == stages[stages.index(first) : -1]
 
 
@@ -143,8 +172,10 @@ def test_the_figures_are_a_target(finished):
 
 
 def test_a_forced_file_is_made_again(finished):
-    figure, before = Path("results/figures/rates-own.pdf"), tables()
-    written, timings = figure.stat().st_mtime_ns, load_study().timings
+    figure = Path("results/figures/rates-own.pdf")
+    before = tables()
+    written = figure.stat().st_mtime_ns
+    timings = load_study().timings
     run("-f", figure)
     assert figure.stat().st_mtime_ns > written
     assert made(run("tables", "-R", "results/cache/sweeps/own/mine.zip")) == {"sweeps/own/mine"}
@@ -164,7 +195,7 @@ def test_deleting_all_output_leaves_nothing_to_reuse(finished):
     assert made(run("-n")) == all_of("own") | all_of("read")
 
 
-def test_looking_writes_nothing(finished):
+def test_a_dry_run_or_a_summary_writes_nothing(finished):
     """Not even a file's time changes, so read-only results will do, and no run is disturbed."""
 
     def state():
@@ -182,7 +213,8 @@ def test_damaged_results_are_made_again_in_one_run(finished):
     names = ["tables/runs.csv", "figures/errors-read.pdf", "paper/macros.tex"]
     before = {name: Path("results", name).read_bytes() for name in names}
     for path in (Path("results", name) for name in [*names, "cache/sweeps/own/drs.zip"]):
-        times, content = path.stat(), bytearray(path.read_bytes())
+        times = path.stat()
+        content = bytearray(path.read_bytes())
         content[len(content) // 2] ^= 1
         path.write_bytes(content)
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
@@ -218,7 +250,7 @@ def test_results_of_another_config_do_not_pass_when_snakemake_has_lost_its_recor
     assert "computed from another config" in run(code=1)
 
 
-def test_flags_overrule_the_hashes(finished):
+def test_rerun_triggers_can_turn_off_the_hashes(finished):
     edit("solvers/mine.py", "pass", "pass  # a comment")
     assert NOTHING in run("--rerun-triggers", "mtime")
 

@@ -1,10 +1,14 @@
+"""`verify` names each number that moved, and `publish` keeps a snapshot whole."""
+
 import csv
 import lzma
+import math
 import shutil
 
 import pytest
 
 import splitbench
+from splitbench.cli import main
 from splitbench.errors import InputError
 from splitbench.storage.study import load_study
 from splitbench.verification import snapshot
@@ -29,6 +33,7 @@ def results(original, tmp_path):
 
 
 def change(folder, table, edit):
+    """Call `edit` on the list of a stored table's rows, and write them back."""
     path = folder / f"tables/{table}.csv"
     rows = list(csv.DictReader(path.read_text().splitlines()))
     columns = list(rows[0])
@@ -156,6 +161,43 @@ def test_publishing_never_overwrites_other_files_or_takes_edited_tables(results,
     with pytest.raises(InputError, match=r"runs.csv: missing, or changed"):
         publish(results, tmp_path / "published")
     assert [path.read_bytes() for path in files] == before
+
+
+def next_float(text):
+    return repr(math.nextafter(float(text), math.inf))
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "edit"),
+    [
+        ("runs", "measured", next_float),
+        ("runs", "note", lambda text: text + "."),
+        ("instances", "objective", next_float),
+        ("guarantees", "worst_ratio", next_float),
+        ("traces", "error", next_float),
+        ("timings", "iterations", lambda text: int(text) + 1),
+    ],
+)
+def test_exact_names_a_change_that_the_ordinary_comparison_allows(results, original, table, column, edit):
+    change(results, table, lambda rows: rows[0].update({column: edit(rows[0][column])}))
+    assert verify(results, original).moved == []
+    (line,) = verify(results, original, exact=True).moved
+    assert line.startswith(f"{table}: lasso") and f": {column} was " in line
+
+
+def test_exact_passes_a_rerun_and_its_snapshot_though_the_times_differ(original, tmp_path, capsys):
+    rerun = study_in(tmp_path / "rerun")
+    assert not load_study(rerun).timings.equals(load_study(original).timings)
+    assert main(["verify", "--exact", str(rerun), "--against", str(original)]) == 0
+    assert "all are identical" in capsys.readouterr().out
+    publish(original, tmp_path / "published")
+    assert verify(rerun, tmp_path / "published", exact=True).ok
+
+
+def test_exact_names_a_missing_row(results, original):
+    change(results, "traces", list.pop)
+    (line,) = verify(results, original, exact=True).moved
+    assert line.endswith("only in the snapshot")
 
 
 def test_a_folder_without_a_study_is_bad_input(original, tmp_path):
