@@ -25,6 +25,8 @@ COLUMNS = [
     *("bound", "tight", "local", "measured", "measured_error", "certified", "witness"),
 ]
 CERTIFIED: Style = {"marker": "_", "markersize": 7, "color": style.INK, "linestyle": "none"}
+# We judge a local or certified rate by these iterations per digit if there is no other rate to judge it by.
+_PLAUSIBLE_LIMITS = (0.1, 1e6)
 
 
 class SweepKey(NamedTuple):
@@ -59,7 +61,7 @@ def y_limits(runs: pd.DataFrame) -> Limits:
     A local rate such as 1 − 10⁻¹⁶ would otherwise squeeze all the rest into a line.
     """
     always_shown = per_digit(runs[["bound", "tight", "measured"]].to_numpy(float, na_value=np.nan))
-    low, high = (0.1, 1e6)
+    low, high = _PLAUSIBLE_LIMITS
     if np.isfinite(always_shown).any():
         low, high = log_limits(always_shown)
     others = per_digit(runs[["local", "certified"]].to_numpy(float, na_value=np.nan))

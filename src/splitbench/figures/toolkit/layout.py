@@ -102,7 +102,7 @@ class PanelGrid:
     def add_colourbar(
         self, colours: ScalarMappable, label: str, ticks: Sequence[float], tick_labels: Sequence[str]
     ) -> None:
-        """Add a colour bar at the right of the panels, as tall as one row of them."""
+        """Add a colour bar at the right of the panels, about as tall as one row of them."""
         bar = self.figure.colorbar(
             colours, ax=self.axes, label=label, shrink=1 / self._rows, anchor=(0, 1), pad=0.015
         )

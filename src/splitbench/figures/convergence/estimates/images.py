@@ -38,8 +38,7 @@ def draw_images(pictures: Pictures) -> tuple[Figure, pd.DataFrame, str]:
     panels = [("data", _given_tiles(pictures))]
     panels += [(_run_title(pictures, run), _estimate_tiles(pictures, run)) for run in pictures.estimates]
 
-    # More panels go side by side as their number grows, so that the figure stays on one page.
-    columns = math.ceil(math.sqrt(len(panels) / 3))
+    columns = _columns_to_fit_a_page(len(panels))
     places = max(len(pictures.given), len(pictures.iterations), 3)
     tile_width = PAGE_WIDTH / columns / places
     image_aspect = pictures.shape[0] / pictures.shape[1]
@@ -65,6 +64,14 @@ def draw_images(pictures: Pictures) -> tuple[Figure, pd.DataFrame, str]:
     if stride > 1:
         explanation += f" One pixel in {stride} is shown in each direction."
     return grid.finish(), _pixel_table(pictures, stride), explanation
+
+
+def _columns_to_fit_a_page(panel_count: int) -> int:
+    if panel_count <= 3:
+        return 1
+    if panel_count <= 8:
+        return 2
+    return 3
 
 
 def _given_tiles(pictures: Pictures) -> list[_Tile]:
