@@ -163,14 +163,16 @@ def _normalised(name: str) -> str:
 @cache
 def _load(kind: str, path: Path, source: bytes) -> Any:
     """Run a plug-in, and return its class. The cache goes by the source, so a notebook sees an edit."""
-    from splitbench.model.family import Family
-    from splitbench.model.method import Method
-
     module = _run_as_module(kind, path, source)
+    # Each base class is imported only if it is needed, since `Family` brings pydantic, which is slow to load.
     if kind == "method":
+        from splitbench.model.method import Method
+
         cls = _only_subclass(module, Method, path, required=("step",))
         _check_needs(cls, path)
     else:
+        from splitbench.model.family import Family
+
         cls = _only_subclass(module, Family, path, required=("generate", "splittings"))
         copyreg.pickle(cls, partial(_pickled_family, path, source))
     cls.name = path.stem
