@@ -51,7 +51,7 @@ def write_workbook(path, **sheets):
 
 SAVED_FORMS = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32", "cp1252")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "big-endian utf-16": ("\ufeff" + CLEAN).encode("utf-16-be"),
     **{repr(mark): CLEAN.replace(",", mark) for mark in (";", "\t", "|", "   ", ", ", " ,", ",\t", " \t")},
     **{repr(end): CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",\n", "\n,,\n")},

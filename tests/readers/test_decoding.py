@@ -35,11 +35,9 @@ def test_bytes_that_contradict_the_stated_encoding_are_refused():
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
-def test_utf_16_without_a_byte_order_mark_is_read_once_it_is_named(encoding):
-    data = "größe\n1\n".encode(encoding)
-    with pytest.raises(InputError, match=f"set encoding to .*{encoding}"):
-        decode("data", data)
-    assert decode("data", data, encoding).text == "größe\n1\n"
+@pytest.mark.parametrize("text", ["größe\n1\n", "1\n2\n", "½\n−2", "x;y\n1,5;2\n" * 500])
+def test_utf_16_without_a_byte_order_mark_is_read(text, encoding):
+    assert decode("data", text.encode(encoding)).text == text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])

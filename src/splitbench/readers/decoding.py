@@ -5,11 +5,11 @@ fits the bytes. A wrong choice among 8-bit code pages can garble a name but not 
 agree on digits and punctuation.
 """
 
+import json
 from typing import NamedTuple
 
 from splitbench.errors import InputError
 
-_UNICODE = ["utf_8", "utf_16", "utf_32"]
 # Latin-1 gives a character to every byte, so the numbers of a file in any other code page can still be read.
 _CODE_PAGES = ["cp1252", "latin_1"]
 
@@ -31,8 +31,8 @@ def decode(name: str, data: bytes, encoding: str | None = None, *, truncated: bo
 
     # The library ranks encodings by how much a sample looks like prose, which a table of numbers does not:
     # it took one in twenty small UTF-8 tables with non-ASCII names for another encoding. So it gets no
-    # sample. The price is that UTF-16 without a byte-order mark has to be named by the user.
-    candidates = _UNICODE + _CODE_PAGES
+    # sample, and only the one form of Unicode that the first bytes allow.
+    candidates = [json.detect_encoding(data).removesuffix("-sig"), *_CODE_PAGES]
     match = from_bytes(
         data, cp_isolation=candidates, steps=1, chunk_size=0, preemptive_behaviour=False
     ).best()
@@ -62,8 +62,7 @@ def _clean(name: str, text: str) -> str:
             row = text.count("\n", 0, text.index(character)) + 1
             raise InputError(
                 f"{name}, row {row}: the control character {character!r} shows that this is neither text nor "
-                "a known binary format. If it is UTF-16 without a byte-order mark, save it as UTF-8, or set "
-                "encoding to utf-16-le or utf-16-be"
+                "a known binary format. If it is text, save it as UTF-8, or set encoding"
             )
     if "\r" in text:
         # CR CR LF is what Python's csv module writes on Windows unless told otherwise.

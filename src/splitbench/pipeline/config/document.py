@@ -18,6 +18,7 @@ from yaml.reader import ReaderError
 from yaml.resolver import BaseResolver
 from yaml.scanner import ScannerError
 
+from splitbench.compat.anchors import with_anchor_respelled
 from splitbench.errors import InputError
 
 # Aliases of aliases can make a short text stand for billions of values. They may add this many, beyond one
@@ -72,20 +73,30 @@ def parse(name: str, text: str) -> Document:
     """Parse a YAML text, which messages will call `name`."""
     document = Document(name)
     text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
-    # Bytes of the command line that are not UTF-8 are passed on, so that the parser refuses them.
-    data = text.encode(errors="surrogatepass")
-    try:
-        root = _NodeParser(data).get_single_node()
-    except RecursionError:
-        raise document.error((), "nested too deeply") from None
-    except ReaderError as error:
-        line = data[: error.position].count(b"\n") + 1
-        raise document.error_on_line(line, f"not valid YAML: {error.reason}") from None
-    except MarkedYAMLError as error:
-        raise _explain_syntax_error(document, text, error) from None
+    root = _parse_nodes(document, text)
     if root is not None:
         document.value = _ValueBuilder(document, max_values=len(text) + MAX_COPIES).build(root, ())
     return document
+
+
+def _parse_nodes(document: Document, original: str) -> Node | None:
+    """Return the root of the text's tree of nodes, or None if the text is empty."""
+    text = original
+    while True:
+        # Bytes of the command line that are not UTF-8 are passed on, so that the parser refuses them.
+        data = text.encode(errors="surrogatepass")
+        try:
+            return _NodeParser(data).get_single_node()
+        except RecursionError:
+            raise document.error((), "nested too deeply") from None
+        except ReaderError as error:
+            line = data[: error.position].count(b"\n") + 1
+            raise document.error_on_line(line, f"not valid YAML: {error.reason}") from None
+        except MarkedYAMLError as error:
+            respelled = with_anchor_respelled(text, error, original)
+            if respelled is None:
+                raise _explain_syntax_error(document, text, error) from None
+            text = respelled
 
 
 def parse_value(text: str) -> Any:
