@@ -1,12 +1,18 @@
 """The slowest mode of a matrix J that is known only by its products.
 
-A search asks for each product by yielding a vector and a power of J, so that many can share one batch.
+We run Stewart's Krylov–Schur method, a restarted Arnoldi iteration, on a power of J. The power spreads the
+moduli that crowd near 1. Arnoldi iteration cannot converge where hundreds of eigenvalues share the largest
+modulus, as they may for PRS and for momentum methods. There we measure the growth of ‖Jᵏv‖, whose k-th root
+tends to the spectral radius by Gelfand's formula.
+
+A search is a generator. It asks for a product by yielding a vector and a power of J, and is sent the result.
+So the searches of many runs can share each pass over a dense matrix.
 """
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,188 +23,278 @@ from splitbench.tolerances import EPSILON
 Result = TypeVar("Result")
 Search = Generator[tuple[Array, int], Array, Result]
 
-BASIS, KEPT = 24, 10  # vectors in a Krylov basis, and those that a restart keeps
+# The constants are empirical, and trade products against how often a radius is found.
+BASIS = 24  # This is the dimension of the Krylov space,
+KEPT = 10  # of which a restart keeps so many.
 RESTARTS = 36
-FIRST_POWER, RAISED = 4, 4  # of J, and the factor by which the power grows
-SHALLOW, DEEP = (
-    0.01,
-    1.0,
-)  # logarithms of the slowest mode's decay under it. Below the first it grows at once,
-TRIES = 14  # and below the second after so many restarts
-EXHAUSTED = 1e-14  # a new direction this short, relative to the product, is rounding
-SIMPLE = 10  # up to this condition, the error of an eigenvalue is in proportion to the residual
-ROUGH = 2e-2  # of |log radius|: an error that is better than no answer
-DEEPEST = (
-    -20
-)  # the logarithm of the decay at which rounding would bring back an eigenvalue 1 that is left out
-FEWEST_STRETCHES, MOST_STRETCHES = 8, 256  # of Gelfand's formula
+
+# The power of J grows while it shrinks the slowest mode too little, as a logarithm. Below SHALLOW_DECAY it
+# grows at once, and below DEEP_DECAY after so many restarts.
+FIRST_POWER = 4
+POWER_GROWTH = 4
+SHALLOW_DECAY = 0.01
+DEEP_DECAY = 1.0
+RESTARTS_PER_POWER = 14
+
+EXHAUSTED = 1e-14  # A new direction that is this short, relative to the product, is rounding.
+WELL_SEPARATED = 10  # Up to this condition number, an eigenvalue's error is proportional to its residual.
+ROUGH = 2e-2  # An error of this share of |log radius| is still better than no answer.
+
+# Gelfand's formula averages over stretches of one power each.
+FEWEST_STRETCHES = 8
+MOST_STRETCHES = 256
+# Once a vector has shrunk by this logarithm, rounding brings back an eigenvalue 1 that was left out.
+DEEPEST_DECAY = -20
 
 
 @dataclass(frozen=True)
 class Goal:
     """When a search ends."""
 
-    accuracy: float  # of |log radius|: the error that is small enough
-    neutral: float  # an eigenvalue this close to 1 is taken for 1,
-    unique: bool  # and is left out unless the fixed point is unique
+    accuracy: float  # The error may be this share of |log radius|.
+    neutral: float  # An eigenvalue this close to 1 is taken for 1.
+    unique: bool  # If this is false, the eigenvalue 1 is left out.
     highest_power: int
     most_products: float = np.inf
 
-    def is_met_by(self, found: SlowestMode | None, share: float | None = None) -> bool:
-        if found is None or not found.radius:
-            return found is not None
-        pace = max(abs(np.log(found.radius)), self.neutral)
-        return bool(found.error <= (share or self.accuracy) * pace * found.radius)
+    def is_met_by(self, mode: SlowestMode | None, accuracy: float | None = None) -> bool:
+        if mode is None:
+            return False
+        if mode.radius == 0:
+            return True
+        speed = max(abs(np.log(mode.radius)), self.neutral)
+        return bool(mode.error <= (accuracy or self.accuracy) * speed * mode.radius)
 
 
 def run_together(
     searches: Sequence[Search[Result]], products: Callable[[list[int]], Callable[[Array, int], Array]]
 ) -> list[Result]:
-    """`products(rows)` gives a function that applies a power of those searches' matrices, a row for each."""
+    """Run the searches as one batch, and return their results.
+
+    `products(rows)` gives a function that multiplies each row of an array by a power of that search's matrix.
+    """
     results: dict[int, Result] = {}
-    rows = list(range(len(searches)))
     requests = [next(search) for search in searches]
-    vectors, powers = np.array([vector for vector, _ in requests]), [power for _, power in requests]
+    # These three have an entry for each search that is still going.
+    rows = list(range(len(searches)))
+    vectors = np.array([vector for vector, _ in requests])
+    powers_left = [power for _, power in requests]
     while rows:
-        apply, count = products(rows), len(results)
-        while len(results) == count:
-            power = min(powers)
+        apply = products(rows)
+        finished_before = len(results)
+        while len(results) == finished_before:
+            power = min(powers_left)
             vectors = apply(vectors, power)
-            for place, row in enumerate(rows):
-                powers[place] -= power
-                if not powers[place]:
+            for index, row in enumerate(rows):
+                powers_left[index] -= power
+                if powers_left[index] == 0:
                     try:
-                        vectors[place], powers[place] = searches[row].send(vectors[place].copy())
+                        vectors[index], powers_left[index] = searches[row].send(vectors[index].copy())
                     except StopIteration as end:
                         results[row] = end.value
-        going = [place for place, row in enumerate(rows) if row not in results]
-        vectors, powers, rows = vectors[going], [powers[i] for i in going], [rows[i] for i in going]
+        going = [index for index, row in enumerate(rows) if row not in results]
+        rows = [rows[index] for index in going]
+        vectors = vectors[going]
+        powers_left = [powers_left[index] for index in going]
     return [results[row] for row in range(len(searches))]
 
 
-def arnoldi(size: int, goal: Goal) -> Search[SlowestMode | None]:
-    """Krylov–Schur iteration on a power of J, which spreads the moduli that crowd near 1.
-
-    It starts from an arbitrary vector, never from a run, which may leave the slowest mode out.
-    The answer is the last that it had, which need not meet the goal.
-    """
-    basis, form = np.empty((BASIS + 1, size)), np.zeros((BASIS + 1, BASIS))
-    start = yield from _start(size, goal)
-    if not norm(start):
-        return SlowestMode(0.0, None, 0.0, True)
-    basis[0], power, kept, spent, tries, found = start / norm(start), FIRST_POWER, 0, 0, 0, None
-    for _ in range(RESTARTS):
-        count = yield from _extend(basis, form, kept, power)
-        spent += (count - kept) * power
-        if not np.isfinite(form).all():
-            return None
-        found, moduli = _ritz(basis[:count], form[: count + 1, :count], power, goal)
-        if goal.is_met_by(found) or count < BASIS or spent >= goal.most_products:
-            break
-        decay, tries = power * abs(np.log(found.radius)), tries + 1
-        if decay < (SHALLOW if tries < TRIES else DEEP) and RAISED * power <= goal.highest_power:
-            start = found.vector.real + found.vector.imag
-            # Any mode that the restarts have lost comes back with the arbitrary vector.
-            start = start / norm(start) + (yield from _start(size, goal)) / size**0.5
-            basis[0], form[:], power, kept, tries = start / norm(start), 0.0, RAISED * power, 0, 0
-        elif not (kept := _restart(basis, form, moduli)):
-            break
-    return found
-
-
 def slowest_mode(size: int, goal: Goal) -> Search[SlowestMode | None]:
-    """The best answer that products alone can give, if it is of any use."""
-    found = yield from arnoldi(size, goal)
-    if goal.is_met_by(found):
-        return found
-    answers = (found if goal.is_met_by(found, ROUGH) else None), (yield from _gelfand(size, goal))
-    return min(filter(None, answers), key=lambda one: one.error, default=None)
+    """Return the best answer that products alone can give, or None if there is no useful one."""
+    by_arnoldi = yield from arnoldi(size, goal)
+    if goal.is_met_by(by_arnoldi):
+        return by_arnoldi
+    by_gelfand = yield from _gelfand(size, goal)
+    if not goal.is_met_by(by_arnoldi, ROUGH):
+        return by_gelfand
+    return min(filter(None, (by_arnoldi, by_gelfand)), key=lambda mode: mode.error)
 
 
-def _start(size: int, goal: Goal) -> Search[Array]:
-    v = fixed_random(size)
-    return v if goal.unique else v - (yield v, 1)
+def arnoldi(size: int, goal: Goal) -> Search[SlowestMode | None]:
+    """Return the last answer of Krylov–Schur iteration, which need not meet the goal."""
+    start = yield from _start_vector(size, goal)
+    if norm(start) == 0:
+        return SlowestMode(0.0, None, 0.0, may_be_one=True)
+    space = _KrylovSpace(start, FIRST_POWER)
+    products = 0
+    restarts_at_power = 0
+    mode = None
+    for _ in range(RESTARTS):
+        products += yield from space.extend()
+        if not np.isfinite(space.projection).all():
+            return None
+        mode, moduli = space.slowest_ritz_pair(goal)
+        is_exhausted = space.dimension < BASIS
+        if goal.is_met_by(mode) or is_exhausted or products >= goal.most_products:
+            break
+
+        restarts_at_power += 1
+        decay = space.power * abs(np.log(mode.radius))
+        least_decay = SHALLOW_DECAY if restarts_at_power < RESTARTS_PER_POWER else DEEP_DECAY
+        higher_power = POWER_GROWTH * space.power
+        if decay < least_decay and higher_power <= goal.highest_power:
+            so_far = mode.vector.real + mode.vector.imag
+            # Any mode that the restarts have lost comes back with the random vector.
+            fresh = yield from _start_vector(size, goal)
+            space.start_anew(so_far / norm(so_far) + fresh / size**0.5, higher_power)
+            restarts_at_power = 0
+        elif not space.restart(moduli):
+            break
+    return mode
 
 
-def _extend(basis: Array, form: Array, first: int, power: int) -> Search[int]:
-    """Arnoldi's process, from the row `first` on. Returns the order of the form, less if the space closes."""
-    for j in range(first, BASIS):
-        known, image = basis[: j + 1], (yield basis[j], power)
-        parts = known.dot(image)
-        image -= parts.dot(known)
-        again = known.dot(image)
-        image -= again.dot(known)
-        length = float(image.dot(image)) ** 0.5
-        form[: j + 1, j], form[j + 1, j] = parts + again, length
-        if length**2 <= EXHAUSTED**2 * parts.dot(parts):
-            return j + 1
-        np.divide(image, length, out=basis[j + 1])
-    return BASIS
+def _start_vector(size: int, goal: Goal) -> Search[Array]:
+    """Return a fixed random vector. It is never taken from a run, whose error may lack the slowest mode."""
+    vector = fixed_random(size)
+    if goal.unique:
+        return vector
+    image = yield vector, 1
+    return vector - image  # The range of I − J lacks the eigenvalue 1.
 
 
-def _ritz(basis: Array, form: Array, power: int, goal: Goal) -> tuple[SlowestMode, Array]:
-    """The slowest mode of the projected power, and the moduli of all its eigenvalues."""
-    square = form[:-1]
-    values, vectors = np.linalg.eig(square)
-    ones = np.abs(values - 1) <= goal.neutral * power
-    moduli = np.abs(values) * (goal.unique | ~ones)
-    index = int(np.argmax(moduli))
-    if not (largest := moduli[index]):
-        return SlowestMode(0.0, None, 0.0, bool(ones.any())), moduli
-    residuals = np.abs(form[-1] @ vectors)
-    error = residuals[index] + EPSILON * np.abs(square).max()
-    if (magnified := condition_number(vectors, index)) < SIMPLE:
-        error *= magnified
-    else:  # beside a repeated eigenvalue the error grows as a root of the residual
-        moved = np.linalg.eigvals(square + error * fixed_random(*square.shape))
-        error = max(error, np.abs(moved - values[index]).min())
-    # A lone mode is found sooner than a crowd elsewhere, which may yet prove slower.
-    error = max(error, (moduli + residuals)[moduli.argsort()[-KEPT // 2 :]].max() - largest)
-    radius, vector = float(largest ** (1 / power)), vectors[:, index]
-    mode = vector.real @ basis + 1j * (vector.imag @ basis) if vector.imag.any() else vector.real @ basis
-    return SlowestMode(radius, mode, float(radius * error / largest / power), bool(ones[index])), np.abs(
-        values
-    )
+class _KrylovSpace:
+    """A Krylov decomposition of the power A of J: A · basis[j] = Σᵢ projection[i, j] · basis[i].
+
+    It holds for j < dimension. The rows of `basis` are orthonormal, up to and including row `dimension`.
+    """
+
+    def __init__(self, start: Array, power: int) -> None:
+        self.basis = np.empty((BASIS + 1, len(start)))
+        self.projection = np.empty((BASIS + 1, BASIS))
+        self.start_anew(start, power)
+
+    def start_anew(self, start: Array, power: int) -> None:
+        self.power = power
+        self.dimension = 0
+        self.basis[0] = start / norm(start)
+        self.projection[:] = 0.0
+
+    def extend(self) -> Search[int]:
+        """Run Arnoldi's process until the basis is full or invariant. Return the products made."""
+        first = self.dimension
+        for j in range(first, BASIS):
+            known = self.basis[: j + 1]
+            image = yield self.basis[j], self.power
+            # Gram–Schmidt is done twice, which keeps the basis orthogonal to rounding.
+            components = known.dot(image)
+            image -= components.dot(known)
+            corrections = known.dot(image)
+            image -= corrections.dot(known)
+            length = float(image.dot(image)) ** 0.5
+            self.projection[: j + 1, j] = components + corrections
+            self.projection[j + 1, j] = length
+            self.dimension = j + 1
+            if length**2 <= EXHAUSTED**2 * components.dot(components):
+                break
+            np.divide(image, length, out=self.basis[j + 1])
+        return (self.dimension - first) * self.power
+
+    def slowest_ritz_pair(self, goal: Goal) -> tuple[SlowestMode, Array]:
+        """Return the slowest mode of the projected matrix, and the moduli of all its eigenvalues."""
+        square = self.projection[: self.dimension, : self.dimension]
+        values, vectors = np.linalg.eig(square)
+        is_one = np.abs(values - 1) <= goal.neutral * self.power
+        moduli = np.abs(values)
+        if not goal.unique:
+            moduli[is_one] = 0.0
+        index = int(np.argmax(moduli))
+        largest = moduli[index]
+        if largest == 0:
+            return SlowestMode(0.0, None, 0.0, bool(is_one.any())), moduli
+
+        residuals = np.abs(self.projection[self.dimension, : self.dimension] @ vectors)
+        error = _eigenvalue_error(square, values, vectors, index, residuals[index])
+        # A lone mode converges sooner than a crowd elsewhere, which may yet prove slower.
+        runners_up = moduli.argsort()[-KEPT // 2 :]
+        error = max(error, (moduli + residuals)[runners_up].max() - largest)
+
+        radius = float(largest ** (1 / self.power))
+        radius_error = float(radius * error / largest / self.power)
+        mode = SlowestMode(radius, self._combine(vectors[:, index]), radius_error, bool(is_one[index]))
+        return mode, np.abs(values)
+
+    def restart(self, moduli: Array) -> bool:
+        """Shrink the space to the Schur vectors of the largest eigenvalues. Return whether that worked."""
+        from scipy.linalg import schur
+
+        # We cut in the wider of two gaps, since the narrower one may lie within a complex pair.
+        around = np.sort(moduli)[-KEPT - 2 : -KEPT + 1]
+        gap = around[:2] if around[1] > around.mean() else around[1:]
+        cut = (gap[0] + gap[1]) / 2
+        try:
+            triangular, rotation, kept = schur(
+                self.projection[:-1], sort=lambda x, y: x * x + y * y > cut * cut, check_finite=False
+            )
+        except np.linalg.LinAlgError:  # The moduli are too close to be ordered.
+            return False
+        if kept in (0, BASIS):
+            return False
+
+        self.basis[:kept] = rotation[:, :kept].T @ self.basis[:-1]
+        self.basis[kept] = self.basis[-1]
+        residual_row = self.projection[-1] @ rotation[:, :kept]
+        self.projection[:] = 0.0
+        self.projection[:kept, :kept] = triangular[:kept, :kept]
+        self.projection[kept, :kept] = residual_row
+        self.dimension = int(kept)
+        return True
+
+    def _combine(self, coefficients: Any) -> Any:
+        """Return that combination of the basis, without making a complex copy of the basis."""
+        basis = self.basis[: self.dimension]
+        vector = coefficients.real @ basis
+        if coefficients.imag.any():
+            return vector + 1j * (coefficients.imag @ basis)
+        return vector
 
 
-def _restart(basis: Array, form: Array, moduli: Array) -> int:
-    """Keep the Schur vectors of the largest eigenvalues. Returns how many, or 0 if that fails."""
-    from scipy.linalg import schur
-
-    around = np.sort(moduli)[-KEPT - 2 : -KEPT + 1]  # so as not to part a complex pair
-    cut = (around[0] + around[1] if around[1] > around.mean() else around[1] + around[2]) / 2
-    try:
-        square, turn, kept = schur(form[:-1], sort=lambda x, y: x * x + y * y > cut * cut, check_finite=False)
-    except np.linalg.LinAlgError:  # the moduli are too close to be ordered
-        return 0
-    if kept == BASIS:
-        return 0
-    basis[:kept], basis[kept] = turn[:, :kept].T @ basis[:-1], basis[-1]
-    last, form[:] = form[-1] @ turn[:, :kept], 0.0
-    form[:kept, :kept], form[kept, :kept] = square[:kept, :kept], last
-    return int(kept)
+def _eigenvalue_error(matrix: Array, values: Any, vectors: Any, index: int, residual: float) -> float:
+    """Estimate how far a change of the matrix by the residual moves one of its eigenvalues."""
+    change = residual + EPSILON * np.abs(matrix).max()
+    condition = condition_number(vectors, index)
+    if condition < WELL_SEPARATED:
+        return float(change * condition)
+    # Beside a repeated eigenvalue the error grows as a root of the change, so we try such a change.
+    moved = np.linalg.eigvals(matrix + change * fixed_random(*matrix.shape))
+    return float(max(change, np.abs(moved - values[index]).min()))
 
 
 def _gelfand(size: int, goal: Goal) -> Search[SlowestMode | None]:
-    """The growth of ‖Jᵏv‖. It suits a largest modulus that many eigenvalues share, which defeats Arnoldi."""
-    v, power = (yield from _start(size, goal)), 1
-    while True:  # double the power until it halves the length of v, or doubles it
-        v = yield v / norm(v), power
-        if not 0 < norm(v) < np.inf:
-            return SlowestMode(0.0, None, 0.0) if norm(v) == 0 else None
-        if (abs(np.log2(norm(v))) > 1 and power >= FIRST_POWER) or 2 * power > goal.highest_power:
+    """Apply a power of J again and again, until the mean growth of the vector settles."""
+    vector, power = yield from _power_that_halves(size, goal)
+    if norm(vector) == 0:
+        return SlowestMode(0.0, None, 0.0)
+    if not norm(vector) < np.inf:
+        return None
+
+    accuracy = 2 * goal.accuracy if goal.unique else ROUGH
+    log_growths: list[float] = []
+    for count in range(1, MOST_STRETCHES + 1):
+        vector = yield vector / norm(vector), power
+        log_growths.append(float(np.log(norm(vector))))
+        if count >= FEWEST_STRETCHES:
+            second_quarter = fmean(log_growths[count // 4 : count // 2])
+            second_half = fmean(log_growths[count // 2 :])
+            tolerance = accuracy * max(abs(second_half), goal.neutral * power)
+            if abs(second_half - second_quarter) <= tolerance:
+                radius = float(np.exp(second_half / power))
+                may_be_one = abs(radius - 1) <= goal.neutral
+                return SlowestMode(radius, vector, float(radius * tolerance / power), may_be_one)
+        is_too_deep = not goal.unique and sum(log_growths) <= DEEPEST_DECAY
+        if is_too_deep or not norm(vector) > 0:
             break
-        power *= 2
-    logs: list[float] = []
-    while len(logs) < MOST_STRETCHES and (goal.unique or sum(logs) > DEEPEST) and norm(v) > 0:
-        v = yield v / norm(v), power
-        logs.append(float(np.log(norm(v))))
-        if len(logs) >= FEWEST_STRETCHES:
-            early, late = fmean(logs[len(logs) // 4 : len(logs) // 2]), fmean(logs[len(logs) // 2 :])
-            share = 2 * goal.accuracy if goal.unique else ROUGH
-            if abs(late - early) <= (tolerance := share * max(abs(late), goal.neutral * power)):
-                radius = float(np.exp(late / power))
-                return SlowestMode(
-                    radius, v, float(radius * tolerance / power), abs(radius - 1) <= goal.neutral
-                )
     return None
+
+
+def _power_that_halves(size: int, goal: Goal) -> Search[tuple[Array, int]]:
+    """Double a power of J until it halves or doubles a length. Return its last image, and the power."""
+    vector = yield from _start_vector(size, goal)
+    power = 1
+    while True:
+        vector = yield vector / norm(vector), power
+        length = norm(vector)
+        if not 0 < length < np.inf or 2 * power > goal.highest_power:
+            return vector, power
+        if abs(np.log2(length)) > 1 and power >= FIRST_POWER:
+            return vector, power
+        power *= 2
