@@ -8,6 +8,7 @@ from splitbench import InputError, Method, Problem, registry
 from splitbench.cli import main
 from splitbench.experiment import sweeping
 from splitbench.functions import L1, Quadratic, Zero
+from splitbench.measurement.reasons import Reason, has_reason, reasons_in
 from splitbench.pipeline.plan import Plan
 from splitbench.proofs import asymptotic
 from splitbench.storage.study import Study, load_study
@@ -36,12 +37,15 @@ def study():
     return splitbench.run_study(PROBLEM, [Descent, "fista"], steps=9, certify=True)
 
 
-def test_the_rates_are_those_of_the_closed_form(study):
+def test_the_certified_rate_and_the_witness_match_the_closed_form(study):
     runs = study.runs.dropna(subset="certified")
+    assert len(runs) == 3
     exact = np.maximum(1 - 0.1 * runs.step, runs.step - 1)
     np.testing.assert_allclose(runs.witness, exact, rtol=1e-12)
-    assert (runs.certified >= exact).all() and (runs.certified < exact + 1e-6).all()
-    assert (runs.local <= runs.certified).all() and not study.faults()
+    assert (runs.certified >= exact).all()
+    assert (runs.certified < exact + 1e-6).all()
+    assert (runs.local <= runs.certified).all()
+    assert not study.faults()
 
 
 def test_the_featured_and_fastest_runs_and_a_grid_are_chosen_and_the_rest_say_why_not(study):
@@ -49,24 +53,35 @@ def test_the_featured_and_fastest_runs_and_a_grid_are_chosen_and_the_rest_say_wh
     assert runs.step[runs.certified.notna()].round(9).tolist() == [0.2, 1.0, 1.8]
     assert runs.step[runs.iterations_to_target.idxmin()] == pytest.approx(1.8)
     assert (
-        runs.note.str.contains("not sought at this step, with certify = 4") == runs.certified.isna()
-    ).all()
-    assert study.runs.note[study.runs.method == "fista"].str.contains("only bounds at iteration N").all()
+        has_reason(runs.reasons, Reason.PROOF_NOT_SOUGHT_AT_STEP).tolist() == runs.certified.isna().tolist()
+    )
+    assert runs.note[runs.certified.isna()].str.contains("not sought at this step, with certify = 4").all()
 
 
-def test_all_includes_the_steps_at_which_a_problem_diverges():
+def test_a_method_that_is_out_of_reach_says_so_at_every_step(study):
+    runs = study.runs[study.runs.method == "fista"]
+    assert len(runs) > 4
+    assert has_reason(runs.reasons, Reason.OUT_OF_REACH).all()
+    assert runs.note.str.contains("only bounds at iteration N").all()
+
+
+def test_an_adaptive_method_has_a_reason_of_its_own():
+    runs = splitbench.sweep(PROBLEM, "fista_restart", steps=[1.0], certify=True)
+    assert Reason.ADAPTIVE_METHOD in reasons_in(runs.reasons[0])
+
+
+def test_certify_all_includes_the_steps_at_which_a_problem_diverges():
     runs = splitbench.sweep(PROBLEM, Descent, steps=[1.0, 3.0], certify="all")
-    assert runs.witness.tolist() == pytest.approx([0.9, 2.0]) and runs.certified.isna().tolist() == [
-        False,
-        True,
-    ]
-    assert "some problem does not converge linearly" in runs.note[1]
+    assert runs.witness.tolist() == pytest.approx([0.9, 2.0])
+    assert runs.certified.isna().tolist() == [False, True]
+    assert Reason.NO_LINEAR_CONVERGENCE in reasons_in(runs.reasons[1])
 
 
 def test_python_seeks_no_certificate_unless_asked(monkeypatch):
     monkeypatch.setattr(asymptotic, "worst_rate", lambda *_: pytest.fail("a certificate was sought"))
     runs = splitbench.sweep(PROBLEM, Descent, steps=[1.0])
-    assert runs.certified.isna().all() and "not sought, with certify = 0" in runs.note[0]
+    assert runs.certified.isna().all()
+    assert Reason.PROOF_NOT_SOUGHT in reasons_in(runs.reasons[0])
 
 
 def test_problems_that_differ_in_data_and_scale_share_a_program(study):
@@ -86,7 +101,8 @@ def test_a_problem_outside_its_class_fails_the_study(method, monkeypatch):
     problem = Problem(overstated, L1(0.01))
     study = splitbench.run_study(problem, method, steps=[0.2], certify=1)
     (run,) = study.runs[study.runs.featured].itertuples()
-    assert run.local > run.certified and run.verdict == "violated"
+    assert run.local > run.certified
+    assert run.verdict == "violated"
     (fault,) = study.faults()
     assert "certified rate violated in the limit" in fault
     (check,) = study.guarantees[study.guarantees.guarantee == "certified_in_the_limit"].itertuples()
@@ -100,9 +116,11 @@ def test_a_false_factor_is_named_though_this_problem_keeps_it():
 
     at_rest = Problem(Quadratic(np.diag(CURVATURES), np.array([0.0, 1, 1])), L1(0.01))
     study = splitbench.run_study(at_rest, Hopeful, steps=[1.0], certify=True)
-    assert "the witness is slower than the factor allows" in study.runs.note[0] and not study.faults()
+    assert Reason.WITNESS_REFUTES_FACTOR in reasons_in(study.runs.reasons[0])
+    assert not study.faults()
     first, *_ = findings(study)
-    assert first.alarm and first.claim == "A witness refutes the factor of Hopeful in 1 run."
+    assert first.alarm
+    assert first.claim == "A witness refutes the factor of Hopeful in 1 run."
 
 
 def test_a_mode_that_no_run_reaches_is_no_violation():
@@ -123,8 +141,9 @@ def test_a_mode_that_no_run_reaches_is_no_violation():
 
     study = splitbench.run_study(Problem(SMOOTH, Zero()), Twice, steps=[1.0], certify=True)
     (run,) = study.runs.itertuples()
-    assert (run.local, run.certified) == pytest.approx((0.99, 0.9)) and not study.faults()
-    assert "only the states that a run reaches" in run.note
+    assert (run.local, run.certified) == pytest.approx((0.99, 0.9))
+    assert not study.faults()
+    assert Reason.ABOVE_CERTIFIED_ON_UNREACHED_STATES in reasons_in(run.reasons)
 
 
 def test_verify_allows_for_the_solver_and_for_another_choice_of_runs(study):
@@ -154,6 +173,6 @@ def test_the_command_and_the_config_certify_by_default(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("given", [-1, 2.5, "some", [1]])
-def test_a_slip_is_named(given):
+def test_a_bad_count_of_runs_to_certify_is_refused(given):
     with pytest.raises(InputError, match="how many runs of each method to certify"):
         splitbench.sweep(PROBLEM, Descent, certify=given)

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -40,12 +41,15 @@ class Inertial(Method):
     def best_step(self):
         return self.alpha / (1 + self.inertia)
 """
-exec(SOURCE, found := {})
-Inertial = found["Inertial"]
+# The same source serves as a class here and as a user's file below.
+_namespace = {}
+exec(SOURCE, _namespace)
+Inertial = _namespace["Inertial"]
 PROBLEM = Problem(Quadratic(np.diag(CURVATURES), np.ones(3)), Zero())
 
 
 def radius(tau, inertia, repeats):
+    """Return the local rate of Inertial on PROBLEM, from the two roots of each mode."""
     roots = [np.roots([1, tau * c - 1 - inertia, inertia]) for c in CURVATURES]
     return np.abs(roots).max() ** repeats
 
@@ -98,7 +102,8 @@ def test_given_values_replace_the_declared_ones_and_one_without_a_range_is_skipp
     given = {"inertia": 0.7, "Inertial.inertia": [1, 0.1], "repeats": 3.0, "relaxation": 0.4}
     study = splitbench.run_study(PROBLEM, [Inertial, "relaxed_prs"], steps=[0.3], parameters=given)
     assert study.runs.parameters.tolist() == ["inertia=0.1 repeats=3", ""]
-    assert study.runs.featured.all() and study.runs.relaxation[1] == 0.4
+    assert study.runs.featured.all()
+    assert study.runs.relaxation[1] == 0.4
     assert study.skipped.reason.tolist() == ["has an empty step range with inertia=1 repeats=3"]
 
 
@@ -110,9 +115,10 @@ def test_a_value_that_a_subclass_sets_is_kept():
     assert runs.parameters.tolist() == ["inertia=0.125 repeats=1", "inertia=0.125 repeats=2"]
 
 
-def test_an_attribute_of_that_name_which_declares_nothing_is_left_alone():
+def test_an_attribute_named_parameters_that_declares_nothing_is_left_alone():
     class Own(Method):
-        needs, parameters = ("f.gradient",), {"shrink": 0.5}
+        needs = ("f.gradient",)
+        parameters: ClassVar = {"shrink": 0.5}
 
         def step(self, x):
             return x - self.parameters["shrink"] * self.tau * self.f.gradient(x)
@@ -134,20 +140,22 @@ def test_an_attribute_of_that_name_which_declares_nothing_is_left_alone():
         ([0.1], "names and values"),
     ],
 )
-def test_a_slip_is_named(given, words):
+def test_bad_parameters_are_refused_with_the_cause(given, words):
     with pytest.raises(InputError, match=words):
         splitbench.sweep(PROBLEM, [Inertial, "fbs"], parameters=given)
 
 
 def test_solve_takes_one_value(folder, capsys):
-    def third(method, *flags):
+    def third_iterate(method, *flags):
         words = f"solve lasso --set n=5 --method {method} --step 0.1 --max-iterations 3 --json".split()
         main([*words, *flags])
         return json.loads(capsys.readouterr().out)["x"]
 
-    assert third("inertial", "--param", "inertia=0") == pytest.approx(third("fbs"), rel=1e-12)
-    assert third("inertial") != pytest.approx(third("fbs"))
-    assert third("relaxed_prs", "--param", "relaxation=0.5") == pytest.approx(third("drs"), rel=1e-12)
+    assert third_iterate("inertial", "--param", "inertia=0") == pytest.approx(third_iterate("fbs"), rel=1e-12)
+    assert third_iterate("inertial") != pytest.approx(third_iterate("fbs"))
+    assert third_iterate("relaxed_prs", "--param", "relaxation=0.5") == pytest.approx(
+        third_iterate("drs"), rel=1e-12
+    )
     for flags in ("--param inertia=0", "--method inertial --param inertia=0,1", "--method fbs --param a=1"):
         assert main(f"solve lasso {flags}".split()) == 2
 
@@ -157,7 +165,8 @@ def test_the_config_gives_each_job_its_own_parameters_alone(folder):
         config = {"methods": ["fbs", "inertial"], "instances": {"a": {"family": "lasso"}}} | settings
         return Plan(config, [], registry.BUNDLE)
 
-    plain, given = plan(), plan(parameters={"inertia": [0.1, 0.2]})
+    plain = plan()
+    given = plan(parameters={"inertia": [0.1, 0.2]})
     assert given.recipe("a", "fbs") == plain.recipe("a", "fbs")
     assert given.recipe("a", "inertial")["options"]["parameters"] == {"inertia": [0.1, 0.2]}
     entry = {"family": "lasso", "overrides": {"parameters": {"inertial.repeats": 2}}}

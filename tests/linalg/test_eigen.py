@@ -1,17 +1,22 @@
-"""The spectral radius from products alone, on matrices whose eigenvalues are planted."""
+"""Each eigensolver finds the eigenvalues that are planted in a matrix."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 from splitbench.linalg.eigen import krylov
+from splitbench.linalg.eigen.banded import solve_by_blocks
+from splitbench.linalg.eigen.dense import DenseMatrix
 from splitbench.measurement.spectrum import SAFETY
 from splitbench.measurement.state_space import NEUTRAL
 
-SIZE, SHARE = 1200, 1e-3
+SIZE = 1200
+ACCURACY = 1e-3
 
 
-def searched(matrices, *, unique=True, highest_power=1024):
+def slowest_modes(matrices, *, unique=True):
+    """Search all the matrices as one batch, by their products alone."""
+
     def products(rows):
         def apply(vectors, power):
             for _ in range(power):
@@ -20,51 +25,76 @@ def searched(matrices, *, unique=True, highest_power=1024):
 
         return apply
 
-    goal = krylov.Goal(SHARE, NEUTRAL, unique, highest_power)
-    return krylov.run_together([krylov.slowest_mode(matrix.shape[0], goal) for matrix in matrices], products)
+    goal = krylov.Goal(ACCURACY, NEUTRAL, unique, highest_power=1024)
+    return krylov.run_together([krylov.slowest_mode(SIZE, goal) for _ in matrices], products)
 
 
-def radii(matrices, **options):
-    return [one and one.radius for one in searched(matrices, **options)]
-
-
-def turning(moduli, skew=1.0):
-    """Each modulus at an angle of its own. With a skew the matrix is not normal."""
+def rotations(moduli, skew=1.0):
+    """Return a matrix with each modulus at an angle of its own. With a skew it is not normal."""
     angles = np.random.default_rng(0).uniform(0, np.pi, len(moduli))
-    blocks = [[[c, -skew * s], [s / skew, c]] for c, s in zip(np.cos(angles), np.sin(angles), strict=True)]
-    return sp.block_diag([r * np.array(block) for r, block in zip(moduli, blocks, strict=True)], "csr")
+    blocks = []
+    for modulus, cosine, sine in zip(moduli, np.cos(angles), np.sin(angles), strict=True):
+        blocks.append(modulus * np.array([[cosine, -skew * sine], [sine / skew, cosine]]))
+    return sp.block_diag(blocks, "csr")
 
 
+# Each entry is a matrix and its spectral radius.
 PLANTED = {
     "alone": (sp.diags_array(np.r_[0.9, np.linspace(-0.5, 0.8, SIZE - 1)]), 0.9),
     "crowded": (sp.diags_array(np.linspace(0.99, 0.999, SIZE)), 0.999),
     "negative": (sp.diags_array(np.linspace(-0.95, 0.9, SIZE)), 0.95),
-    "complex": (turning(np.linspace(0.1, 0.9, SIZE // 2), 3.0), 0.9),
-    "on_a_circle": (turning(np.full(SIZE // 2, 0.9)), 0.9),
-    "on_a_skewed_circle": (turning(np.full(SIZE // 2, 0.97), 3.0), 0.97),
-    "unstable": (turning(np.full(SIZE // 2, 1.2)), 1.2),
+    "complex": (rotations(np.linspace(0.1, 0.9, SIZE // 2), 3.0), 0.9),
+    "on_a_circle": (rotations(np.full(SIZE // 2, 0.9)), 0.9),
+    "on_a_skewed_circle": (rotations(np.full(SIZE // 2, 0.97), 3.0), 0.97),
+    "unstable": (rotations(np.full(SIZE // 2, 1.2)), 1.2),
 }
 
 
 @pytest.mark.parametrize("name", PLANTED)
-def test_the_radius_is_the_planted_one(name):
+def test_products_give_the_planted_radius_within_a_small_error(name):
     matrix, radius = PLANTED[name]
-    (found,) = searched([matrix])
-    assert abs(found.radius - radius) <= SAFETY * found.error  # the margin with which a claim is refuted
-    assert found.error <= 2.01 * SHARE * radius * abs(np.log(radius))
+    (mode,) = slowest_modes([matrix])
+    assert abs(mode.radius - radius) <= SAFETY * mode.error  # A claim is refuted only beyond this margin.
+    assert mode.error <= 2.01 * ACCURACY * radius * abs(np.log(radius))
 
 
-def test_the_eigenvalue_one_is_left_out_where_the_fixed_point_is_not_unique():
+@pytest.mark.parametrize(
+    ("unique", "radius"), [(True, pytest.approx(1.0)), (False, pytest.approx(0.9, rel=1e-4))]
+)
+def test_the_eigenvalue_one_counts_only_where_the_fixed_point_is_unique(unique, radius):
     matrix = sp.diags_array(np.r_[1.0, 1.0, 0.9, np.linspace(0, 0.8, SIZE - 3)])
-    assert radii([matrix], unique=False) == [pytest.approx(0.9, rel=1e-4)]
-    assert radii([matrix]) == [pytest.approx(1.0)]
+    (mode,) = slowest_modes([matrix], unique=unique)
+    assert mode.radius == radius
 
 
 def test_a_search_does_not_depend_on_its_batch():
     matrices = [PLANTED[name][0] for name in ("alone", "negative", "on_a_circle")]
-    assert radii(matrices) == [radii([matrix])[0] for matrix in matrices]
+    together = [mode.radius for mode in slowest_modes(matrices)]
+    assert together == [slowest_modes([matrix])[0].radius for matrix in matrices]
 
 
-def test_nothing_is_left_of_a_zero_matrix_and_no_radius_comes_from_a_nan():
+def test_a_zero_matrix_has_the_radius_zero_and_a_nan_matrix_has_none():
     with np.errstate(all="ignore"):
-        assert radii([0 * sp.eye_array(SIZE), np.nan * sp.eye_array(SIZE)]) == [0.0, None]
+        of_zero, of_nan = slowest_modes([0 * sp.eye_array(SIZE), np.nan * sp.eye_array(SIZE)])
+    assert of_zero.radius == 0
+    assert of_nan is None
+
+
+def test_a_band_is_solved_block_by_block_and_a_matrix_with_a_far_entry_is_left_alone():
+    moduli = np.linspace(0.1, 0.9, 50)
+    banded = rotations(moduli, 3.0).toarray()
+    with_far_entry = banded.copy()
+    with_far_entry[3, 80] = 0.5
+    matrices = np.array([with_far_entry, banded])
+
+    ((index, band, eigenvalues),) = solve_by_blocks(lambda vector: matrices @ vector, (100,), 1e-12)
+    assert index == 1
+    np.testing.assert_allclose(np.sort(abs(eigenvalues)), moduli.repeat(2))
+    vector = band.eigenvector_near(eigenvalues[0] * (1 + 1e-12))
+    assert np.linalg.norm(banded @ vector - eigenvalues[0] * vector) < 1e-9 * np.linalg.norm(vector)
+
+
+def test_a_formed_matrix_gives_its_radius_by_either_route():
+    matrix = DenseMatrix(rotations(np.linspace(0.1, 0.9, 60), 3.0).toarray(), np.arange(120), 120)
+    assert abs(matrix.eigenvalues()).max() == pytest.approx(0.9, rel=1e-12)
+    assert matrix.slowest_mode().radius == pytest.approx(0.9, rel=1e-12)

@@ -1,0 +1,76 @@
+"""Where the measured rate differs from the local one, the right cause is named, or else none."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from splitbench import functions as fn
+from splitbench.measurement.agreement import agree, log_ratio
+from splitbench.measurement.reasons import Reason
+from splitbench.measurement.record import Record
+from tests.measurement.helpers import Gradient, compiled_and_plain, diagonal, reasons_of, run_at
+from tests.small import lasso, swept
+
+
+class Spiral(Gradient):
+    def step(self, x):
+        return np.array([[0.9, 1], [-0.0002, 0.9]]) @ x
+
+
+class Shear(Gradient):
+    def step(self, x):
+        return np.array([[0.5, 1], [0, 0.5]]) @ x
+
+
+@compiled_and_plain
+def test_a_start_that_lacks_the_slowest_mode_is_named(compiled):
+    run = run_at("fbs", diagonal([0.1, 1], [0, 1]), 0.5, compiled=compiled)
+    assert Reason.SLOWEST_MODE_ABSENT in reasons_of(run)
+
+
+@compiled_and_plain
+def test_a_run_that_ends_among_crowded_modes_has_too_short_a_window(compiled):
+    curvatures = np.linspace(0.5, 1, 30)
+    run = run_at("fbs", diagonal(curvatures, curvatures - 0.45), 0.1, compiled=compiled, tolerance=1e-3)
+    assert Reason.SHORT_WINDOW in reasons_of(run)
+
+
+@compiled_and_plain
+@pytest.mark.parametrize(
+    ("method", "tolerance", "cause"),
+    [(Spiral, 1e-9, Reason.COMPLEX_EIGENVALUES), (Shear, 1e-4, Reason.REPEATED_EIGENVALUES)],
+)
+def test_complex_and_repeated_eigenvalues_are_told_apart(method, tolerance, cause, compiled):
+    run = run_at(method, diagonal([1, 1], [0, 1]), 1, compiled=compiled, tolerance=tolerance)
+    assert cause in reasons_of(run)
+
+
+def test_a_run_that_only_passes_at_the_pace_of_its_bound_does_not_attain_it():
+    splitting = diagonal([1], 1e6, g=fn.Huber(0.01))
+    run = run_at("fbs", splitting, 1e-3, max_iterations=3000)
+    assert log_ratio(run["measured"], run["bound"]) == pytest.approx(1, abs=1e-3)
+    assert run["verdict"] == "holds"
+    assert Reason.ACTIVE_SET_NOT_IDENTIFIED in reasons_of(run)
+
+
+def lasso_runs():
+    runs = []
+    for method in ("fbs", "prs", "drs", "chambolle_pock", "fista_strongly_convex"):
+        runs += swept(method, lasso(1), steps=8)["runs"]
+    return runs
+
+
+def test_a_falsified_rate_gets_no_cause(monkeypatch):
+    agreeing = [run["measured"] and agree(run["measured"], run["local"]) for run in lasso_runs()]
+    honest_fit = Record.fit
+    for power in (0.7, 1.3):
+
+        def falsified_fit(record, power=power):
+            fit = honest_fit(record)
+            return replace(fit, rate=fit.rate**power) if fit.rate else fit
+
+        monkeypatch.setattr(Record, "fit", falsified_fit)
+        falsified = [run for run, agreed in zip(lasso_runs(), agreeing, strict=True) if agreed]
+        assert len(falsified) > 35
+        assert [run for run in falsified if Reason.UNEXPLAINED not in reasons_of(run)] == []
