@@ -108,7 +108,7 @@ def test_without_a_reference_the_residual_gives_the_same_rates(method):
 
 
 def test_a_run_that_nears_a_cycle_has_no_rate():
-    """At the step 2 the second entry flips for ever. The first decays by 0.999, and hides that in the error."""
+    """At the step 2 the second entry flips for ever. The first decays by 0.999, which hides that."""
     curvatures = [5e-4, 1]
     without_cycle = run_at("fbs", diagonal(curvatures, [1, 0]), 2.0, max_iterations=1000)
     assert without_cycle["measured"] == pytest.approx(0.999)

@@ -177,9 +177,8 @@ def _is_list(value: Any) -> bool:
 
 def _is_finite_number(value: Any) -> bool:
     """Test without converting, since `math.isfinite` raises on an integer that is too large for a float."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        return False
-    return bool(abs(value) <= sys.float_info.max)
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and bool(abs(value) <= sys.float_info.max)
 
 
 def _distinct(values: Iterable[float]) -> list[float]:
