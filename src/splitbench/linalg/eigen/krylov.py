@@ -7,6 +7,19 @@ tends to the spectral radius by Gelfand's formula.
 
 A search is a generator. It asks for a product by yielding a vector and a power of J, and is sent the result.
 So the searches of many runs can share each pass over a dense matrix.
+
+SciPy's ARPACK would be shorter, but it takes one matrix at a time, and withholds an eigenvalue that has not
+fully converged. We tried `eigs` of SciPy 1.17 in place of `arnoldi`, on powers of J and with the same
+fallback, asking for k eigenvalues. The table gives the local rates that a sweep found, its products with
+Jacobians, and its CPU time on a busy machine.
+
+                                                 this module          ARPACK, k = 1        ARPACK, k = 3
+    PRS, restoration of camera at n = 96         5, 7511, 16 s        4, 7795, 19 s        4, 11551, 26 s
+    ADMM, smooth_tv with n = 2000                19, 10469, 2.8 s     18, 44205, 5.8 s     19, 97841, 12 s
+    PRS, smooth_tv of camera at n = 96           5, 11151, 8.8 s      5, 3104, 3.6 s       5, 6728, 6.8 s
+    lasso_drs of benchmarks/peers                24, 5764, 0.71 s     24, 9968, 1.0 s      24, 11140, 0.94 s
+
+On the lasso, k = 1 also missed log(radius) by a share of 3e-4, where this module missed it by 2e-6.
 """
 
 from collections.abc import Callable, Generator, Sequence
