@@ -10,16 +10,12 @@ from typing import NamedTuple
 
 from splitbench.experiment.tables import Row
 from splitbench.measurement.agreement import agree
-from splitbench.measurement.reasons import SENTENCES, Reason, Remark, add_remarks
+from splitbench.measurement.reasons import Reason, Remark, add_remarks
 from splitbench.measurement.record import CONSTANTS_ALLOWANCE
 from splitbench.model.method import Method
 from splitbench.model.splitting import Splitting
 from splitbench.registry import describe_error
 
-VIOLATED = "certified rate violated in the limit"
-NONE = "no certified rate: "
-UNSOUGHT = f"{NONE}not sought"
-SLOWER = SENTENCES[Reason.WITNESS_REFUTES_FACTOR]
 
 # A witness may lie this far above the true rate. Rounding moves a double eigenvalue by about √ε ≈ 1.5e-8.
 DOUBLE_ROOT = 1e-7

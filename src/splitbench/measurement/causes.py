@@ -20,11 +20,10 @@ from splitbench.linalg.eigen.dense import part_between
 from splitbench.measurement.agreement import AGREEMENT, speed_difference
 from splitbench.measurement.fit import Fit, fit_alike
 from splitbench.measurement.jacobian import DENSE_STATE, Jacobians, TracedDerivative
-from splitbench.measurement.reasons import RATES_DIFFER, Reason
+from splitbench.measurement.reasons import Reason
 from splitbench.measurement.record import Record
 from splitbench.measurement.state_space import NEUTRAL, StateSpace
 
-UNEXPLAINED = RATES_DIFFER[Reason.UNEXPLAINED]
 
 # A model explains a disagreement if it leaves at most this share of it. The slowest modes alone may leave
 # more, since they only choose between causes. Both are empirical: with larger shares a wrong rate would get
