@@ -16,7 +16,6 @@ from splitbench.model.method import Method
 from splitbench.model.splitting import Splitting
 from splitbench.registry import describe_error
 
-
 # A witness may lie this far above the true rate. Rounding moves a double eigenvalue by about √ε ≈ 1.5e-8.
 DOUBLE_ROOT = 1e-7
 

@@ -24,7 +24,6 @@ from splitbench.measurement.reasons import Reason
 from splitbench.measurement.record import Record
 from splitbench.measurement.state_space import NEUTRAL, StateSpace
 
-
 # A model explains a disagreement if it leaves at most this share of it. The slowest modes alone may leave
 # more, since they only choose between causes. Both are empirical: with larger shares a wrong rate would get
 # a cause too, which the tests try with falsified rates.
