@@ -1,6 +1,7 @@
 """A matrix with unknown entries, from a table, from triples and from an array."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_array_equal
@@ -87,3 +88,11 @@ def test_the_matrix_families_solve_a_problem_from_a_file(written):
     np.testing.assert_allclose(sb.solve(game).x, [0.4, 0.6, 0.4, 0.6], atol=1e-8)
     keys = {"data": str(written("1.5,1.5\n1.5,\n")), "exact": True}
     np.testing.assert_allclose(sb.solve(sb.Problem.from_family("matrix_completion", keys)).x, 1.5, atol=1e-3)
+
+
+def test_points_that_could_mark_thousands_are_questioned_in_text_but_not_in_a_workbook(tmp_path):
+    (tmp_path / "m.tsv").write_text("4.125\t870\n12\t3.375\n")
+    (warning,) = read_entries(tmp_path / "m.tsv", complete=True).warnings
+    assert "'4.125' in row 1" in warning
+    pd.DataFrame([[4.125, 870], [12, 3.375]]).to_excel(tmp_path / "m.xlsx", header=False, index=False)
+    assert read_entries(tmp_path / "m.xlsx", complete=True).warnings == ()

@@ -101,12 +101,12 @@ def test_pixels_do_not_depend_on_compression(tmp_path, compression):
 def test_rarer_kinds_of_tiff_are_read_or_refused_with_the_cause(tmp_path):
     path = tmp_path / "i.tif"
     levels = np.arange(256).reshape(16, 16)
-    for pixels, style in [
-        (levels / 7, {"compression": "lzw", "predictor": 3}),
-        (levels.astype(np.uint8) % 16, {"bitspersample": 4}),
-        (levels.astype(np.uint16) * 16, {"bitspersample": 12}),
-    ]:
-        tifffile.imwrite(path, pixels, **style)
+    tifffile.imwrite(path, levels / 7, compression="lzw", predictor=3)
+    np.testing.assert_array_equal(read_signal(path).values, levels / 7)
+    for pixels, depth in [(levels.astype(np.uint8) % 16, 4), (levels.astype(np.uint16) * 16, 12)]:
+        bits = (pixels[..., None] >> np.arange(depth)[::-1]) & 1
+        strips = iter([np.packbits(bits).tobytes()])  # Not every release of imagecodecs can pack bits.
+        tifffile.imwrite(path, strips, shape=pixels.shape, dtype=pixels.dtype, bitspersample=depth)
         np.testing.assert_array_equal(read_signal(path).values, pixels)
     Image.fromarray(levels % 3 == 0).save(path, compression="group4")
     np.testing.assert_array_equal(read_signal(path).values, levels % 3 == 0)

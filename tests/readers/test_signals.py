@@ -1,9 +1,10 @@
 """A signal in one column of a table."""
 
+import pandas as pd
 import pytest
 
 from splitbench.errors import InputError
-from splitbench.readers import read_signal
+from splitbench.readers import ReadOptions, read_signal
 from tests.readers.tables import (
     DROP,
     write_workbook,
@@ -63,3 +64,41 @@ def test_a_blank_cell_of_a_signal_is_a_missing_value(saved, tmp_path, cells, row
             read_signal(path)
         signal = read_signal(path, options=DROP)
         assert signal.values.tolist() == [1, 3] and "dropped 1 row(s)" in signal.summary
+
+
+@pytest.mark.parametrize("values", [[7.25, 8.5, 6.75], [7, 9, 6]])
+@pytest.mark.parametrize("labels", [None, ["mon", "tue", "wed"]])
+def test_the_name_that_pandas_gives_to_a_series_is_questioned(saved, values, labels):
+    path = saved(pd.Series(values, labels).to_csv(index=bool(labels)))
+    column = 2 if labels else None
+    (warning,) = read_signal(path, column=column).warnings
+    assert "0 may be a column name" in warning
+    settled = read_signal(path, column=column, options=ReadOptions(header=True))
+    assert settled.values.tolist() == values
+    assert read_signal(path, column=column, options=ReadOptions(header=False)).warnings == ()
+
+
+@pytest.mark.parametrize("content", ["0.0\n1.5\n4\n", "level\n0\n1.5\n4\n"])
+def test_a_first_value_of_zero_that_cannot_be_a_name_is_not_questioned(saved, content):
+    assert read_signal(saved(content)).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "in_thousands"),
+    [
+        ("870\n4.500\n-12.040\n", None, [870, 4500, -12040]),
+        ("sales\n4.500\n3.125\n", None, [4500, 3125]),
+        ("day\tsales\nmon\t4.500\ntue\t870\n", "sales", [4500, 870]),
+    ],
+)
+def test_points_that_could_all_mark_thousands_are_questioned(saved, content, column, in_thousands):
+    path = saved(content)
+    (warning,) = read_signal(path, column=column).warnings
+    assert "'4.500' in row 2" in warning
+    assert read_signal(path, column=column, options=ReadOptions(decimal=",")).values.tolist() == in_thousands
+    assert read_signal(path, column=column, options=ReadOptions(decimal=".")).warnings == ()
+
+
+@pytest.mark.parametrize("other", ["0.125", "2.5", "1234.500", "2.500e3"])
+def test_one_plain_fraction_settles_the_point(saved, other):
+    assert read_signal(saved(f"4.500\n870\n{other}\n")).warnings == ()

@@ -56,7 +56,7 @@ def read_delimited(source: Source, *, one_column: bool = False) -> Grid:
     if comment_indices:
         source.notes.append(f"{len(comment_indices)} comment row(s) at the top")
         last_comment = _split_comment(source, comment_indices[-1], separator)
-    return Grid(_split_lines(source, lines, start, separator), separator, last_comment)
+    return Grid(_split_lines(source, lines, start, separator), separator, last_comment, is_delimited=True)
 
 
 def _check_column_count(source: Source, lines: list[str]) -> None:

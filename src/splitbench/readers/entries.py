@@ -23,7 +23,7 @@ from splitbench.readers.grid import Row
 from splitbench.readers.matlab import read_mat
 from splitbench.readers.matrix_layout import MatrixCells, are_increasing_integers, find_matrix, is_identifier
 from splitbench.readers.npy import read_npy, read_npz
-from splitbench.readers.numerals import JOINER, is_missing, to_floats
+from splitbench.readers.numerals import JOINER, is_missing, to_floats, warn_of_thousands
 from splitbench.readers.options import DETECT, ReadOptions
 from splitbench.readers.source import Source, open_source
 from splitbench.readers.totals import warn_of_totals
@@ -198,6 +198,8 @@ def _convert(
     # A 0 holds the place of each unknown entry during the conversion.
     joined_rows = [JOINER.join(np.where(gaps, "0", row)) for gaps, row in zip(unknown, texts, strict=True)]
     values = to_floats(source, joined_rows, len(columns), place, cells.separator)
+    if cells.is_delimited:
+        warn_of_thousands(source, joined_rows, place, cells.separator)
     return np.where(unknown, np.nan, values)
 
 

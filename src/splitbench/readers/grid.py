@@ -48,6 +48,7 @@ class Grid(NamedTuple):
         last_comment: the last of the comments at the top of the file, which may be a header.
         first_column: the number in the file of each row's first cell, counted from 1.
         header: the names of the columns, if the format itself states them.
+        is_delimited: whether this is delimited text, whose numbers may be written in any country's way.
     """
 
     rows: Iterator[Row]
@@ -55,3 +56,4 @@ class Grid(NamedTuple):
     last_comment: Row | None = None
     first_column: int = 1
     header: Row | None = None
+    is_delimited: bool = False

@@ -250,12 +250,19 @@ def _is_numbering(row: Row) -> bool:
 
 
 def _check_for_numbered_header(source: Source, first_row: Row, shape: _DataShape) -> None:
-    """Refuse a first row 0, 1, 2, ... above fractions. Above whole numbers it may be data, so only warn."""
-    if not _is_numbering(first_row):
+    """Question a first row that holds 0, 1, 2, ..., as pandas names columns, perhaps beside a label.
+
+    Three such cells or more above fractions are refused. Any other such row may well be data, so we warn.
+    """
+    cells = cells_over(first_row, shape.numeric_columns)
+    if _is_numbering(first_row):
+        cells = first_row.cells[: first_row.length]
+    if not cells or not counts_from_zero(cells):
         return
-    doubt = "0, 1, ... may be column names or data; set header=true or header=false"
+    names = "0 may be a column name" if len(cells) == 1 else "0, 1, ... may be column names"
+    doubt = f"{names} or data; set header=true or header=false"
     only_whole_numbers = all(cell.strip().isdecimal() for row in shape.sample for cell in row.filled_cells)
-    if first_row.length > 2 and not only_whole_numbers:
+    if _is_numbering(first_row) and first_row.length > 2 and not only_whole_numbers:
         raise source.error(doubt, f"row {first_row.number}")
     source.warn(f"row {first_row.number} is read as data, but {doubt}")
 

@@ -26,6 +26,7 @@ class MatrixCells:
         has_row_names: whether the first column names the rows.
         first_column: the number in the file of the first column, counted from 1.
         separator: what separates the cells in the file.
+        is_delimited: whether the file is delimited text.
     """
 
     rows: list[Row]
@@ -33,6 +34,7 @@ class MatrixCells:
     has_row_names: bool
     first_column: int
     separator: str | None
+    is_delimited: bool
 
     def describe_place(self, row: Row, column: int) -> str:
         return f"row {row.number}, column {column + self.first_column}"
@@ -67,7 +69,7 @@ def find_matrix(source: Source, grid: Grid, *, ragged: bool) -> MatrixCells:
     header_cells = header.cells if header else [""] * (width - margin)
     names = [name or f"column{number}" for number, name in enumerate(header_cells, 1)]
     has_row_names = _has_row_names(rows, header, header_is_numbers)
-    return MatrixCells(rows, names, has_row_names, margin + 1, grid.separator)
+    return MatrixCells(rows, names, has_row_names, margin + 1, grid.separator, grid.is_delimited)
 
 
 def is_identifier(cell: str) -> bool:

@@ -80,7 +80,7 @@ def _parse_with_highs(source: Source, text: str) -> Any:
         cause = first_error.removeprefix("ERROR: ").replace(str(copy), "it")
         raise source.error(f"HiGHS cannot read it: {cause}")
     for line in log:
-        if "below tolerance" in line:
+        if "below tolerance" in line or "less than or equal to" in line:  # HiGHS 1.14 has the second wording.
             source.warn(
                 f"entries no larger than {_SMALLEST_ENTRY:g} are dropped; to keep them, use npz or mat"
             )

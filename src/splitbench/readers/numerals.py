@@ -125,6 +125,35 @@ def to_floats(
     return values
 
 
+def warn_of_thousands(
+    source: Source, rows: Sequence[str], place: DescribePlace, separator: str | None
+) -> None:
+    """Warn if every point in rows of delimited text could mark thousands, as in 1.200 beside 950.
+
+    The point has been read as the decimal mark. One cell such as 1.25 or 0.125 shows that this is right, and
+    so do commas between the cells.
+    """
+    if source.options.decimal or separator == ",":
+        return
+    first_doubtful = None
+    for i, row in enumerate(rows):
+        if "," in row:
+            return  # `_find_spelling` has weighed the two marks.
+        if "." not in row:
+            continue
+        for j, cell in enumerate(map(_normalise, row.split(JOINER))):
+            if "." not in cell:
+                continue
+            if not _GROUPED[","].fullmatch(cell):
+                return
+            first_doubtful = first_doubtful or f"{cell!r} in {place(i, j)}"
+    if first_doubtful:
+        source.warn(
+            f"{first_doubtful} is read with three decimals; "
+            "set decimal=, if its point marks thousands, or decimal=. if it does not"
+        )
+
+
 def _convert_plain_block(block: Sequence[str], decimal_mark: str) -> np.ndarray | None:
     """Convert the rows quickly with NumPy. Return None unless all their cells are plain finite numbers."""
     if decimal_mark == ",":

@@ -18,7 +18,14 @@ from splitbench.readers.delimited import read_delimited
 from splitbench.readers.grid import Grid, Row
 from splitbench.readers.labels import encode_labels, find_missing_labels
 from splitbench.readers.layout import find_layout
-from splitbench.readers.numerals import JOINER, is_formula, is_missing, is_number, to_floats
+from splitbench.readers.numerals import (
+    JOINER,
+    is_formula,
+    is_missing,
+    is_number,
+    to_floats,
+    warn_of_thousands,
+)
 from splitbench.readers.source import Source
 from splitbench.readers.totals import warn_of_totals
 from splitbench.readers.workbook import read_workbook
@@ -79,6 +86,8 @@ class Table:
             return self._describe_place(row_numbers[i], columns[j])
 
         values = to_floats(self._source, rows, len(columns), place, self._grid.separator)
+        if self._grid.is_delimited:
+            warn_of_thousands(self._source, rows, place, self._grid.separator)
         if row_numbers[-1] == last_row.number:
             warn_of_totals(self._source, last_row, values)
         if labels:
