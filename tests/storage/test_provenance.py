@@ -1,9 +1,11 @@
 import json
 import platform
 import subprocess
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import threadpoolctl
 
 from splitbench.storage import provenance
 from splitbench.storage.privacy import public_text, public_value
@@ -57,3 +59,22 @@ def test_paths_are_given_from_the_study_or_by_name(tmp_path, monkeypatch):
     public = public_value({"vary": {"data": files}, "separator": "/"})
     assert public == {"vary": {"data": ["data/a.csv", "b.csv", "c.csv", "d.csv"]}, "separator": "/"}
     assert public_text(f"{files[1]}, row 2; see {files[0]}", files[1]) == "b.csv, row 2; see data/a.csv"
+
+
+def test_every_library_that_computes_is_recorded():
+    assert provenance.environment()["packages"]["qdldl"] == metadata.version("qdldl")
+
+
+def test_a_mac_is_described_by_its_chip_and_by_accelerate(monkeypatch):
+    build = {"Build Dependencies": {"blas": {"name": "accelerate", "version": "unknown"}}}
+    monkeypatch.setattr(np, "show_config", lambda mode: build)
+    monkeypatch.setattr(threadpoolctl, "threadpool_info", list)
+    monkeypatch.setattr(platform, "system", lambda: "Darwin")
+    monkeypatch.setattr(platform, "mac_ver", lambda: ("15.1", ("", "", ""), "arm64"))
+    answers = {"machdep.cpu.brand_string": "Apple M3"}
+    monkeypatch.setattr(provenance, "_output_of", lambda *command: answers.get(command[-1]))
+    found = provenance.environment.__wrapped__()
+    assert found["cpu"].startswith("Apple M3 ")
+    assert [(blas["internal_api"], blas["version"]) for blas in found["blas"]] == [
+        ("accelerate", "macOS 15.1")
+    ]

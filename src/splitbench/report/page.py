@@ -157,4 +157,4 @@ def _describe_environment(environment: Mapping[str, Any]) -> dict[str, str]:
 
 def _describe_blas(library: Mapping[str, Any]) -> str:
     words = [str(library[key]) for key in ("internal_api", "version", "architecture") if library.get(key)]
-    return f"{' '.join(words)}, threads: {library.get('num_threads')}"
+    return f"{' '.join(words)}, threads: {library.get('num_threads') or 'not known'}"

@@ -21,9 +21,18 @@ from splitbench.registry import BUNDLE, PACKAGE
 from splitbench.storage.files import checksum, digest
 from splitbench.storage.privacy import public_path, public_value
 
-NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "scikit-learn", "clarabel", "pywavelets")
+NUMERICAL_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "llvmlite",
+    "scikit-learn",
+    "clarabel",
+    "qdldl",
+    "pywavelets",
+)
 PRESENTING_PACKAGES = ("pandas", "matplotlib", "pillow", "jinja2")
-READING_PACKAGES = ("pydantic", "highspy", "openpyxl", "tifffile", "imagecodecs")
+READING_PACKAGES = ("pydantic", "highspy", "openpyxl", "tifffile", "imagecodecs", "charset-normalizer")
 
 # An uncommitted change to one of these marks a checkout as modified.
 _CODE = ("src", "solvers", "problems", "workflow", "Snakefile", "pyproject.toml", "requirements.lock")
@@ -149,7 +158,11 @@ def _wheel_checksum(path: Path) -> str | None:
 
 
 def _git(*arguments: str) -> str | None:
-    command = ["git", "--no-optional-locks", "-C", str(BUNDLE), *arguments]
+    return _output_of("git", "--no-optional-locks", "-C", str(BUNDLE), *arguments)
+
+
+def _output_of(*command: str) -> str | None:
+    """Return what a command prints, or None if it is missing or fails."""
     try:
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
     except (OSError, subprocess.CalledProcessError):
@@ -163,7 +176,21 @@ def _blas_libraries() -> list[dict[str, Any]]:
 
     keys = ("internal_api", "version", "architecture", "num_threads")
     loaded = [library for library in threadpool_info() if library["user_api"] == "blas"]
+    if not loaded:
+        loaded = [_blas_of_numpys_build()]
     return sorted(({key: library.get(key) for key in keys} for library in loaded), key=str)
+
+
+def _blas_of_numpys_build() -> dict[str, Any]:
+    """Describe a BLAS that threadpoolctl cannot ask, such as Accelerate, which is a part of macOS."""
+    import numpy as np
+
+    config: Any = np.show_config("dicts")
+    blas = config.get("Build Dependencies", {}).get("blas", {})
+    name = blas.get("name", "unknown")
+    if name.lower() == "accelerate":
+        return {"internal_api": name, "version": f"macOS {platform.mac_ver()[0]}"}
+    return {"internal_api": name, "version": blas.get("version")}
 
 
 def _vector_extensions() -> list[str]:
@@ -175,6 +202,8 @@ def _vector_extensions() -> list[str]:
 
 
 def _processor_name() -> str:
+    if platform.system() == "Darwin":  # Python calls every Apple chip "arm".
+        return _output_of("/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string") or platform.machine()
     listing = Path("/proc/cpuinfo")
     if listing.exists():
         for line in listing.read_text().splitlines():
