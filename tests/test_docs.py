@@ -22,7 +22,7 @@ SPECIAL = {"cli", "compare", "own-data", "prove", "regressions", "tutorial"}
 
 
 @pytest.fixture
-def follow(tmp_path, monkeypatch, capsys):
+def follow(tmp_path, monkeypatch, capfd):
     def execute(command):
         """Run a command, in this process if it is ours. scripts/install-check uses the shell for all."""
         words = shlex.split(command, comments=True)
@@ -30,8 +30,8 @@ def follow(tmp_path, monkeypatch, capsys):
             return 0, workflow.run()
         if words[0] != "splitbench":
             return reader.in_shell(command)
-        capsys.readouterr()
-        return main(words[1:]), "".join(reversed(capsys.readouterr()))
+        capfd.readouterr()
+        return main(words[1:]), "".join(reversed(capfd.readouterr()))
 
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)

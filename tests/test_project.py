@@ -7,6 +7,7 @@ import tomllib
 import pytest
 
 from splitbench.cli import arguments
+from splitbench.experiment import isolation
 from splitbench.tuning import options
 from tests.conftest import ROOT
 
@@ -47,7 +48,8 @@ def test_asv_pins_what_the_lock_file_does():
         assert re.search(rf"^{name}=={re.escape(version)} ", lock, re.M), name
 
 
-def test_the_help_gives_the_default_of_certify():
+def test_the_help_gives_the_true_defaults():
+    assert arguments.TIME_LIMIT == isolation.DEFAULT_TIME_LIMIT
     assert arguments.CERTIFIED == options.DEFAULT_CERTIFIED_RUNS
 
 

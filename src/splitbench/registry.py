@@ -129,7 +129,7 @@ def short_path(path: Path) -> str:
 
 def describe_error(error: BaseException) -> str:
     """Describe an exception in one line, after the last line of a plug-in that it passed through, if any."""
-    frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    frames = frames_of(error)
     message = str(error)
     if isinstance(error, SyntaxError):  # The faulty line never ran, so it is not in the traceback.
         frames.append((error.filename or "", error.lineno))
@@ -140,6 +140,12 @@ def describe_error(error: BaseException) -> str:
         if Path(file).parent.name in _FOLDERS.values():
             return f"{short_path(Path(file))}, line {line}: {message}"
     return message
+
+
+def frames_of(error: BaseException) -> list[tuple[str, int | None]]:
+    """Return the files and lines that an exception passed through, here and in a child process."""
+    frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    return frames + getattr(error, "frames_in_child", [])
 
 
 def _plugin_files(folder: Path) -> dict[str, Path]:
@@ -186,6 +192,7 @@ def _run_as_module(kind: str, path: Path, source: bytes) -> types.ModuleType:
     module = types.ModuleType(f"splitbench_{kind}_{key}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
+    _make_importable(path.parents[1])
     try:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
@@ -194,6 +201,13 @@ def _run_as_module(kind: str, path: Path, source: bytes) -> types.ModuleType:
             message = f"{short_path(path)}: {message}"
         raise InputError(message) from error
     return module
+
+
+def _make_importable(study: Path) -> None:
+    """Let a plug-in import the modules in its study's folder. That comes last, so that it shadows nothing."""
+    is_users_folder = study != BUNDLE or study == Path.cwd()  # A checkout is also a study.
+    if is_users_folder and str(study) not in sys.path:
+        sys.path.append(str(study))
 
 
 def _only_subclass(module: types.ModuleType, base: type, path: Path, required: tuple[str, ...]) -> Any:

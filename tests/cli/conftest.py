@@ -9,7 +9,7 @@ from tests.cli.helpers import Done  # noqa: E402
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
+def cli(tmp_path, monkeypatch, capfd):
     """Return a function that runs a command in an empty folder.
 
     It splits its first argument into words, and takes any further ones as they are. A sweep draws no figures
@@ -20,7 +20,7 @@ def cli(tmp_path, monkeypatch, capsys):
 
     def run(line, *words):
         code = main([*line.split(), *map(str, words)])
-        printed = capsys.readouterr()
+        printed = capfd.readouterr()
         return Done(code, printed.out, printed.err)
 
     return run

@@ -75,6 +75,8 @@ def test_the_exit_code_reaches_the_shell():
         ("sweep lasso --out o --count 1e12", "10,000"),
         ("sweep lasso --out o --count 3 --steps 1", "not both"),
         ("sweep lasso --out o --tolerance 2", "below 1"),
+        ("sweep lasso --out o --time-limit 0", "positive number of seconds"),
+        ("sweep lasso --out o --time-limit nan", "positive number of seconds"),
         ("sweep lasso --out o --methods gd", "gd does not apply"),
         ("list drss", "Did you mean 'drs'?"),
         ("verify absent --against absent", "absent"),
@@ -86,16 +88,19 @@ def test_bad_input_gets_one_message_and_leaves_no_file(cli, line, phrase):
     assert not list(Path().iterdir())
 
 
-def test_progress_is_drawn_only_on_a_terminal(cli, monkeypatch):
+def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(cli, monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):
             return True
 
     line = "sweep lasso --methods fbs,drs --steps 1 --out o"
-    assert cli(line).err == ""
+    logged = cli(line).err
+    assert "2 of 2 methods are done after" in logged
+    assert "\r" not in logged
     monkeypatch.setattr(sys, "stderr", Terminal())
     assert cli(line).code == 0
-    assert "1/2" in sys.stderr.getvalue()
+    assert "2/2" in sys.stderr.getvalue()
+    assert "are done" not in sys.stderr.getvalue()
 
 
 def test_list_names_every_method_and_family(cli):

@@ -1,5 +1,6 @@
 """A user's own files in solvers/ and problems/, sound or broken, and the templates of `splitbench init`."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -106,3 +107,24 @@ def test_init_keeps_an_existing_readme(cli):
     assert cli("init a").code == 0
     assert Path("a/README.md").read_text() == "mine"
     assert Path("a/Snakefile").exists()
+
+
+def test_a_method_imports_a_module_of_the_studys_folder_which_shadows_nothing(cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", [folder for folder in sys.path if folder])
+    write("shared_constants.py", "SHARE = 0.5\n")
+    write("colorsys.py", "raise ImportError('the standard library comes first')\n")
+    method = """
+import colorsys
+from shared_constants import SHARE
+from splitbench import Method
+
+class Damped(Method):
+    needs = ("f.gradient", "g.prox")
+
+    def step(self, x):
+        return x + SHARE * (self.g.prox(x - self.tau * self.f.gradient(x), self.tau) - x)
+"""
+    write("solvers/damped.py", method)
+    monkeypatch.delitem(sys.modules, "colorsys", raising=False)
+    done = cli("solve lasso --method damped --step 1")
+    assert done.code == 0, done.err

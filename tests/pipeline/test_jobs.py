@@ -39,7 +39,8 @@ def compute(plan=None):
         ]
         for job, inputs, output, method in work:
             if not output.exists():
-                job(inputs, [output], plan.recipe(shard, method), plan.plugins(shard, method))
+                limit = [plan.time_limit(shard)] if method else []
+                job(inputs, [output], plan.recipe(shard, method), plan.plugins(shard, method), *limit)
     last = [plan.output / "manifest.json"]
     gathering.tables(list(map(Path, plan.computed())), last, plan.settings)
     return load_study(plan.output)

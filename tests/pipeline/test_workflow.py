@@ -275,6 +275,25 @@ def test_faults_fail_the_study_after_the_report_and_failures_are_tried_again(fin
     assert re.search(violated, printed) and "0 failed" in printed
 
 
+def test_an_endless_method_is_stopped_once_and_the_rest_finish(finished):
+    edit("solvers/mine.py", "pass", "while len(x) == 2: open('tries', 'a').write('.'); time.sleep(1000)")
+    edit("solvers/mine.py", "import os", "import time, os")
+    entry = {"family": "lasso", "parameters": {"m": 6, "n": 2}, "overrides": {"time_limit": 2}}
+    entry["overrides"]["methods"] = ["mine"]
+    configure(instances={"endless": entry, "own": INSTANCES["own"]})
+    run("tables", "--retries", "2")
+    study = load_study()
+    assert study.faults() == ["failed: mine on instance 'endless': stopped at the time limit of 2 s"]
+    assert set(study.runs.query("instance == 'own'").method) == {"drs", "mine"}
+    assert Path("tries").read_text() == "."
+
+
+def test_another_time_limit_reruns_nothing(finished):
+    own = INSTANCES["own"] | {"overrides": {"time_limit": 7}}
+    configure(time_limit="inf", instances=INSTANCES | {"own": own})
+    assert NOTHING in run("-n")
+
+
 def test_a_job_that_is_killed_once_is_retried(original, fresh):
     once = (
         "if not os.path.exists('killed'): open('killed', 'w').close(); os.kill(os.getppid(), 9); os._exit(1)"

@@ -48,7 +48,10 @@ rule sweep:
     params:
         recipe=recipe,
     run:
-        workers.run(computing.sweeps, input, output, log, params.recipe, study.plugins(**wildcards))
+        # The limit is no param, since a change to it must not rerun a finished sweep.
+        limit = study.time_limit(wildcards.shard)
+        plugins = study.plugins(**wildcards)
+        workers.run(computing.sweeps, input, output, log, params.recipe, plugins, limit)
 
 
 rule tables:

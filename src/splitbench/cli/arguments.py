@@ -21,8 +21,9 @@ from splitbench.cli.parser import (
 )
 from splitbench.errors import InputError, unknown
 
-# This repeats the default in tuning/options.py, which takes too long to import for --help.
+# These repeat the defaults in tuning/options.py and experiment/isolation.py, which --help should not import.
 CERTIFIED = 4
+TIME_LIMIT = 3600
 
 _ABOUT = """\
 Published bound, true worst case, predicted rate and measured rate of proximal
@@ -165,6 +166,9 @@ def _sweep_arguments(parser: Parser) -> None:
         help=f"runs of each method to certify, or all; default: {CERTIFIED}",
     )
     parser.add_argument("--tolerance", type=number, metavar="E", help="relative; default: 1e-12")
+    parser.add_argument(
+        "--time-limit", type=number, metavar="SECONDS", help=f"for each method, or inf; default: {TIME_LIMIT}"
+    )
     parser.add_argument("--out", type=path, required=True, metavar="DIR", help="gets tables/ and figures/")
 
 

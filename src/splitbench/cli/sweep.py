@@ -1,24 +1,28 @@
 """`splitbench sweep`, which runs the methods at many steps on one problem.
 
-It saves the tables and the figures, and prints a row for each method and then a recommendation.
+It saves the tables as each method finishes, and the figures at the end. It then prints a row for each method,
+and a recommendation.
 """
 
 import math
+import time
 from argparse import Namespace
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import pandas as pd
 
-from splitbench import api
+from splitbench.api.pairs import Sweeps
 from splitbench.cli import terminal
 from splitbench.cli.instance import naming_users_files, problem_from
 from splitbench.cli.parser import by_name
 from splitbench.cli.recommendation import recommendation
-from splitbench.cli.sweep_folder import staged
+from splitbench.cli.sweep_folder import SweepFolder
 from splitbench.cli.terminal import number, rate
 from splitbench.errors import InputError
+from splitbench.experiment import isolation
 from splitbench.storage.study import Study
+from splitbench.tuning.options import SweepOptions, checked_options
 
 # We print at most this many of the runs that failed or that violated a guarantee.
 SHOWN_FAULTS = 10
@@ -33,17 +37,19 @@ LEGEND = (
 
 def run(arguments: Namespace, out: TextIO) -> int:
     options = _options(arguments)
-    problem = problem_from(arguments)
+    sweeps = Sweeps(problem_from(arguments), arguments.methods, options)
     folder = Path(arguments.out)
-    with staged(folder) as scratch:
-        with naming_users_files(arguments.family), terminal.progress("sweep", "methods") as progress:
-            study = api.run_study(problem, arguments.methods, progress=progress, **options)
-        study.save(scratch)
-        _draw_figures(study, scratch / "figures")
+    with SweepFolder(folder) as results:
+        with naming_users_files(arguments.family):
+            _run_sweeps(sweeps, _time_limit(arguments), results)
+        study = sweeps.study()
+        with results.replaced() as scratch:
+            study.save(scratch)
+            _draw_figures(study, scratch / "figures")
 
     print(_summary(study.runs), file=out)
     print(f"\nTables are in {folder / 'tables'}, and figures in {folder / 'figures'}.", file=out)
-    print(f"\n{recommendation(study, searched='steps' not in options)}", file=out, flush=True)
+    print(f"\n{recommendation(study, searched=options.searches)}", file=out, flush=True)
 
     faults = study.faults()
     for fault in faults[:SHOWN_FAULTS]:
@@ -53,11 +59,11 @@ def run(arguments: Namespace, out: TextIO) -> int:
     return 1 if faults else 0
 
 
-def _options(arguments: Namespace) -> dict[str, Any]:
-    """Return the keywords for `run_study`. A flag that was not given is left to the default there."""
+def _options(arguments: Namespace) -> SweepOptions:
+    """Return the options of the sweep. A flag that was not given keeps its default."""
     if arguments.steps and arguments.count is not None:
         raise InputError("give either --steps or --count, not both")
-    options = {
+    flags = {
         "steps": arguments.steps or arguments.count,
         "max_iterations": arguments.max_iterations,
         "tolerance": arguments.tolerance,
@@ -65,13 +71,40 @@ def _options(arguments: Namespace) -> dict[str, Any]:
         "parameters": by_name(arguments.param),
         "certify": arguments.certify,
     }
-    return {key: value for key, value in options.items() if value is not None}
+    given = {key: value for key, value in flags.items() if value is not None}
+    return checked_options(**(SweepOptions().settings() | given))
+
+
+def _time_limit(arguments: Namespace) -> float | None:
+    if arguments.time_limit is None and isolation.can_isolate():
+        return isolation.DEFAULT_TIME_LIMIT
+    return arguments.time_limit
+
+
+def _run_sweeps(sweeps: Sweeps, time_limit: float | None, results: SweepFolder) -> None:
+    """Run the methods. As each finishes, save what there is so far, and then show the progress."""
+    started = time.monotonic()
+    total = len(sweeps.pairs)
+    terminal.say_in_log("making the problem and its reference")
+    with terminal.progress("sweep", "methods") as draw_bar:
+
+        def keep_and_show() -> None:
+            if sweeps.tables.rows["runs"] or sweeps.tables.rows["failures"]:
+                results.keep(sweeps.study())
+            draw_bar(sweeps.done, total)
+            line = f"{sweeps.done} of {total} methods are done after {time.monotonic() - started:.0f} s"
+            if sweeps.unfinished:
+                line += f"; running {sweeps.unfinished[0]}"
+            terminal.say_in_log(line)
+
+        sweeps.run(time_limit, keep_and_show)
 
 
 def _draw_figures(study: Study, folder: Path) -> None:
     from splitbench import figures
 
     folder.mkdir(exist_ok=True)
+    terminal.say_in_log("drawing the figures")
     with terminal.progress("figures", "parts") as progress:
         for done, part in enumerate(figures.PARTS):
             progress(done, len(figures.PARTS))

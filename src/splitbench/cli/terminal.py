@@ -7,6 +7,7 @@ user's own file prints go to stderr.
 import json
 import logging
 import math
+import os
 import shutil
 import sys
 import textwrap
@@ -26,6 +27,13 @@ COLUMN_PADDING = 4
 
 _ERASE_LINE = "\r\x1b[K"
 
+# A process that is forked while a thread draws the bar would find stderr locked for ever. So a fork waits.
+_drawing = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_drawing.acquire, after_in_parent=_drawing.release, after_in_child=_drawing.release
+    )
+
 
 def say(message: str) -> None:
     """Print a message on stderr."""
@@ -34,6 +42,12 @@ def say(message: str) -> None:
         # A progress bar may stand on this line. It draws itself again at its next update.
         line = _ERASE_LINE + line
     print(line, file=sys.stderr, flush=True)
+
+
+def say_in_log(message: str) -> None:
+    """Print a message unless stderr is a terminal, where a progress bar says the same."""
+    if not sys.stderr.isatty():
+        say(message)
 
 
 class _MessageHandler(logging.Handler):
@@ -85,7 +99,8 @@ def progress(title: str, unit: str) -> Iterator[Callable[[int, int], None]]:
 
         def keep_the_clock_running() -> None:
             while not finished.wait(0.5):
-                bar.refresh()
+                with _drawing:
+                    bar.refresh()
 
         # Without this thread, the elapsed time would stand still during one long piece of work.
         clock = threading.Thread(target=keep_the_clock_running, daemon=True)

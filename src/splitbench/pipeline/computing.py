@@ -1,13 +1,14 @@
 """The three jobs that compute: the data of a shard's instances, their references, and one method's sweeps.
 
 Each job says what to compute for one instance, and `_ShardJob` does that for every instance of the shard.
-An instance that raises an exception or crashes gets a row in the table `failures`, and is left out of the
-later stages. The arguments of each job are its input files, its output file, its recipe, and the files of its
-family and its method.
+An instance that raises an exception, crashes or runs past the time limit gets a row in the table `failures`,
+and is left out of the later stages. The arguments of each job are its input files, its output file, its
+recipe, and the files of its family and its method.
 """
 
 import fcntl
 import logging
+import math
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -21,12 +22,13 @@ from typing import Any, NamedTuple
 
 from splitbench import registry
 from splitbench.errors import InputError
+from splitbench.experiment import isolation
 from splitbench.experiment.names import problem_names
 from splitbench.experiment.sweeping import describe, pictures, sweep_method
 from splitbench.experiment.tables import COLUMNS, Tables
 from splitbench.model.family import Instance
 from splitbench.model.solution import Reference
-from splitbench.pipeline import fingerprints, isolation
+from splitbench.pipeline import fingerprints
 from splitbench.pipeline.shards import Recipe, ShardFile, write_shard_file
 from splitbench.storage import cells, provenance
 from splitbench.storage.archive import check_storable, write_archive
@@ -73,8 +75,10 @@ def references(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins:
     _ShardJob(solve, recipe, plugins, earlier=inputs, failure_prefix="no reference: ").write(*outputs)
 
 
-def sweeps(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins: list[Path]) -> None:
-    """Run one method at all its steps on each instance."""
+def sweeps(
+    inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins: list[Path], time_limit: float = math.inf
+) -> None:
+    """Run one method at all its steps on each instance, for at most `time_limit` seconds on each."""
     _, method_file = plugins
 
     def sweep(instance: Instance) -> Content:
@@ -85,7 +89,7 @@ def sweeps(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins: lis
     _load_kernels()
     for module in _IMPORTED_BY_SWEEPS:
         import_module(module)
-    _ShardJob(sweep, recipe, plugins, earlier=inputs).write(*outputs)
+    _ShardJob(sweep, recipe, plugins, earlier=inputs, time_limit=time_limit).write(*outputs)
 
 
 class _Listed(NamedTuple):
@@ -105,6 +109,7 @@ class _ShardJob:
         plugins: the family's file, and then the method's, if the job has one.
         earlier: the shard's files of data and of references, as far as this stage comes after them.
         failure_prefix: begins the message of a failure.
+        time_limit: the seconds that `compute` may take on one instance.
     """
 
     def __init__(
@@ -114,12 +119,14 @@ class _ShardJob:
         plugins: list[Path],
         earlier: list[Path],
         failure_prefix: str = "",
+        time_limit: float = math.inf,
     ) -> None:
         self.compute = compute
         self.recipe = recipe
         self.plugins = plugins
         self.earlier = [ShardFile(path) for path in earlier]
         self.failure_prefix = failure_prefix
+        self.time_limit = time_limit
         first_recipe = self.earlier[0].recipe if self.earlier else recipe
         self.listed = [_Listed(*instance) for instance in first_recipe["instances"]]
         self.files: dict[int, Path] = {}
@@ -135,7 +142,7 @@ class _ShardJob:
                 for position in range(len(self.listed))
                 if position not in failed_earlier
             }
-            isolation.run_tasks(self.files, self._run, self._record_crash)
+            isolation.run_tasks(self.files, self._run, self._record_failure, self.time_limit)
             write_shard_file(output, self.recipe, self.files)
 
     def _run(self, position: int) -> None:
@@ -143,7 +150,9 @@ class _ShardJob:
         print(listed.name, flush=True)
         with _collected_warnings() as warnings:
             try:
-                content = self.compute(self._instance(position))
+                instance = self._instance(position)
+                isolation.start_clock(self.files[position])
+                content = self.compute(instance)
             except Exception as error:
                 traceback.print_exc()
                 content = self._failure(position, registry.describe_error(error))
@@ -151,7 +160,7 @@ class _ShardJob:
         messages = [_without_folders(warning.getMessage(), data_file) for warning in warnings]
         self._store(position, content | {"warnings": messages})
 
-    def _record_crash(self, position: int, cause: str) -> None:
+    def _record_failure(self, position: int, cause: str) -> None:
         self._store(position, self._failure(position, cause))
 
     def _instance(self, position: int) -> Instance:

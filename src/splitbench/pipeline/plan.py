@@ -87,6 +87,10 @@ class Plan:
             files.append(self.config.methods[method])
         return files
 
+    def time_limit(self, shard: str) -> float:
+        """Return the seconds that one method may take on one of the shard's instances."""
+        return self.shards[shard][0].time_limit
+
     def recipe(self, shard: str, method: str | None = None) -> Recipe:
         """Return all that the shard's instances depend on, or else one method's sweeps of them."""
         specs = self.shards[shard]

@@ -22,8 +22,8 @@ from pathlib import Path
 from typing import Any
 
 from splitbench.errors import InputError
+from splitbench.experiment.isolation import describe_exit
 from splitbench.pipeline import checksums, fingerprints
-from splitbench.pipeline.isolation import describe_exit
 
 IDLE_SECONDS = 30  # A worker ends after this long without a job.
 WATCH_SECONDS = 0.1  # During a job, a worker looks this often whether Snakemake still lives.

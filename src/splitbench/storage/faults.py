@@ -13,6 +13,11 @@ def describe_violation(run: Row) -> str:
     return f"violated: {run['method']} on {where}: {run['note']}"
 
 
+def describe_incomplete(methods: list[str]) -> str:
+    """Return a line on the methods that a sweep lacks because it was stopped, or is still running."""
+    return f"incomplete: the sweep has not finished {', '.join(methods)}"
+
+
 def describe_failure(failure: Row) -> str:
     """Return a line on a row of `failures`. It has no method if the instance itself could not be made."""
     where = f"instance {failure['instance']!r}"

@@ -18,6 +18,9 @@ PROVENANCE = "provenance.json"
 ESTIMATES = "estimates.npz"
 FIGURES = "figures.json"  # It holds the title and the caption of each figure.
 
+# While a sweep replaces the files of a folder, this folder within it holds a whole copy of the new ones.
+PENDING = ".pending"
+
 TABLES = ("instances", *COLUMNS)
 CONTENTS = (*(f"tables/{table}.csv" for table in TABLES), ESTIMATES)
 
@@ -49,6 +52,8 @@ def study_folder(given: str | os.PathLike[str]) -> Path:
     folder = Path(given)
     if folder.name == "tables" and not (folder / MANIFEST).exists():
         folder = folder.parent
+    if (folder / PENDING / MANIFEST).exists():
+        return folder / PENDING
     if not (folder / MANIFEST).exists():
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{given}: not a finished study, as {cause}; run snakemake first")

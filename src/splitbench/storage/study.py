@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -16,7 +17,7 @@ from splitbench.experiment.ranking import ranking
 from splitbench.experiment.tables import COLUMNS, Row, Tables
 from splitbench.storage import cells
 from splitbench.storage.archive import Archive, write_archive
-from splitbench.storage.faults import describe_failure, describe_violation
+from splitbench.storage.faults import describe_failure, describe_incomplete, describe_violation
 from splitbench.storage.files import FORMAT, checksum, read_json, write_bytes
 from splitbench.storage.frames import frame_bytes, read_frame
 from splitbench.storage.manifest import (
@@ -28,6 +29,8 @@ from splitbench.storage.manifest import (
     study_folder,
     write_manifest,
 )
+
+log = logging.getLogger("splitbench")
 
 Estimates = Mapping[tuple[str, str, str, int], Array]
 
@@ -60,7 +63,7 @@ class Study:
         timings: the time of each run.
         names: the printed names that users' files set.
         skipped: the methods that do not apply.
-        failures: what raised an exception or crashed.
+        failures: what raised an exception, crashed or passed the time limit.
         estimates: signals and images, by (instance, splitting, method, iteration).
         provenance: what the study was computed with.
 
@@ -83,7 +86,7 @@ class Study:
     names = _table("names", "The printed names that users' files set.")
     timings = _table("timings", "The time of each run. No other table holds one.")
     skipped = _table("skipped", "Each method that does not apply to a splitting, with the reason.")
-    failures = _table("failures", "What raised an exception or crashed. Empty when all went well.")
+    failures = _table("failures", "What raised an exception, crashed or passed the time limit.")
 
     def __init__(
         self,
@@ -123,10 +126,12 @@ class Study:
         return cls(texts.__getitem__, lambda: tables.estimates, provenance or {})
 
     def faults(self) -> list[str]:
-        """Return a line on each run that violates a guarantee, and then on each failure."""
+        """Return a line on each run that violates a guarantee, on each failure, and on any method not run."""
         violated = self.runs[self.runs["verdict"] == "violated"]
         violations = [describe_violation(run) for run in violated.to_dict("records")]
         failures = [describe_failure(row) for row in self.failures.to_dict("records")]
+        if self.provenance.get("incomplete"):
+            failures.append(describe_incomplete(self.provenance["incomplete"]))
         return violations + failures
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -136,15 +141,24 @@ class Study:
             folder: where to write. It is made if need be.
         """
         folder = Path(folder)
-        texts = {name: frame_bytes(name, getattr(self, name)) for name in TABLES}
+        texts = {name: self._text_of(name) for name in TABLES}
         write_archive(folder / ESTIMATES, self.estimates.items())
         for name, text in texts.items():
             write_bytes(folder / "tables" / f"{name}.csv", text)
         write_manifest(folder, self.provenance)
 
+    def _text_of(self, table: str) -> bytes:
+        """Return a table as CSV. One that is in memory as text, and that nobody has read, is not parsed."""
+        was_read = table in vars(self)
+        if not was_read and self._version == FORMAT:
+            source = self._source(table)
+            if isinstance(source, bytes):
+                return source
+        return frame_bytes(table, getattr(self, table))
+
 
 def load_study(folder: str | os.PathLike[str] = "results", *, check: bool = True) -> Study:
-    """Open the study in a folder.
+    """Open the study in a folder. A sweep that was stopped opens with a warning that it is incomplete.
 
     Args:
         folder: the results or a snapshot, in any released format.
@@ -160,7 +174,10 @@ def load_study(folder: str | os.PathLike[str] = "results", *, check: bool = True
         True
     """
     stored = _StoredStudy(study_folder(folder), check)
-    return Study(stored.table, stored.estimates, stored.provenance(), stored.version)
+    provenance = stored.provenance()
+    if provenance.get("incomplete"):
+        log.warning("%s is %s", folder, describe_incomplete(provenance["incomplete"]))
+    return Study(stored.table, stored.estimates, provenance, stored.version)
 
 
 class _StoredStudy:

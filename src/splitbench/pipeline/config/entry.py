@@ -93,7 +93,9 @@ class Entry(Section):
 
     def to_plain_values(self) -> dict[str, Any]:
         """Return the entry as a config would state it, without its empty keys."""
-        values = dict(self) | {"family": self.family.name, "overrides": self.overrides.given()}
+        overrides = self.overrides.given()
+        overrides.pop("time_limit", None)  # A finished study does not depend on it.
+        values = dict(self) | {"family": self.family.name, "overrides": overrides}
         return {key: value for key, value in values.items() if value}
 
     @classmethod

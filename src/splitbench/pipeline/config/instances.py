@@ -42,6 +42,7 @@ def expand_entry(
                 seed=seed,
                 methods=settings.methods,
                 settings=settings.sweep_options(),
+                time_limit=settings.time_limit,
                 data=data_file,
             )
 

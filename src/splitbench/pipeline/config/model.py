@@ -24,6 +24,7 @@ class Spec:
         seed: the seed of its random data.
         methods: the names of the methods to run, sorted.
         settings: the arguments of `SweepOptions`.
+        time_limit: the seconds that one method may take on it.
         data: the file that it reads, if any.
     """
 
@@ -34,6 +35,7 @@ class Spec:
     seed: int
     methods: list[str]
     settings: dict[str, Any]
+    time_limit: float
     data: str | None = None
 
 
@@ -45,7 +47,7 @@ class Config:
         output: the folder of the results.
         instances_per_job: the most instances of an entry that one job handles.
         instances: every instance, in the order of the config.
-        resolved: a config with the same meaning, in which every setting is written out.
+        resolved: a config with the same results, in which every setting that affects them is written out.
         methods: the file of each method that the study uses, by its name.
         kinds: the class of each of these methods.
         families: the file of each family that the study uses.

@@ -12,6 +12,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PlainValidator,
     StrictFloat,
     StrictInt,
     TypeAdapter,
@@ -20,6 +21,7 @@ from pydantic import (
 )
 
 from splitbench.errors import InputError
+from splitbench.experiment.isolation import DEFAULT_TIME_LIMIT, checked_time_limit
 from splitbench.pipeline.config.model import FORMAT
 from splitbench.pipeline.config.section import (
     NestedError,
@@ -118,9 +120,14 @@ class Settings(Section):
         DEFAULT_SWEEP["certify"],
         description="How many runs of each method on each splitting get a certified rate, or `all`.",
     )
+    time_limit: Annotated[float, PlainValidator(checked_time_limit)] = Field(
+        DEFAULT_TIME_LIMIT,
+        description="The seconds for one method on one instance, or `inf`. "
+        "Past it, that sweep becomes a row of `failures.csv`.",
+    )
 
     def sweep_options(self) -> dict[str, Any]:
-        """Return the arguments of `SweepOptions`, which are all settings but the methods."""
+        """Return the arguments of `SweepOptions`: all settings but the methods and the time limit."""
         return {key: getattr(self, key) for key in DEFAULT_SWEEP}
 
     @field_validator("max_iterations", "tolerance", "relaxations", "certify")
