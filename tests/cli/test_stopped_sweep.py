@@ -69,6 +69,7 @@ def test_a_stopped_sweep_keeps_the_finished_methods_and_says_what_it_lacks(cli, 
     assert list(study.runs.method) == ["fbs"]
     assert study.faults() == ["incomplete: the sweep has not finished forever"]
     assert "o is incomplete" in caplog.text
+    cli("publish o").assert_refused("was stopped")
     if sys.platform == "linux":
         wait_until(lambda: is_unlocked("lock"))  # The endless method has died with the sweep.
 

@@ -19,6 +19,7 @@ from splitbench import registry
 from splitbench.api.lookup import method_of, users_files
 from splitbench.api.problem import Problem, instance_of
 from splitbench.api.solving import MethodLike
+from splitbench.arrays import Array
 from splitbench.errors import InputError
 from splitbench.experiment import isolation
 from splitbench.experiment.calls import Call, call_in_child
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from splitbench.storage.study import Study
 
 log = logging.getLogger("splitbench")
+
+Pictures = dict[tuple[str, str, str, int], Array]
 
 
 class Sweeps:
@@ -92,7 +95,7 @@ class Sweeps:
 
         tables = Tables()
         tables.extend(self.tables)
-        pictures_of_instances = {}
+        pictures_of_instances: Pictures = {}
         for description in self._descriptions:
             tables.rows["names"] += description.names
             pictures_of_instances |= description.pictures
@@ -130,7 +133,7 @@ class _Description(NamedTuple):
 
     row: Row
     names: list[Row]
-    pictures: dict[tuple[str, str, str, int], Any]
+    pictures: Pictures
 
 
 def _describe(instance: Instance, start_clock: Callable[[], None]) -> _Description:

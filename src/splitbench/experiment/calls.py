@@ -47,7 +47,7 @@ def call_in_child(calls: Sequence[Call], time_limit: float, receive: Callable[[l
             _store(calls[task].on_failure(cause), files[task])
 
         def load(tasks: list[int]) -> None:
-            results = []
+            results: list[Any] = []
             for task in tasks:
                 outcome = pickle.loads(files[task].read_bytes())
                 files[task].unlink()

@@ -23,7 +23,7 @@ STAGES = {
 
 def library(stage: str) -> str:
     """Return a hash of the library, the packages and the Python version, as far as the stage uses them."""
-    packages = provenance.NUMERICAL_PACKAGES + provenance.READING_PACKAGES
+    packages = [*provenance.NUMERICAL_PACKAGES, *provenance.READING_PACKAGES]
     if stage != "sweep":
         packages += provenance.PRESENTING_PACKAGES
     code = provenance.library_hash(without=_USED_BY_NO_STAGE + STAGES[stage])

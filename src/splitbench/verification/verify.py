@@ -43,9 +43,12 @@ def verify(results: Folder = "results", against: Folder | None = None, *, exact:
 def publish(results: Folder = "results", to: Folder = PUBLISHED) -> list[Path]:
     """Write the study's tables, main figures and provenance as a snapshot, and return its files."""
     folder = study_folder(results)
-    failures = len(load_study(folder).failures)
+    study = load_study(folder)
+    failures = len(study.failures)
     if failures:
         raise InputError(f"{folder}: the study is incomplete, with {failures} rows in failures.csv")
+    if study.provenance.get("incomplete"):
+        raise InputError(f"{folder}: the sweep was stopped before all its methods had finished")
     return write_snapshot(folder, Path(to))
 
 
