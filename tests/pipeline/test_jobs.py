@@ -9,9 +9,9 @@ import pytest
 
 from splitbench.errors import InputError
 from splitbench.figures import naming, render
-from splitbench.pipeline import computing, fingerprints, gathering
+from splitbench.pipeline import computing, gathering
 from splitbench.pipeline.plan import Plan
-from splitbench.storage import provenance
+from splitbench.storage import fingerprints, provenance
 from splitbench.storage.study import load_study
 from tests.conftest import ROOT
 from tests.pipeline.conftest import INSTANCES, METHOD, apart, configure, edit, tables, write

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+from splitbench import InputError
 from splitbench.storage import provenance
 from splitbench.storage.study import load_study
 from splitbench.verification.verify import publish, verify
@@ -90,6 +91,31 @@ def test_a_failed_job_prints_its_cause_and_its_log(fresh):
     printed = apart(command("results/cache/instances/own.zip"), code=1)
     assert "ended by signal 9" in printed
     assert "results/logs/instance/own.log" in printed
+
+
+@pytest.mark.parametrize("file", ["solvers/mine.py", "problems/own.py", "data.csv"])
+def test_results_that_are_older_than_a_file_are_neither_verified_nor_published(finished, file):
+    publish("results", "snapshot")
+    Path(file).touch()
+    assert verify("results", "snapshot").ok
+    write(file, Path(file).read_text() + "\n")
+    (objection,) = verify("results", "snapshot").objections
+    assert "older than the code" in objection and file in objection
+    with pytest.raises(InputError, match="older than the code"):
+        publish("results", "snapshot")
+    assert verify("snapshot", "snapshot").ok
+
+
+@pytest.mark.parametrize(("file", "is_stale"), [("engine/new.py", True), ("figures/new.py", False)])
+def test_results_are_older_than_the_library_only_if_its_computing_part_changed(
+    finished, file, is_stale, tmp_path, monkeypatch
+):
+    copy = shutil.copytree(
+        provenance.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    write(copy / file, "")
+    monkeypatch.setattr(provenance, "PACKAGE", copy)
+    assert verify("results", "results").ok != is_stale
 
 
 def test_nothing_reruns_after_a_touch_or_with_the_methods_in_another_order(finished):

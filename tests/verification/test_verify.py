@@ -13,6 +13,7 @@ from splitbench.errors import InputError
 from splitbench.storage.study import load_study
 from splitbench.verification import snapshot
 from splitbench.verification.verify import publish, verify
+from tests.invented import study
 
 
 def study_in(folder, **changes):
@@ -85,7 +86,7 @@ def test_the_one_number_that_moved_is_named(results, original, table, column, ed
     assert not comparison.ok
     assert line.startswith(f"{table}: lasso")
     assert f": {column} was " in line
-    assert any("has changed since it was written" in note for note in comparison.notes)
+    assert any("has changed since it was written" in line for line in comparison.objections)
 
 
 def test_a_best_step_may_move_only_to_one_that_was_as_good(results, original, tmp_path):
@@ -97,20 +98,38 @@ def test_a_best_step_may_move_only_to_one_that_was_as_good(results, original, tm
         change(
             folder, "runs", lambda rows: rows[0].update(local=runs.query("method == 'drs'")["local"].min())
         )
-    assert verify(results, tied).ok
+    assert verify(results, tied).moved == []
 
 
 @pytest.mark.parametrize("method", ["fbs_backtracking", "anderson", "adaptive_fbs"])
 def test_a_few_runs_of_an_adaptive_method_may_move_but_not_most(tmp_path, method):
+    def lengthen(rows):
+        for row in rows:
+            row["iterations"] = int(row["iterations"]) * 3 // 2
+
     problem = splitbench.Problem.from_family("lasso", {"m": 30, "n": 12})
     splitbench.run_study(problem, method, steps=9, certify=1).save(tmp_path / "old")
     new = shutil.copytree(tmp_path / "old", tmp_path / "new")
-    change(new, "runs", lambda rows: rows[-1].update(iterations=12345))
+    change(new, "runs", lambda rows: lengthen(rows[-1:]))
     comparison = verify(new, tmp_path / "old")
-    assert comparison.ok
-    assert "is 12345 (not counted" in comparison.notes[0]
-    change(new, "runs", lambda rows: [row.update(iterations=12345) for row in rows[-4:]])
+    assert comparison.moved == []
+    assert "(not counted" in comparison.notes[0]
+    change(new, "runs", lambda rows: lengthen(rows[-4:-1]))
     assert len(verify(new, tmp_path / "old").moved) == 4
+
+
+def test_a_failed_checksum_is_no_agreement_even_if_no_value_moved(results, original, capsys):
+    change(results, "traces", list.pop)
+    assert main(["verify", str(results), "--against", str(original)]) == 1
+    printed = capsys.readouterr().out
+    assert "traces.csv has changed since it was written" in printed and "agree" not in printed
+    assert not verify(original, results).ok
+
+
+def test_to_compare_no_run_is_no_agreement(tmp_path):
+    study([], [{"instance": "one", "family": "lasso"}]).save(tmp_path)
+    comparison = verify(tmp_path, tmp_path)
+    assert not comparison.ok and "no run in common" in comparison.objections[0]
 
 
 def test_a_missing_row_is_named_on_either_side(results, original):
@@ -123,7 +142,7 @@ def test_the_order_of_rows_and_the_times_do_not_count(results, original):
     change(results, "runs", list.reverse)
     change(results, "timings", lambda rows: rows[0].update(seconds=1e3))
     comparison = verify(results, original)
-    assert comparison.ok
+    assert comparison.moved == []
     assert comparison.compared > 20 * len(load_study(original).runs)
 
 

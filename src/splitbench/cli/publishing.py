@@ -17,10 +17,12 @@ def run(arguments: Namespace, out: TextIO) -> int:
     comparison = verify(arguments.results, arguments.against, exact=arguments.exact)
     for note in comparison.notes:
         terminal.say(note)
-    for line in comparison.moved:
+    for line in comparison.moved + comparison.objections:
         print(line, file=out)
-    if not comparison.ok:
+    if comparison.moved:
         outcome = f"{len(comparison.moved):,} difference(s)"
+    elif comparison.objections:
+        outcome = "not verified, for the reason above"
     elif arguments.exact:
         outcome = "all are identical"
     else:

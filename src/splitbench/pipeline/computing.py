@@ -28,9 +28,8 @@ from splitbench.experiment.sweeping import describe, pictures, sweep_method
 from splitbench.experiment.tables import COLUMNS, Tables
 from splitbench.model.family import Instance
 from splitbench.model.solution import Reference
-from splitbench.pipeline import fingerprints
 from splitbench.pipeline.shards import Recipe, ShardFile, write_shard_file
-from splitbench.storage import cells, provenance
+from splitbench.storage import cells, fingerprints, provenance
 from splitbench.storage.archive import check_storable, write_archive
 from splitbench.storage.files import checksum
 from splitbench.storage.privacy import public_text, public_value

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple, NoReturn
 
 from splitbench.errors import InputError
 from splitbench.model.parameters import given_for
-from splitbench.pipeline import fingerprints
 from splitbench.pipeline.config.merging import study_config
 from splitbench.pipeline.config.model import Spec
 from splitbench.pipeline.shards import Recipe
 from splitbench.registry import short_path
+from splitbench.storage import fingerprints
 from splitbench.storage.files import checksum, digest
 from splitbench.storage.manifest import is_snapshot
 from splitbench.storage.privacy import public_value

@@ -23,7 +23,8 @@ from typing import Any
 
 from splitbench.errors import InputError
 from splitbench.experiment.isolation import describe_exit
-from splitbench.pipeline import checksums, fingerprints
+from splitbench.pipeline import checksums
+from splitbench.storage import fingerprints
 
 IDLE_SECONDS = 30  # A worker ends after this long without a job.
 WATCH_SECONDS = 0.1  # During a job, a worker looks this often whether Snakemake still lives.

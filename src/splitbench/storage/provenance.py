@@ -34,6 +34,10 @@ NUMERICAL_PACKAGES = (
 PRESENTING_PACKAGES = ("pandas", "matplotlib", "pillow", "jinja2")
 READING_PACKAGES = ("pydantic", "highspy", "openpyxl", "tifffile", "imagecodecs", "charset-normalizer")
 
+# These parts of the library affect no result, and these affect none of the tables.
+PARTS_WITHOUT_RESULTS = ("__main__", "cli", "scaffold", "verification")
+PRESENTING_PARTS = ("summary", "figures", "report")
+
 # An uncommitted change to one of these marks a checkout as modified.
 _CODE = ("src", "solvers", "problems", "workflow", "Snakefile", "pyproject.toml", "requirements.lock")
 
@@ -86,7 +90,12 @@ def environment() -> dict[str, Any]:
     packages = (*NUMERICAL_PACKAGES, *PRESENTING_PACKAGES, *READING_PACKAGES, "snakemake")
     extensions = ", ".join(_vector_extensions()) or "baseline"
     return {
-        "code": {"version": _version("splitbench"), **_revision(), "sha256": library_hash()},
+        "code": {
+            "version": _version("splitbench"),
+            **_revision(),
+            "sha256": library_hash(),
+            "computing": computing_hash(),
+        },
         "python": platform.python_version(),
         "packages": versions(packages),
         "blas": _blas_libraries(),
@@ -113,6 +122,11 @@ def library_hash(without: Iterable[str] = ()) -> str:
             if not (is_skipped or is_editors_file):
                 checksums[relative.as_posix()] = checksum(path)
     return digest(checksums)
+
+
+def computing_hash() -> str:
+    """Return a hash of those files of the library that the tables depend on."""
+    return library_hash(without=PARTS_WITHOUT_RESULTS + PRESENTING_PARTS)
 
 
 def _version(package: str) -> str | None:

@@ -7,7 +7,8 @@ turn on those digits. So there are two comparisons:
   no result.
 - `comparison` allows what rounding can do. It pairs the rows of the two studies (`pairing`), holds each
   column to its tolerance (`columns`, `tolerances`), and excuses the few results that rounding can move far
-  (`chance`, `searches`).
+  (`chance`, `searches`). It also tests that the small moves have no common direction (`drift`).
 
-`verify` has the two commands, and `snapshot` writes the files that `publish` keeps.
+`verify` has the two commands. Neither accepts results that are older than the code (`staleness`). `snapshot`
+writes the files that `publish` keeps.
 """

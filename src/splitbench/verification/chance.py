@@ -1,13 +1,15 @@
 """Excuse the few values that rounding can move beyond their tolerance.
 
-Some results hang on a comparison that rounding can tip, and then they move far:
+Some results hang on a comparison that rounding can tip, and then they move further than others:
 
 - In a line search, a step that is too long lets rounding errors grow until a trial is rejected. Rounding
   decides when that happens, and the run differs from there on. So it is with any step that adapts.
 - The window of a fit may end elsewhere, or the semidefinite solver may stall.
 - A pilot run chooses its step by comparing counts.
 
-Such moves are excused only while they are few, since a real change moves most rows.
+Such moves are excused only while they are few, since a real change moves most rows. An adaptive run's counts
+may also move only by a limited factor, and it may never go from converging to diverging. The one exception is
+a chaotic method, such as Anderson acceleration, which shows itself by counts that scatter both ways.
 """
 
 import numpy as np
@@ -18,11 +20,15 @@ from splitbench.verification import tolerances
 from splitbench.verification.columns import CRITERIA
 from splitbench.verification.pairing import Mask, PairedRows, keys_of
 
+_COUNTS = {
+    *("iterations", "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target"),
+    *("published_iterations", "tight_iterations", "fastest_iterations"),
+}
 # The columns that follow from the course of a run. Its constants, factors and verdict are never excused.
 _MEASURED_COLUMNS = {
-    *("status", "iterations", "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target"),
-    *("measured", "measured_error", "worst_step", "identified", "worst_ratio"),
-    *("published_iterations", "tight_iterations", "fastest_iterations", "cost", "at_edge", *CRITERIA),
+    *_COUNTS,
+    *CRITERIA,
+    *("status", "measured", "measured_error", "worst_step", "identified", "worst_ratio", "cost", "at_edge"),
 }
 _JUMPING_COLUMNS = ("measured_error", "certified")
 
@@ -36,7 +42,7 @@ def excused_moves(table: str, rows: PairedRows, column: str, moved: Mask, old_ru
         are_few = moved.sum() <= max(tolerances.PILOT_ROWS * len(rows), 1)
         return moved if are_few else excused
     if column in _MEASURED_COLUMNS:
-        excused = _excused_as_adaptive(rows, moved, old_runs)
+        excused = _excused_as_adaptive(rows, column, moved, old_runs)
     if column in _JUMPING_COLUMNS:
         others = moved & ~excused
         if others.sum() <= tolerances.JUMPING_ROWS * rows.old[column].count():
@@ -55,12 +61,30 @@ def adaptive_methods(runs: pd.DataFrame) -> pd.MultiIndex:
     return keys_of(runs[searches_a_line | runs["method"].isin(known_to_adapt)])
 
 
-def _excused_as_adaptive(rows: PairedRows, moved: Mask, old_runs: pd.DataFrame) -> Mask:
-    """Return the moves of each adaptive method that has few of them."""
+def _excused_as_adaptive(rows: PairedRows, column: str, moved: Mask, old_runs: pd.DataFrame) -> Mask:
+    """Return the moves of each adaptive method that has few of them, if they are of a plausible size."""
     excused = np.zeros(len(rows), bool)
     adaptive = keys_of(rows.old).isin(adaptive_methods(old_runs))
     for method in rows.old["method"][adaptive].unique():
         of_method = adaptive & (rows.old["method"] == method).to_numpy()
         if moved[of_method].mean() <= tolerances.ADAPTIVE_ROWS:
-            excused |= of_method & moved
+            excused |= of_method & moved & ~_is_implausible(rows, column, of_method)
     return excused
+
+
+def _is_implausible(rows: PairedRows, column: str, of_method: Mask) -> Mask:
+    """Return the moves that are too large for rounding, even in an adaptive method."""
+    if column == "status":
+        pairs = zip(rows.new[column], rows.old[column], strict=True)
+        return np.array([set(pair) == {"converged", "diverged"} for pair in pairs])
+    if column not in _COUNTS:
+        return np.zeros(len(rows), bool)
+
+    # A target that is never reached counts as infinitely many iterations.
+    new, old = (np.nan_to_num(counts, nan=np.inf, posinf=np.inf) for counts in rows.numbers(column))
+    is_far = np.maximum(new / old, old / new) > tolerances.ADAPTIVE_FACTOR
+    scatter = min(np.sum(of_method & (new > old)), np.sum(of_method & (new < old)))
+    far_moves = np.sum(of_method & is_far)
+    if scatter >= tolerances.SCATTER_PER_FAR_MOVE * far_moves:
+        return np.zeros(len(rows), bool)
+    return is_far

@@ -56,12 +56,16 @@ def check_runs(rows: PairedRows, old_runs: pd.DataFrame) -> Iterator[Check]:
         yield Check(column, rows.moved(column, tolerances.CONSTANT))
     yield from _check_predicted_rates(rows)
 
-    # A run at a step beyond the range that neither converges nor diverges may wander chaotically.
-    orderly = (rows.old["in_range"] | (rows.old["status"] != "max_iterations")).to_numpy()
+    orderly = is_orderly(rows)
     yield from _check_measured_rates(rows, orderly)
     yield from _check_counts(rows, orderly)
     yield Check("status", rows.unequal("status") & ~_ends_near_the_limit(rows))
     yield Check("verdict", rows.unequal("verdict") & ~_straddles_attained(rows))
+
+
+def is_orderly(runs: PairedRows) -> Mask:
+    """Leave out the runs beyond the step range that neither converge nor diverge, as they may wander."""
+    return (runs.old["in_range"] | (runs.old["status"] != "max_iterations")).to_numpy()
 
 
 def check_guarantees(rows: PairedRows, old_runs: pd.DataFrame) -> Iterator[Check]:

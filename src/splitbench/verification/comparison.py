@@ -9,13 +9,16 @@ from splitbench.storage.study import Study
 from splitbench.verification.chance import excused_moves
 from splitbench.verification.columns import CHECKS
 from splitbench.verification.differences import Comparison, describe_moves, describe_unpaired
+from splitbench.verification.drift import COUNTS_OF_WHOLE_RUN, COUNTS_TO_TARGET, describe_drifts
 from splitbench.verification.pairing import KEYS, PairedRows, Pairing, pair_rows
+from splitbench.verification.renaming import with_present_names
 from splitbench.verification.searches import without_diverted_searches
 
 
 def compare(new: Study, old: Study) -> Comparison:
     """Compare the tables of a run with those of an earlier one, such as a snapshot."""
     comparison = Comparison()
+    old = with_present_names(old, new, comparison.notes)
     new, old = made_comparable(new, old, comparison.notes)
     new, old = without_diverted_searches(new, old, comparison)
     pairings = {table: _pair(table, new, old) for table in KEYS}
@@ -25,6 +28,9 @@ def compare(new: Study, old: Study) -> Comparison:
             comparison.moved += describe_unpaired(table, KEYS[table], pairing)
             if table in CHECKS:
                 _compare_cells(table, pairing.paired, old.runs, corrections, comparison)
+        # Format 1 ended its runs by another rule, so their lengths may all differ in one direction.
+        counts = COUNTS_TO_TARGET if corrections else COUNTS_TO_TARGET + COUNTS_OF_WHOLE_RUN
+        comparison.moved += describe_drifts(pairings["runs"].paired, counts, old.runs)
     return comparison
 
 

@@ -18,6 +18,7 @@ class Comparison:
         moved: a line on each value that moved, and on each row that only one study has.
         compared: the number of values that were compared.
         notes: what may explain a difference, but is none itself.
+        objections: a line on each reason why the comparison proves nothing, even if no value moved.
         corrected: the number of values that format 1 lacked, or measured in a way since corrected.
     """
 
@@ -25,10 +26,11 @@ class Comparison:
     compared: int = 0
     notes: list[str] = field(default_factory=list)
     corrected: int = 0
+    objections: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
-        return not self.moved
+        return not (self.moved or self.objections)
 
 
 def describe_unpaired(table: str, keys: Sequence[str], pairing: Pairing) -> list[str]:

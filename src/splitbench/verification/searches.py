@@ -46,11 +46,10 @@ def without_diverted_searches(new: Study, old: Study, comparison: Comparison) ->
     if not diverted:
         return new, old
 
-    # The counts of an adaptive method hang on rounding anyway, so its searches may end anywhere.
+    # The counts of an adaptive method hang on rounding anyway, so any number of its searches may be diverted.
     adaptive = set(adaptive_methods(old.runs))
-    judged = [search for search in diverted if search not in adaptive]
-    comparison.moved += _other_results(new, old, judged)
-    comparison.moved += _too_many_diverted(judged, shared)
+    comparison.moved += _other_results(new, old, diverted, adaptive)
+    comparison.moved += _too_many_diverted([search for search in diverted if search not in adaptive], shared)
     comparison.notes.append(
         f"{len(diverted):,} of {len(shared):,} searches found other steps, as rounding can make a few"
     )
@@ -81,7 +80,7 @@ def _same_runs(new_runs: list[_AddedRun], old_runs: list[_AddedRun]) -> bool:
     )
 
 
-def _other_results(new: Study, old: Study, diverted: list[Search]) -> list[str]:
+def _other_results(new: Study, old: Study, diverted: list[Search], adaptive: set[Search]) -> list[str]:
     """Return a line on each diverted search whose fewest iterations have moved."""
     new_fewest = _fewest_iterations(new)
     old_fewest = _fewest_iterations(old)
@@ -89,7 +88,10 @@ def _other_results(new: Study, old: Study, diverted: list[Search]) -> list[str]:
     for search in diverted:
         now = new_fewest[search]
         before = old_fewest[search]
-        if not np.isclose(now, before, rtol=tolerances.SEARCH_RESULT, atol=1, equal_nan=True):
+        agrees = np.isclose(now, before, rtol=tolerances.SEARCH_RESULT, atol=1, equal_nan=True)
+        if search in adaptive:
+            agrees |= before / tolerances.ADAPTIVE_FACTOR <= now <= before * tolerances.ADAPTIVE_FACTOR
+        if not agrees:
             lines.append(f"runs: {', '.join(search)}: the fewest iterations were {before:g}, are {now:g}")
     return lines
 

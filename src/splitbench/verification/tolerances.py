@@ -52,6 +52,24 @@ WORST_RATIO_FLOOR = 1e-9
 WORST_STEP_FLOOR = 2e-7
 NEUTRAL_RATE = 1 - 1e-9  # A local rate above this is 1 but for rounding, so that the run need not settle.
 
+# The sign test of `drift`.
+
+# A smaller relative change of a count has no say in the test. Changes below this can share a direction, as
+# all the runs of an instance share the rounding of its reference.
+LEAST_DRIFT = 0.005
+# The test fails at this many standard deviations, which is 13 runs that all moved one way. Chance gives
+# that once in 2,000 tests.
+DEVIATIONS = 3.5
+# Rounding hardly ever moves the counts to the target of a method that does not adapt. There, four runs do.
+STEADY_DEVIATIONS = 2
+
+# The size of an adaptive method's moves.
+
+# Rounding may change its counts by this factor. A move beyond it is called far.
+ADAPTIVE_FACTOR = 2
+# A chaotic method may have one far move for every so many of its counts that rose, and as many that fell.
+SCATTER_PER_FAR_MOVE = 2
+
 # The shares of rows that may move by chance. A real change to a method moves most of its rows, not a few.
 
 ADAPTIVE_ROWS = 0.25  # This is a share of one adaptive method's rows.

@@ -1,5 +1,6 @@
 """The two commands: `publish` keeps a snapshot of a study, and `verify` compares a run with one."""
 
+import lzma
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from splitbench.verification.comparison import compare
 from splitbench.verification.differences import Comparison
 from splitbench.verification.exact import compare_estimates, compare_table
 from splitbench.verification.snapshot import kept_rows, write_snapshot
+from splitbench.verification.staleness import changed_since
 
 PUBLISHED = "results/published"
 
@@ -34,8 +36,11 @@ def verify(results: Folder = "results", against: Folder | None = None, *, exact:
     old = load_study(old_folder, check=False)
     comparison = _compare_exactly(new, old, new_folder, old_folder) if exact else compare(new, old)
     for folder in dict.fromkeys([new_folder, old_folder]):
-        comparison.notes += _edited_files(folder)
-    if not comparison.ok:
+        comparison.objections += _edited_files(folder)
+    comparison.objections += _staleness(new_folder, new)
+    if new.runs.empty or old.runs.empty or not comparison.compared:
+        comparison.objections.append("the two have no run in common, so no result was compared")
+    if comparison.moved:
         comparison.notes += _possible_causes(new, old)
     return comparison
 
@@ -44,6 +49,9 @@ def publish(results: Folder = "results", to: Folder = PUBLISHED) -> list[Path]:
     """Write the study's tables, main figures and provenance as a snapshot, and return its files."""
     folder = study_folder(results)
     study = load_study(folder)
+    outdated = _staleness(folder, study)
+    if outdated:
+        raise InputError(outdated[0])
     failures = len(study.failures)
     if failures:
         raise InputError(f"{folder}: the study is incomplete, with {failures} rows in failures.csv")
@@ -88,9 +96,32 @@ def _contents(folder: Path) -> list[str]:
 
 
 def _edited_files(folder: Path) -> Iterator[str]:
+    """Yield a line on each file that fails its checksum, or that was unpacked and then edited."""
     for name, expected in read_json(folder / MANIFEST)["files"].items():
-        if (folder / name).is_file() and checksum(folder / name) != expected:
-            yield f"{folder / name} has changed since it was written"
+        file = folder / name
+        if not file.is_file():
+            yield f"{file} is missing"
+        elif checksum(file) != expected:
+            yield f"{file} has changed since it was written"
+        elif file.suffix == ".xz" and _differs_from_packed(file.with_suffix(""), file):
+            yield f"{file.with_suffix('')} has changed since it was unpacked"
+
+
+def _differs_from_packed(unpacked: Path, packed: Path) -> bool:
+    return unpacked.is_file() and unpacked.read_bytes() != lzma.decompress(packed.read_bytes())
+
+
+def _staleness(folder: Path, study: Study) -> list[str]:
+    """Return a line if the results are older than the code. A snapshot is a record, and cannot be too old."""
+    if is_snapshot(folder):
+        return []
+    changed = changed_since(folder, study.provenance)
+    if not changed:
+        return []
+    return [
+        f"{folder}: the results are older than the code or the data, as {', '.join(changed)} changed "
+        "after they were computed; run the study again"
+    ]
 
 
 def _possible_causes(new: Study, old: Study) -> Iterator[str]:

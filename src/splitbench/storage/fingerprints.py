@@ -11,11 +11,9 @@ from pathlib import Path
 from splitbench.storage import provenance
 from splitbench.storage.files import checksum, digest
 
-# These parts of the library affect no result.
-_USED_BY_NO_STAGE = ("__main__", "cli", "scaffold", "verification")
 # Each stage of the workflow, with the parts that only later stages use.
 STAGES = {
-    "sweep": ("summary", "figures", "report"),
+    "sweep": provenance.PRESENTING_PARTS,
     "figures": ("report",),
     "report": (),
 }
@@ -26,7 +24,7 @@ def library(stage: str) -> str:
     packages = [*provenance.NUMERICAL_PACKAGES, *provenance.READING_PACKAGES]
     if stage != "sweep":
         packages += provenance.PRESENTING_PACKAGES
-    code = provenance.library_hash(without=_USED_BY_NO_STAGE + STAGES[stage])
+    code = provenance.library_hash(without=provenance.PARTS_WITHOUT_RESULTS + STAGES[stage])
     return digest([code, provenance.versions(packages), sys.version_info[:2]])
 
 
