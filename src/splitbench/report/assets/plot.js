@@ -1,99 +1,138 @@
-// One sweep as an SVG plot of its rates against the step.
+// Draw one sweep as an SVG plot of its rates against the step.
 
 const MARGIN = { left: 64, right: 14, top: 10, bottom: 42 };
+const LAYERS = ["tight", "bound", "local", "certified", "measured"]; // Later ones are drawn on top.
 
-/** Iterations per digit of accuracy. There are none at a rate of 0, or of 1 and above. */
-const perDigit = (rate) => (rate > 0 && rate < 1 ? -1 / Math.log10(rate) : null);
-
-function shape(tag, attributes, text = "") {
-  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.textContent = text;
-  return made;
+/** Return the iterations per digit of accuracy. There are none at a rate of 0, or of 1 and above. */
+function perDigit(rate) {
+  return rate > 0 && rate < 1 ? -1 / Math.log10(rate) : null;
 }
 
-/** At most about `most` round values between two others. */
-function ticks(low, high, logarithmic, most) {
-  const series = (from, to) => Array.from({ length: to - from + 1 }, (_, index) => from + index);
-  if (logarithmic && high / low > 8) {
-    const powers = series(Math.floor(Math.log10(low)), Math.ceil(Math.log10(high)));
-    const within = (values) => values.filter((value) => value >= low && value <= high);
-    const fine = within(powers.flatMap((power) => [1, 2, 5].map((lead) => lead * 10 ** power)));
-    const coarse = within(powers.map((power) => 10 ** power));
-    const stride = Math.ceil(coarse.length / most);
-    return fine.length <= most || coarse.length < 2 ? fine : coarse.filter((_, index) => index % stride === 0);
-  }
-  const least = (high - low) / most;
-  const unit = [1, 2, 5, 10].map((lead) => lead * 10 ** Math.floor(Math.log10(least))).find((u) => u >= least);
-  return series(Math.ceil(low / unit), Math.floor(high / unit)).map((index) => index * unit);
+/** Return the height at which to draw a rate, or null to leave it out. */
+function plottedValue(rate, inDigits) {
+  if (inDigits) return perDigit(rate);
+  // An unstable fixed point would flatten the rest of the plot. The readout still gives its rate.
+  return rate !== null && rate <= 1 ? rate : null;
 }
 
-/** A scale that holds the values between two pixels, with a little room at each end. */
-function axis(values, logarithmic, from, to, most) {
-  const [warp, unwarp] = logarithmic ? [Math.log, Math.exp] : [Number, Number];
-  let low = warp(Math.min(...values));
-  let high = warp(Math.max(...values));
+function addShape(svg, tag, attributes, text = "") {
+  const shape = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
+  shape.textContent = text;
+  svg.append(shape);
+}
+
+function addLabel(svg, x, y, text, attributes = {}) {
+  addShape(svg, "text", { x, y, "text-anchor": "middle", ...attributes }, text);
+}
+
+function wholeNumbers(first, last) {
+  return Array.from({ length: last - first + 1 }, (_, index) => first + index);
+}
+
+/** Return at most about `most` multiples of a round number between low and high. */
+function linearTicks(low, high, most) {
+  const leastSpacing = (high - low) / most;
+  const decade = 10 ** Math.floor(Math.log10(leastSpacing));
+  const spacing = [1, 2, 5, 10].map((digit) => digit * decade).find((value) => value >= leastSpacing);
+  return wholeNumbers(Math.ceil(low / spacing), Math.floor(high / spacing)).map((index) => index * spacing);
+}
+
+/** Return ticks at 1, 2 and 5 times each power of ten, or at some of the powers if those are too many. */
+function logarithmicTicks(low, high, most) {
+  const exponents = wholeNumbers(Math.floor(Math.log10(low)), Math.ceil(Math.log10(high)));
+  const powers = exponents.map((exponent) => 10 ** exponent);
+  const isInside = (value) => value >= low && value <= high;
+  const fine = powers.flatMap((power) => [power, 2 * power, 5 * power]).filter(isInside);
+  const coarse = powers.filter(isInside);
+  if (fine.length <= most || coarse.length < 2) return fine;
+  const stride = Math.ceil(coarse.length / most);
+  return coarse.filter((_, index) => index % stride === 0);
+}
+
+/** Return an axis that holds the values between two pixels: its ticks, and `at`, which gives a value's pixel. */
+function makeAxis(values, logarithmic, firstPixel, lastPixel, mostTicks) {
+  const transform = logarithmic ? Math.log : Number;
+  const invert = logarithmic ? Math.exp : Number;
+  let low = transform(Math.min(...values));
+  let high = transform(Math.max(...values));
+
+  // Leave a little room at each end. If all the values are equal, their size sets the scale.
   const size = logarithmic ? 1 : Math.abs(high) || 1;
   const room = high - low > 1e-9 * size ? 0.04 * (high - low) : 0.05 * size;
-  [low, high] = [low - room, high + room];
+  low -= room;
+  high += room;
+
+  // An axis of much less than a decade has too few logarithmic ticks.
+  const ticks = logarithmic && invert(high) / invert(low) > 8 ? logarithmicTicks : linearTicks;
   return {
-    at: (value) => from + ((warp(value) - low) / (high - low)) * (to - from),
-    ticks: ticks(unwarp(low), unwarp(high), logarithmic, most),
+    at: (value) => firstPixel + ((transform(value) - low) / (high - low)) * (lastPixel - firstPixel),
+    ticks: ticks(invert(low), invert(high), mostTicks),
   };
 }
 
-/** Draw runs that are in order of their steps. Returns the horizontal position of each. */
+/** Shade the steps that lie beyond the method's range. */
+function shadeBeyondRange(svg, box, sweep, positions) {
+  const first = sweep.findIndex((run) => !run.in_range);
+  if (first < 0) return;
+  const x = first === 0 ? box.left : (positions[first - 1] + positions[first]) / 2;
+  const width = Math.max(box.right - x, 0);
+  addShape(svg, "rect", { class: "beyond", x, y: box.top, width, height: box.bottom - box.top });
+}
+
+/** Draw one kind of rate: measurements as circles, certified rates as dashes, and the others as lines. */
+function drawLayer(svg, name, positions, values, yAxis) {
+  const isPresent = (index) => (values[index] ?? null) !== null;
+  let path = "";
+  values.forEach((value, index) => {
+    if (!isPresent(index)) return;
+    const x = positions[index];
+    const y = yAxis.at(value);
+    if (name === "measured") addShape(svg, "circle", { class: name, cx: x, cy: y, r: 4 });
+    else if (name === "certified") path += `M${x - 7} ${y}h14`;
+    else if (isPresent(index - 1)) path += `L${x} ${y}`;
+    else if (isPresent(index + 1)) path += `M${x} ${y}`;
+    else path += `M${x - 9} ${y}h18`; // A lone point has no line to show it, so it gets a dash.
+  });
+  if (path) addShape(svg, "path", { class: name, d: path });
+}
+
+/** Draw runs that are in order of their steps, and return the horizontal position of each. */
 function plotSweep(svg, sweep, inDigits) {
   const { width, height } = svg.getBoundingClientRect();
-  const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
-  const add = (...parts) => svg.appendChild(shape(...parts));
-  const label = (x, y, text, more) => add("text", { x, y, "text-anchor": "middle", ...more }, text);
-  // An unstable fixed point would flatten the rest of the plot; the readout still gives its rate.
-  const level = (rate) => (inDigits ? perDigit(rate) : rate !== null && rate <= 1 ? rate : null);
-  const layers = ["tight", "bound", "local", "certified", "measured"];
-  const levels = layers.map((name) => [name, sweep.map((run) => level(run[name]))]);
-  const heights = levels.flatMap(([, values]) => values).filter((value) => value !== null);
+  const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
+  const middleX = (box.left + box.right) / 2;
+  const middleY = (box.top + box.bottom) / 2;
   const steps = sweep.map((run) => run.step);
-  const x = axis(steps, steps.at(-1) / steps[0] > 100, left, right, Math.max(width / 90, 4));
-  const places = steps.map(x.at);
+  const spansTwoDecades = steps.at(-1) / steps[0] > 100;
+  const xAxis = makeAxis(steps, spansTwoDecades, box.left, box.right, Math.max(width / 90, 4));
+  const positions = steps.map(xAxis.at);
 
   svg.replaceChildren();
-  const beyond = sweep.findIndex((run) => !run.in_range);
-  if (beyond >= 0) {
-    const edge = beyond ? (places[beyond - 1] + places[beyond]) / 2 : left;
-    add("rect", { class: "beyond", x: edge, y: top, width: Math.max(right - edge, 0), height: bottom - top });
+  shadeBeyondRange(svg, box, sweep, positions);
+  for (const tick of xAxis.ticks) {
+    addShape(svg, "path", { class: "grid", d: `M${xAxis.at(tick)} ${box.top}V${box.bottom + 4}` });
+    addLabel(svg, xAxis.at(tick), box.bottom + 18, formatNumber(tick, 10));
   }
-  for (const tick of x.ticks) {
-    add("path", { class: "grid", d: `M${x.at(tick)} ${top}V${bottom + 4}` });
-    label(x.at(tick), bottom + 18, formatNumber(tick, 10));
+  addLabel(svg, middleX, height - 6, "step τ");
+  addLabel(svg, -middleY, 12, inDigits ? "iterations per digit" : "rate", { transform: "rotate(-90)" });
+  const published = sweep.findIndex((run) => run.published);
+  if (published >= 0) {
+    addShape(svg, "path", { class: "published", d: `M${positions[published]} ${box.top}V${box.bottom}` });
   }
-  label((left + right) / 2, height - 6, "step τ");
-  label(-(top + bottom) / 2, 12, inDigits ? "iterations per digit" : "rate", { transform: "rotate(-90)" });
-  const best = sweep.findIndex((run) => run.published);
-  if (best >= 0) add("path", { class: "published", d: `M${places[best]} ${top}V${bottom}` });
-  add("path", { class: "cursor", d: `M0 ${top}V${bottom}` });
-  if (!heights.length) {
-    label((left + right) / 2, (top + bottom) / 2, "No rate to show: see the note.");
-    return places;
-  }
+  addShape(svg, "path", { class: "cursor", d: `M0 ${box.top}V${box.bottom}` });
 
-  const y = axis(heights, inDigits, bottom, top, 7);
-  for (const tick of y.ticks) {
-    add("path", { class: "grid", d: `M${left - 4} ${y.at(tick)}H${right}` });
-    label(left - 7, y.at(tick) + 4, formatNumber(tick, 10), { "text-anchor": "end" });
+  const valuesOf = (name) => sweep.map((run) => plottedValue(run[name], inDigits));
+  const allValues = LAYERS.flatMap(valuesOf).filter((value) => value !== null);
+  if (allValues.length === 0) {
+    addLabel(svg, middleX, middleY, "No rate to show: see the note.");
+    return positions;
   }
-  for (const [name, values] of levels) {
-    const has = (index) => (values[index] ?? null) !== null;
-    let path = "";
-    values.forEach((value, index) => {
-      if (!has(index)) return;
-      const [cx, cy] = [places[index], y.at(value)];
-      if (name === "measured") add("circle", { class: name, cx, cy, r: 4 });
-      else if (name === "certified") path += `M${cx - 7} ${cy}h14`;
-      else if (has(index - 1)) path += `L${cx} ${cy}`;
-      else path += has(index + 1) ? `M${cx} ${cy}` : `M${cx - 9} ${cy}h18`;
-    });
-    if (path) add("path", { class: name, d: path });
+  const yAxis = makeAxis(allValues, inDigits, box.bottom, box.top, 7);
+  for (const tick of yAxis.ticks) {
+    addShape(svg, "path", { class: "grid", d: `M${box.left - 4} ${yAxis.at(tick)}H${box.right}` });
+    addLabel(svg, box.left - 7, yAxis.at(tick) + 4, formatNumber(tick, 10), { "text-anchor": "end" });
   }
-  return places;
+  for (const name of LAYERS) drawLayer(svg, name, positions, valuesOf(name), yAxis);
+  return positions;
 }

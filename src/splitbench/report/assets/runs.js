@@ -1,11 +1,12 @@
-// The runs that the page carries, and what the table and the explorer share. Names are only ever set as text.
+// Unpack the runs that the page carries, and provide what the table and the explorer share.
+// A user's names are only ever set as text, never as HTML.
 
 const RATES = ["bound", "tight", "certified", "witness", "local", "measured", "worst_step"];
-const OPTIONAL = ["relaxation", "parameters"]; // shown only where a run has a value
+const OPTIONAL = ["relaxation", "parameters"]; // These are shown only where a run has a value.
 const byId = (id) => document.getElementById(id);
 const collate = new Intl.Collator("en", { numeric: true }).compare;
 
-/** An object per run. A value that does not exist is null. */
+/** Return an object for each run. A value that does not exist is null. */
 async function loadRuns() {
   const bytes = Uint8Array.from(atob(byId("data").textContent), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
@@ -22,12 +23,14 @@ async function loadRuns() {
   });
 }
 
+/** Make an HTML element with these properties and children. */
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
 }
 
+/** Return the different values of a column, as text. */
 function distinct(runs, name) {
   return [...new Set(runs.map((run) => String(run[name] ?? "")))];
 }
@@ -44,7 +47,8 @@ function formatNumber(value, digits = 7) {
   if (value === null) return "–";
   if (!Number.isFinite(value)) return "∞";
   const rounded = Number(value.toPrecision(digits));
-  return rounded && (rounded < 1e-4 || rounded >= 1e7) ? rounded.toExponential() : String(rounded);
+  const isExtreme = rounded !== 0 && (rounded < 1e-4 || rounded >= 1e7);
+  return isExtreme ? rounded.toExponential() : String(rounded);
 }
 
 /** Rates arrive rounded, with more decimals the nearer they are to 1. */

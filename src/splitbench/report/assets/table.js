@@ -8,12 +8,12 @@ const COLUMNS = [
 ];
 const FILTERS = ["family", "instance", "method", "status", "verdict"];
 
+/** Set up the table. A click on a step calls `explore` with its run. */
 function showTable(runs, explore) {
   const form = byId("filters");
   const fields = form.elements;
   const table = byId("table");
   const columns = COLUMNS.filter((name) => !OPTIONAL.includes(name) || runs.some((run) => run[name]));
-  const kind = (name) => (TEXT_COLUMNS.includes(name) ? "l" : "r");
   let sorted = runs;
   let matching = runs;
   let first = 0;
@@ -24,8 +24,10 @@ function showTable(runs, explore) {
       const button = element("button", { type: "button", onclick: () => explore(run) }, formatNumber(value));
       return element("td", { className: "r" }, button);
     }
-    const text = kind(name) === "l" ? value : RATES.includes(name) ? formatRate(value) : formatNumber(value, 15);
-    return element("td", { className: name === "verdict" && value === "violated" ? value : kind(name) }, text);
+    if (name === "verdict" && value === "violated") return element("td", { className: "violated" }, value);
+    if (TEXT_COLUMNS.includes(name)) return element("td", { className: "l" }, value);
+    const text = RATES.includes(name) ? formatRate(value) : formatNumber(value, 15);
+    return element("td", { className: "r" }, text);
   }
 
   function draw(start) {
@@ -33,18 +35,18 @@ function showTable(runs, explore) {
     const page = matching.slice(first, first + PAGE);
     const rows = page.map((run) => element("tr", {}, ...columns.map((name) => cell(run, name))));
     table.tBodies[0].replaceChildren(...rows);
-    const [from, to, found, all] = [first + 1, first + page.length, matching.length, runs.length].map((count) =>
-      count.toLocaleString("en"),
-    );
-    const filtered = matching.length < runs.length ? ` (${all} in all)` : "";
-    byId("shown").textContent = page.length ? `Runs ${from} to ${to} of ${found}${filtered}` : "No run matches";
+    const count = (number) => number.toLocaleString("en");
+    let shown = `Runs ${count(first + 1)} to ${count(first + page.length)} of ${count(matching.length)}`;
+    if (matching.length < runs.length) shown += ` (${count(runs.length)} in all)`;
+    byId("shown").textContent = page.length ? shown : "No run matches";
     byId("previous").disabled = first === 0;
     byId("next").disabled = first + PAGE >= matching.length;
   }
 
   function filter() {
     const family = fields.family.value;
-    offer(fields.instance, ["", ...distinct(runs.filter((run) => !family || run.family === family), "instance")], "all");
+    const ofFamily = runs.filter((run) => !family || run.family === family);
+    offer(fields.instance, ["", ...distinct(ofFamily, "instance")], "all");
     const chosen = FILTERS.map((name) => [name, fields[name].value]).filter(([, value]) => value);
     const words = fields.search.value.toLowerCase().split(/\s+/).filter(Boolean);
     const bestOnly = fields.published.checked;
@@ -64,7 +66,7 @@ function showTable(runs, explore) {
     for (const other of table.tHead.rows[0].cells) other.removeAttribute("aria-sort");
     heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     let key = (run) => run[name];
-    if (kind(name) === "l") {
+    if (TEXT_COLUMNS.includes(name)) {
       const ranks = new Map(distinct(runs, name).sort(collate).map((text, rank) => [text, text ? rank : null]));
       key = (run) => ranks.get(run[name]);
     }
@@ -74,7 +76,7 @@ function showTable(runs, explore) {
   }
 
   const headings = columns.map((name) => {
-    const heading = element("th", { scope: "col", className: kind(name) });
+    const heading = element("th", { scope: "col", className: TEXT_COLUMNS.includes(name) ? "l" : "r" });
     heading.append(element("button", { type: "button", onclick: () => sort(heading, name) }, name));
     return heading;
   });
