@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from splitbench.model.family import Instance
 
 from splitbench import Splitting, registry
 from splitbench import functions as fn
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
+from splitbench.model.family import Instance
 
 METHODS = dict(registry.methods())
 

@@ -1,9 +1,13 @@
 """Estimate the asymptotic rate of an error sequence, with a 95% interval. The fit never sees a prediction.
 
-We drop the errors that are near the rounding floor, and fit a line to log(error) over the last third of the
+Two words are needed. The *floor* is the size at which the errors stop falling, because rounding adds as much
+as an iteration removes. The *unevenness* of a fitted line is the uncertainty of its slope: the larger of
+twice its standard error and the difference between the slopes of its two halves.
+
+We drop the errors that are near the floor, and fit a line to log(error) over the last third of the
 rest. There is no rate if the run ends in finitely many iterations, or if that line does not clearly fall.
 If the curve bends, we fit again on a better window: a shorter one while fast modes are dying out, a longer
-one if the error waves, and an earlier one if rounding causes the bend. If it is still uneven and slows
+one if the error oscillates, and an earlier one if rounding causes the bend. If it is still uneven and slows
 steadily, we extrapolate its slope by Prony's method. The rate is the exponential of the slope, and the
 interval follows from how uneven the window is.
 
@@ -25,7 +29,7 @@ from splitbench.measurement.reasons import Reason
 from splitbench.measurement.slopes import chord_slopes, least_squares_line, slope_and_unevenness
 
 # A window is the last part of the iterations above the floor. A short one holds less of the fast modes, and
-# a long one averages more waves.
+# a long one averages more oscillations.
 USUAL_WINDOW = 1 / 3
 SHORT_WINDOW = 1 / 8
 LONG_WINDOW = 1 / 2
@@ -34,7 +38,7 @@ MIN_POINTS = MIN_WINDOW_POINTS + 2  # A window leaves out at least the first two
 
 # An error counts if it is this many times the floor. The floor then moves its logarithm by at most 1/30.
 FLOOR_MARGIN = 30
-# A line that is clear of rounding is sought with the noise taken to be this many times larger.
+# A second fit keeps further from the floor, by this factor on top of FLOOR_MARGIN.
 WIDE_FLOOR_MARGIN = 1e3
 # An error that falls to this share of what was expected has dropped to zero, but for rounding.
 SUDDEN_DROP = 1e-3
@@ -43,7 +47,9 @@ NEGLIGIBLE_DECAY = 1e-9
 
 # These are shares of the slope.
 STRAIGHT = 5e-4  # An unevenness below this may be all rounding.
-GEOMETRIC = 0.02  # A window that falls by less than e needs a smaller unevenness, which 1/k and 1/k² lack.
+# Over a window in which it falls by less than a factor of e, a sublinear error such as 1/k can pass for a
+# geometric one. But its slope keeps changing, so there we ask for an unevenness below this.
+GEOMETRIC = 0.02
 BENT = 0.05  # Chords that differ by more than this show a bend that the floor cannot cause.
 STILL_SLOWING = 1e-3  # A slowing curve may speed up by this much from one chord to the next.
 
@@ -78,6 +84,11 @@ class _Estimate(NamedTuple):
     unevenness: float
     window: _Window
     extrapolated: bool = False
+
+    @property
+    def speed(self) -> float:
+        """How fast log(error) falls. It is positive where the errors converge."""
+        return -self.slope
 
 
 class _Curve:
@@ -122,9 +133,10 @@ def fit_rate(k: Array, errors: Array, noise: float = 0.0, settled: int = 0) -> F
 
     if _is_bent(estimate):
         estimate = _refit_bent_curve(curve, estimate)
-    elif estimate.unevenness < -STRAIGHT * estimate.slope:
+    elif estimate.unevenness < STRAIGHT * estimate.speed:
+        # What little unevenness is left may come from rounding, so larger errors may give a better line.
         estimate = _refit_clear_of_floor(curve, estimate)
-    if estimate.unevenness > -STRAIGHT * estimate.slope:
+    if estimate.unevenness > STRAIGHT * estimate.speed:
         estimate = _extrapolate(curve, estimate)
 
     rate = float(np.exp(estimate.slope))
@@ -138,7 +150,10 @@ def fit_rate(k: Array, errors: Array, noise: float = 0.0, settled: int = 0) -> F
 
 
 def fit_alike(fit: Fit, k: Array, errors: Array) -> float:
-    """Return the rate of other errors on the window of `fit`, by the estimator that gave `fit`."""
+    """Return the rate that the estimator behind `fit` gives for other errors, on the same window.
+
+    The other errors are those that a model predicts. Fitting them alike shows whether it explains the run.
+    """
     log_errors = np.log(errors)
     slope = None
     if fit.extrapolated:
@@ -195,13 +210,12 @@ def _line_on(window: _Window) -> _Estimate:
 def _why_no_rate(curve: _Curve, line: _Estimate) -> Reason | None:
     if _terminates(curve, line):
         return Reason.FINITE_TERMINATION
-    speed = -line.slope
-    decay = speed * (line.window.k[-1] - line.window.k[0])
+    decay = line.speed * (line.window.k[-1] - line.window.k[0])
     if decay < NEGLIGIBLE_DECAY:
         return Reason.NOT_DECREASING
-    if decay < 1 and line.unevenness > speed:
+    if decay < 1 and line.unevenness > line.speed:
         return Reason.NOT_DECREASING
-    if decay < 1 and line.unevenness > GEOMETRIC * speed:
+    if decay < 1 and line.unevenness > GEOMETRIC * line.speed:
         return Reason.NOT_GEOMETRIC
     return None
 
@@ -221,21 +235,23 @@ def _terminates(curve: _Curve, line: _Estimate) -> bool:
 
 def _is_bent(line: _Estimate) -> bool:
     chords = chord_slopes(*line.window, CHORDS)
-    return max(chords) - min(chords) > -BENT * line.slope
+    return max(chords) - min(chords) > BENT * line.speed
 
 
 def _refit_bent_curve(curve: _Curve, line: _Estimate) -> _Estimate:
     """Fit a short window if the curve keeps slowing, and otherwise a long one.
 
-    A curve slows while faster modes die out, so its end is the best evidence. Any other bend is a wave.
+    A curve slows while faster modes die out, so its end is the best evidence. Any other bend is an
+    oscillation.
     """
     long_window = curve.window(LONG_WINDOW)
     chords = chord_slopes(*long_window, CHORDS)
-    # Chords of one length alone could alias a wave into a trend.
+    # Chords of one length alone could make an oscillation look like a trend.
     longer_chords = chord_slopes(*long_window, CHORDS - 1)
     changes = [later - earlier for earlier, later in (*pairwise(chords), *pairwise(longer_chords))]
-    if min(changes) >= STILL_SLOWING * line.slope:
+    if min(changes) >= -STILL_SLOWING * line.speed:
         refitted = _line_on(curve.window(SHORT_WINDOW))
+        # The short window looks straight, but the curve may go on slowing as much as it has so far.
         unevenness = max(chords) - min(chords)
     else:
         refitted = _line_on(long_window)
@@ -246,10 +262,7 @@ def _refit_bent_curve(curve: _Curve, line: _Estimate) -> _Estimate:
 
 
 def _refit_clear_of_floor(curve: _Curve, line: _Estimate) -> _Estimate:
-    """Fit a window that ends further above the floor, and prefer it if it is straighter and agrees.
-
-    What bends a nearly straight line may be rounding, which weighs less on larger errors.
-    """
+    """Fit a window that ends further above the floor, and prefer it if it is straighter and agrees."""
     count = _count_above_floor(curve.k, curve.errors, WIDE_FLOOR_MARGIN * curve.noise)
     if not MIN_POINTS <= count < curve.count:
         return line
@@ -262,8 +275,9 @@ def _refit_clear_of_floor(curve: _Curve, line: _Estimate) -> _Estimate:
 def _extrapolate(curve: _Curve, line: _Estimate) -> _Estimate:
     """Replace the slope by the one that the curve tends to, if it slows steadily."""
     window = curve.window(LONG_WINDOW)
-    floor = curve.noise / min(-line.slope, 1.0)
-    slope = limiting_slope(*window, rounding_share=floor / curve.errors[curve.count - 1])
+    floor = curve.noise / min(line.speed, 1.0)
+    share_of_last_error_that_is_rounding = floor / curve.errors[curve.count - 1]
+    slope = limiting_slope(*window, rounding_share=share_of_last_error_that_is_rounding)
     if slope is None:
         return line
     correction = abs(slope - line.slope)
