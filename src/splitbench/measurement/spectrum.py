@@ -18,7 +18,8 @@ import numpy as np
 from splitbench.arrays import Array, norm
 from splitbench.linalg.eigen import krylov
 from splitbench.linalg.eigen.banded import BandMatrix, solve_by_blocks
-from splitbench.linalg.eigen.dense import DenseMatrix, SlowestMode, fixed_random
+from splitbench.linalg.eigen.dense import DenseMatrix, fixed_random
+from splitbench.linalg.eigen.krylov import SlowestMode
 from splitbench.measurement.jacobian import DENSE_STATE, EXACT_ERROR, Jacobians
 from splitbench.measurement.state_space import NEUTRAL
 
@@ -187,10 +188,6 @@ def _form(jacobian: Jacobians, entries: Any) -> DenseMatrix:
 def _spectrum_of_matrix(matrix: DenseMatrix, unique: bool) -> Spectrum | None:
     if not np.isfinite(matrix.matrix).all():
         return None
-    if unique:
-        spectrum = _spectrum_if_stable(matrix.slowest_mode(), matrix.entries)
-        if spectrum:
-            return spectrum
     return _whole_spectrum(matrix, matrix.eigenvalues(), unique=unique)
 
 

@@ -21,24 +21,6 @@ SPARSE_SHARE = 1 / 4
 # A matrix is symmetric if it differs from its transpose by this share, which is the rounding of its entries.
 SYMMETRY_ROUNDING = 8 * EPSILON
 
-# These govern `DenseMatrix.slowest_mode`.
-WORTH_SQUARING = 56  # From so many rows, a few products cost less than all the eigenvalues.
-SQUARINGS = (13, 7)  # So many come before the first attempt to read off the mode, and before the second.
-SUBSPACE = 6  # So many modes may share the largest modulus.
-RESIDUAL = 1e-13  # A mode is accepted with this residual, relative to its eigenvalue,
-WELL_CONDITIONED = 1e3  # if its eigenvalue magnifies that by at most this much.
-NEGLIGIBLE = 1e-100  # This is added to the entries of a power, which would become subnormal and slow.
-
-
-@dataclass(frozen=True)
-class SlowestMode:
-    """An eigenvalue of the largest modulus and its eigenvector, where the others are not known."""
-
-    radius: float
-    vector: Any  # It may be complex, and is None for a zero matrix.
-    error: float  # an estimate of the error of the radius
-    may_be_one: bool = False  # The eigenvalue may be 1.
-
 
 @lru_cache(maxsize=8)
 def fixed_random(*shape: int) -> Array:
@@ -76,48 +58,6 @@ class DenseMatrix:
             vector = np.linalg.svd(shifted).Vh[-1].conj()
         return self._padded(vector)
 
-    def slowest_mode(self) -> SlowestMode | None:
-        """Find the slowest mode by repeated squaring. Return None where `eigenvalues` is cheaper or safer.
-
-        A high power leaves only the slowest modes in its range. If one vector of that range is an eigenvector
-        to rounding, every slower mode would be there too, with more weight.
-        """
-        if len(self.matrix) < WORTH_SQUARING or _is_symmetric(self.matrix):
-            return None
-        power = self.matrix
-        for squarings in SQUARINGS:
-            for _ in range(squarings):
-                power = power @ power
-                squared_norm = np.vdot(power, power)
-                if not 0 < squared_norm < np.inf:
-                    return None
-                power *= squared_norm**-0.5
-                power += NEGLIGIBLE
-            mode = self._mode_in_range_of(power)
-            if mode:
-                return mode
-        return None
-
-    def _mode_in_range_of(self, power: Array) -> SlowestMode | None:
-        """Project the matrix on the range of a normalised power, and return an exact slowest mode."""
-        sample = power @ fixed_random(len(power), SUBSPACE)
-        basis, singular_values, _ = np.linalg.svd(sample, full_matrices=False)
-        basis = basis[:, singular_values > RESIDUAL * singular_values[0]]
-        images = self.matrix @ basis
-        values, vectors = np.linalg.eig(basis.T @ images)
-        index = int(np.argmax(np.abs(values)))
-        radius = float(abs(values[index]))
-        mode = basis @ vectors[:, index]
-        residual = float(np.linalg.norm(images @ vectors[:, index] - values[index] * mode))
-
-        # The rows of the power span the left eigenvectors, whose angle with the mode gives its condition.
-        meets_left_eigenvector = np.linalg.norm(power @ mode) * WELL_CONDITIONED >= 1
-        if not (residual <= RESIDUAL * radius and meets_left_eigenvector):
-            return None
-        if not condition_number(vectors, index) <= WELL_CONDITIONED:
-            return None
-        return SlowestMode(radius, self._padded(mode), WELL_CONDITIONED * max(residual, EPSILON))
-
     def _padded(self, part: Any) -> Any:
         whole = np.zeros(self.size, part.dtype)
         whole[self.entries] = part
@@ -128,18 +68,6 @@ def perturbed_eigenvalues(matrices: Array, error: float) -> Any:
     """Return the eigenvalues of a matrix or a stack, after such a relative change of each entry."""
     perturbed = matrices * (1 + error * fixed_random(*matrices.shape[-2:]))
     return np.linalg.eigvals(perturbed).ravel()
-
-
-def condition_number(vectors: Any, index: int) -> float:
-    """Return by how much one eigenvalue magnifies an error of the matrix, given all its unit eigenvectors.
-
-    That is the norm of its left eigenvector, which is a row of the inverse of `vectors`.
-    """
-    try:
-        left_eigenvector = np.linalg.solve(vectors.T, np.eye(len(vectors))[index])
-    except np.linalg.LinAlgError:
-        return np.inf
-    return float(np.linalg.norm(left_eigenvector))
 
 
 def part_between(matrix: Array, vector: Array, low: float, high: float) -> tuple[Array, Any]:

@@ -30,7 +30,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.linalg.eigen.dense import SlowestMode, condition_number, fixed_random
+from splitbench.linalg.eigen.dense import fixed_random
 from splitbench.tolerances import EPSILON
 
 Result = TypeVar("Result")
@@ -58,6 +58,16 @@ FEWEST_STRETCHES = 8
 MOST_STRETCHES = 256
 # Once a vector has shrunk by this logarithm, rounding brings back an eigenvalue 1 that was left out.
 DEEPEST_DECAY = -20
+
+
+@dataclass(frozen=True)
+class SlowestMode:
+    """An eigenvalue of the largest modulus and its eigenvector, where the others are not known."""
+
+    radius: float
+    vector: Any  # It may be complex, and is None for a zero matrix.
+    error: float  # an estimate of the error of the radius
+    may_be_one: bool = False  # The eigenvalue may be 1.
 
 
 @dataclass(frozen=True)
@@ -264,12 +274,24 @@ class _KrylovSpace:
 def _eigenvalue_error(matrix: Array, values: Any, vectors: Any, index: int, residual: float) -> float:
     """Estimate how far a change of the matrix by the residual moves one of its eigenvalues."""
     change = residual + EPSILON * np.abs(matrix).max()
-    condition = condition_number(vectors, index)
+    condition = _condition_number(vectors, index)
     if condition < WELL_SEPARATED:
         return float(change * condition)
     # Beside a repeated eigenvalue the error grows as a root of the change, so we try such a change.
     moved = np.linalg.eigvals(matrix + change * fixed_random(*matrix.shape))
     return float(max(change, np.abs(moved - values[index]).min()))
+
+
+def _condition_number(vectors: Any, index: int) -> float:
+    """Return by how much one eigenvalue magnifies an error of the matrix, given all its unit eigenvectors.
+
+    That is the norm of its left eigenvector, which is a row of the inverse of `vectors`.
+    """
+    try:
+        left_eigenvector = np.linalg.solve(vectors.T, np.eye(len(vectors))[index])
+    except np.linalg.LinAlgError:
+        return np.inf
+    return float(np.linalg.norm(left_eigenvector))
 
 
 def _gelfand(size: int, goal: Goal) -> Search[SlowestMode | None]:
