@@ -18,11 +18,15 @@ from splitbench.arrays import (
     uncross_bounds,
     vector,
 )
+from splitbench.compiler.native import Kernel
 from splitbench.compiler.primitives import product, water_level
 from splitbench.errors import InputError
 from splitbench.functions.term import TermWithDomain
 from splitbench.linalg.operators import Linear
-from splitbench.tolerances import EPSILON
+from splitbench.linalg.spans import affine_set, is_evenly_scaled, orthonormal_basis
+
+# A point is far from a set if it is this many times as large. Projecting it directly would cost four digits.
+FAR = 1e4
 
 
 class Set(TermWithDomain):
@@ -106,6 +110,9 @@ class L1Ball(Set):
         self.radius = positive(radius, "radius")
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
+        # A far point is first thresholded until its peak is twice the radius, which changes no projection.
+        peak = _peak_if_far(1, np.abs(x), self.radius)
+        x = np.where(peak > 0, np.sign(x) * np.maximum(np.abs(x) - peak + 2 * self.radius, 0.0), x)
         level = np.maximum(water_level(np.abs(x), self.radius), 0.0)
         return x - np.clip(x, -level, level)
 
@@ -184,11 +191,12 @@ class Simplex(Set):
         self.total = positive(total, "total")
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
+        x = x - _peak_if_far(1, x, self.total)  # Adding a constant to every entry changes no projection.
         return np.maximum(x - water_level(x, self.total), 0.0)
 
 
 class Subspace(Set):
-    """The span of the columns of `basis`. The projection is QQᵀx, for an orthonormal basis Q from an SVD.
+    """The span of the columns of `basis`. The projection is QQᵀx, for an orthonormal basis Q.
 
     Args:
         basis: a matrix, whose columns need not be independent.
@@ -202,8 +210,7 @@ class Subspace(Set):
 
     def __init__(self, basis: Any) -> None:
         basis = Linear.of(basis, "basis")
-        columns = basis.dense()
-        self._columns = _orthonormal_basis(columns / _column_scales(columns, basis.epsilon), basis.epsilon)
+        self._columns = orthonormal_basis(basis.dense(), basis.epsilon)
         self.unknowns = basis.axes[0]
         self._rows = self._columns.T
         self.size = len(self._columns)
@@ -234,38 +241,38 @@ class Affine(Set):
         matrix = A.dense()
         target = A.beside(b, "b")
         self.unknowns = A.axes[1]
-        row_scales = _column_scales(matrix.T, A.epsilon)
-        matrix = matrix / row_scales[:, None]
-        target = target / row_scales
-
-        self._point = np.linalg.lstsq(matrix, target, rcond=max(A.shape) * A.epsilon)[0]
-        rounding = max(A.shape) * max(A.epsilon, precision(b))
-        if norm(matrix @ self._point - target) > max(SLACK, rounding) * norm(target):
+        solutions = affine_set(matrix, target, A.epsilon, precision(b))
+        if solutions is None:
             raise InputError("the affine set is empty: Ax = b has no solution")
-        self._columns = _orthonormal_basis(np.ascontiguousarray(matrix.T), A.epsilon)
+        self._columns = solutions.normals
+        self._point = solutions.point
         self._rows = self._columns.T
         self.size = matrix.shape[1]
 
+        # These are the equations of the conic form. Orthonormal rows would mix unknowns of different units.
+        if is_evenly_scaled(matrix) or not matrix.any():
+            self._normals = self._rows
+            self._levels = self._rows @ self._point
+        else:
+            self._normals = matrix[solutions.independent]
+            self._levels = target[solutions.independent]
+
     def prox(self, x: Vector, tau: Scalar) -> Vector:
-        return x - product(self._columns, product(self._rows, x)) + self._point
+        return x - self.normal_part(x) + self._point
+
+    def normal_part(self, y: Vector) -> Vector:
+        """Return the part of y that is orthogonal to the set."""
+        return product(self._columns, product(self._rows, y))
 
 
-def _column_scales(columns: Array, epsilon: float) -> Array:
-    """Return divisors for the columns, so that a short one is not taken for the rounding of a long one.
-
-    `epsilon` is the precision of the data. Columns of comparable length are left as they are, and so is a
-    column that is so short that it can only be noise.
-    """
-    lengths = np.linalg.norm(columns, axis=0)
-    are_comparable = lengths.min() > epsilon ** (1 / 4) * lengths.max()
-    is_noise = lengths <= max(columns.shape) * EPSILON * lengths.max()
-    return np.where(are_comparable | is_noise, 1.0, lengths)
+@Kernel
+def _peak_if_far(out: Array, x: Array, size: Array) -> None:
+    """Give the largest entry of x if a set of this size would be lost in its rounding, and otherwise 0."""
+    peak = x.max()
+    out[0] = peak if abs(peak) > FAR * size[0] else 0.0
 
 
-def _orthonormal_basis(matrix: Array, epsilon: float) -> Array:
-    """Return orthonormal columns with the same span, or one zero column if the span is {0}."""
-    left, singular_values, _ = np.linalg.svd(matrix, full_matrices=False)
-    rank = np.count_nonzero(singular_values > max(matrix.shape) * epsilon * singular_values[0])
-    if rank == 0:
-        return np.zeros((len(matrix), 1))
-    return left[:, :rank]
+@_peak_if_far.derivative
+def _peak_derivative(value: Vector, dx: Vector, x: Vector, size: Scalar) -> Vector:
+    """Return 0. The peak only shifts a point in a way that leaves its projection as it is."""
+    return 0 * value

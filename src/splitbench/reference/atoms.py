@@ -142,7 +142,7 @@ def decompose(atom: Atom) -> Iterator[Atom]:
         case fn.HalfSpace:
             parts = [atom.with_term(fn.Box(high=h.offset), h.normal[None])]
         case fn.Affine:
-            parts = [atom.with_term(fn.Box(0, 0), h._rows, -h._rows @ h._point)]
+            parts = [atom.with_term(fn.Box(0, 0), h._normals, -h._levels)]
         case fn.LeastSquares if not (h._normal and h.A.shape[0] > 2 * size):
             # A tall A is left inside its quadratic, since AᵀA is then the smaller matrix.
             parts = [atom.with_term(fn.SquaredDistance(h.b), sparse_matrix(h.A)), *_ridge(atom)]
