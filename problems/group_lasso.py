@@ -128,12 +128,6 @@ class GroupLasso(RegressionFamily):
         residual = np.where(in_nonzero_group, gradient + g.subgradient(x), g.prox(gradient, 1.0))
         return bool(np.abs(residual * A.units).max() <= CONFIRMED * (norm(b) + norm(A @ x)))
 
-    def solve(self, data: Data, method: str | None, step: float | None, max_iterations: int | None) -> None:
-        """Leave the work to the general solver.
-
-        The base class would rescale the columns one by one, and a group's norm would then lose its prox.
-        """
-
     def _group_of_each_feature(self, size: int, names: Any = (), numbers: Any = ()) -> np.ndarray:
         """Return the index of each feature's group. Features without names are called x1, x2, ...."""
         if not self.groups:

@@ -176,6 +176,10 @@ def test_a_run_that_stalls_on_a_column_of_timestamps_has_not_converged(offset, c
     """The two columns are almost parallel. Every method fits only the mean, where the gradient is tiny."""
     problem = line_fit(offset + np.arange(count), other)
     result = sb.solve(problem, method, max_iterations=2000)
+    if method is None and other.is_zero:  # `solve` then centres the timestamps.
+        assert result.converged
+        assert result.x == pytest.approx([-offset, 1], rel=1e-9)
+        return
     assert result.objective > 1
     assert result.status == "max_iterations"
     assert "the relative optimality residual is" in result.message

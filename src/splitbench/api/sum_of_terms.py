@@ -1,22 +1,21 @@
 """The family behind `Problem(f, g, ...)`, whose one instance is the user's own sum of terms.
 
 In general its reference comes from the conic solver. But if the terms are least squares and an ℓ1 or Huber
-penalty, we treat them as the family `lasso` would: with its reference, its test of optimality, and its
-rescaling of uneven columns. The data then hold "A", "b" and "penalty" beside the "splitting".
+penalty, it gets the faster reference of the family `lasso`. The data then hold "A", "b" and "penalty" beside
+the "splitting".
 """
 
 import logging
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from splitbench.arrays import Array
 from splitbench.errors import InputError
-from splitbench.families.regression import Design, Penalty, RegressionFamily
+from splitbench.families.regression import Design, Penalty
 from splitbench.functions import L1, Huber, LeastSquares, Zero
 from splitbench.model.family import Data, Family
 from splitbench.model.regrouping import regrouped
-from splitbench.model.solution import Reference, Result
+from splitbench.model.solution import Reference
 from splitbench.model.splitting import Splitting
 
 log = logging.getLogger("splitbench")
@@ -40,33 +39,6 @@ class SumOfTerms(Family):
         from splitbench.reference import automatic_reference
 
         return automatic_reference([data["splitting"]])
-
-    def confirms(self, data: Data, x: Array) -> bool:
-        if _is_regression(data):
-            return _Regression.configured({}).confirms(data, x)
-        return True
-
-    def solve(
-        self, data: Data, method: str | None, step: float | None, max_iterations: int | None
-    ) -> Result | None:
-        if _is_regression(data):
-            return _Regression.configured({}).solve(data, method, step, max_iterations)
-        return None
-
-
-class _Regression(RegressionFamily):
-    """Least squares with the penalty that its data hold."""
-
-    name: ClassVar[str] = "custom"
-
-    def loss(self, A: Any, b: Array, ridge: float) -> LeastSquares:
-        return LeastSquares(A, b, ridge)
-
-    def slope(self, image: Array, b: Array) -> Array:
-        return image - b
-
-    def regulariser(self, data: Data) -> Penalty:
-        return data["penalty"]
 
 
 def data_of(splitting: Splitting) -> Data:

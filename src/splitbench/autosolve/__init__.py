@@ -1,6 +1,7 @@
 """What `splitbench.solve` does when it chooses the method and the step.
 
-`selection` picks a few runs, and `race` advances them in rounds. Each run is a `candidate`, which tests its
-own point for optimality. A slow one is handed to `polish`, which takes the steps of `interior`. `objective`
-keeps the rounding of x out of the value that is reported.
+`scaling` evens out the columns, `selection` picks a few runs, and `race` advances them in rounds. Each run is
+a `candidate`, which tests its own point for optimality. A slow one is handed to `polish`, which takes the
+steps of `interior`, or else calls the conic solver. `objective` keeps the rounding of x out of the value that
+is reported.
 """

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitbench.arrays import Array
+from splitbench.arrays import Array, norm
 from splitbench.autosolve.objective import Objective, nearer_base
 from splitbench.engine.driver import Stepper
 from splitbench.engine.oracle_calls import record_oracle_calls
@@ -42,6 +42,14 @@ CLOSE_RESIDUAL = 1e-3
 # The iterations between two such tests are this share of all so far, and at least this many.
 TEST_INTERVAL_SHARE = 1 / 8
 LEAST_TEST_INTERVAL = 25
+
+# A point whose residual was this small at the last test is no solution yet if it has since moved by the share
+# DRIFT. Near a minimiser, only a condition number above 10⁶ would allow that.
+FADED_RESIDUAL = 1e-9
+DRIFT = 1e-3
+# The iterates run off if their distance from the start grows by this factor in each of two rounds in a row.
+# Even a logarithmic drift does, for the first million iterations. This decides only the message.
+RUN_OFF_GROWTH = 1.05
 
 # With this tolerance the engine stops a run only when it stands still. With 0 it would never stop it.
 ONLY_AT_REST = float(np.finfo(np.float64).tiny)
@@ -79,6 +87,7 @@ class Candidate:
         self.ended = False
         self._stepper: Stepper | None = None  # It is made on first use, since that compiles the method.
         self._idle_rounds = 0
+        self._distances: list[float] = []  # How far from the start each round has ended.
         self._objection = ""  # Why the point was refused, if the reason is not its residual.
 
     def advance(self, until: int, last: bool) -> bool:
@@ -106,6 +115,8 @@ class Candidate:
             return False
 
         self._test_run(stalled_from=0.0 if last else STALL_RATIO * residual_before)
+        if not last:  # The last round may be cut short.
+            self._distances.append(float(norm(self.point - self.splitting.start)))
         has_progressed = self.residual < STALL_RATIO * residual_before
         if self._is_at_rest and not has_progressed:
             self._idle_rounds += 1
@@ -181,6 +192,8 @@ class Candidate:
             return False
 
         base = nearer_base(optimality.point, self.splitting.start)
+        was_faded = self.residual <= FADED_RESIDUAL
+        before = self.point
         self.point = optimality.cleaned_point()
         self.residual = optimality.relative_residual(base).worst
         if self.residual >= stalled_from:
@@ -190,8 +203,15 @@ class Candidate:
         else:
             optimal = optimality.is_optimal(base, TARGET_RESIDUAL, accept_rounding=False, error=None)
         self._objection = self._find_objection(optimality) if optimal else ""
+        if optimal and was_faded and self._has_drifted(before):
+            self._objection = "the residual fades, but the iterates keep moving"
         self.solved = optimal and not self._objection
         return self.solved
+
+    def _has_drifted(self, before: Array) -> bool:
+        """Return whether the point has moved on since the last test, as it does on the way to infinity."""
+        size = max(norm(self.point), norm(self.splitting.start))
+        return bool(norm(self.point - before) > DRIFT * size)
 
     def _find_objection(self, optimality: Optimality) -> str:
         """Return why a point with a small residual is still no solution, or an empty string if it is one."""
@@ -236,4 +256,16 @@ class Candidate:
             return "diverged", f"the step range of this method ends at {method.max_step():.6g}"
         state = "the iterates stopped moving" if self._is_at_rest else "not converged"
         cause = self._objection or f"the relative optimality residual is {self.residual:.1e}"
-        return "max_iterations", f"{state}; {cause}"
+        return "max_iterations", f"{state}; {cause}{self._remark_on_drift()}"
+
+    def _remark_on_drift(self) -> str:
+        """Return what was seen if the iterates run off, and otherwise an empty string."""
+        if len(self._distances) < 3:
+            return ""
+        first, second, third = self._distances[-3:]
+        if not (second > RUN_OFF_GROWTH * first and third > RUN_OFF_GROWTH * second):
+            return ""
+        return (
+            f"; the distance from the start keeps growing, from {first:.3g} to {third:.3g}, "
+            "so a minimiser is far away or does not exist"
+        )

@@ -62,6 +62,9 @@ class Objective:
         for bits in BITS_KEPT:
             spacing = np.ldexp(1.0, exponent - bits)
             on_grid = np.round(x / spacing) * spacing
+            # An entry in smaller units than the grid would lose its digits, so it stays as it is.
+            keeps_digits = np.abs(on_grid - x) <= OBJECTIVE_ACCURACY * np.abs(x)
+            on_grid = np.where(keeps_digits, on_grid, x)
             value = self(on_grid)
             if value < least - allowed:
                 best = on_grid

@@ -1,10 +1,11 @@
 """Solve one instance to high accuracy, choosing the method and the step where the caller does not.
 
 Nobody can tell beforehand which method is fastest, so a few race. They take turns, in rounds that grow
-geometrically, until one has solved the problem or all have given up. Two kinds of help join a slow race:
+geometrically, until one has solved the problem or all have given up. Three kinds of help join a slow race:
 
 - If the step is ours to choose, a pilot estimates a better step for the leader, and a run at that step joins.
 - If the method is ours to choose too, interior-point steps try to finish a run, once for each splitting.
+- If those fail, the conic solver tries once. It may prove instead that the problem has no solution.
 """
 
 import math
@@ -15,13 +16,17 @@ import numpy as np
 
 from splitbench.arrays import positive
 from splitbench.autosolve.candidate import TARGET_RESIDUAL, Candidate
-from splitbench.autosolve.polish import Polish
+from splitbench.autosolve.polish import ConicPolish, Polish
+from splitbench.autosolve.scaling import rescaled
 from splitbench.autosolve.selection import choose_runs, describe_oracles, run_of
 from splitbench.errors import InputError
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
+from splitbench.model.regrouping import regrouped
 from splitbench.model.solution import Result
 from splitbench.model.splitting import Splitting
+from splitbench.reference.errors import NoSolution
+from splitbench.reference.recession import endless_descent
 from splitbench.tuning.pilot import Pilot
 from splitbench.validation import require_sound
 
@@ -68,7 +73,13 @@ def solve(
     if family_result is not None:
         return family_result
 
-    runs = [run_of(instance, named, step)] if named else choose_runs(instance, list(methods.values()), step)
+    is_our_choice = not named and not step
+    scaled = rescaled(instance.splittings[0]) if is_our_choice else None
+    if named:
+        runs = [run_of(instance, named, step)]
+    else:
+        splittings = _with_regrouped(scaled) if scaled else instance.splittings
+        runs = choose_runs(instance.name, splittings, list(methods.values()), step)
     limit = max_iterations or _default_limit(instance.splittings[0])
     cannot_converge = not named and not runs[0].kind.converges
     if cannot_converge:
@@ -76,11 +87,28 @@ def solve(
 
     with np.errstate(all="ignore"):
         candidates = [Candidate(instance, run) for run in runs]
-        race = _Race(candidates, limit, may_pilot=not step, may_polish=not step and not named)
-        result = race.run(progress).result()
+        race = _Race(candidates, limit, may_pilot=not step, may_polish=is_our_choice)
+        result = race.result(progress)
+    if scaled:
+        result = _remark_on_scaling(result)
     if cannot_converge and not result.converged:
         return replace(result, message=_no_convergent_method(instance.splittings[0], result.method))
     return result
+
+
+def _with_regrouped(splitting: Splitting) -> list[Splitting]:
+    if splitting.has_composed:
+        return [splitting, *regrouped(splitting)]
+    return [splitting]
+
+
+def _remark_on_scaling(result: Result) -> Result:
+    remark = "the step is for variables in which the columns have about unit norm"
+    return replace(
+        result,
+        message=f"{result.message}; {remark}" if result.message else remark,
+        implementation=f"{result.implementation}, on columns scaled to about unit norm",
+    )
 
 
 def _default_limit(splitting: Splitting) -> int:
@@ -104,6 +132,7 @@ class _Race:
         limit: the iterations allowed to each.
         piloted: those that joined at a pilot's step. We keep the newest, and the best of the earlier ones.
         polishes: the one attempt at interior-point steps on each splitting.
+        conic: the one attempt of the conic solver.
     """
 
     candidates: list[Candidate]
@@ -112,21 +141,49 @@ class _Race:
     may_polish: bool
     piloted: list[Candidate] = field(default_factory=list)
     polishes: dict[Splitting, Polish] = field(default_factory=dict)
+    conic: ConicPolish | None = None
 
-    def run(self, progress: Progress | None) -> Candidate:
+    def result(self, progress: Progress | None) -> Result:
+        """Run the race, and report the winner, or the evidence that the problem has no solution."""
+        evidence: NoSolution | None
+        try:
+            best = self._run(progress)
+            evidence = endless_descent(best.splitting, best.point)
+        except NoSolution as proof:
+            best = self._leader()
+            evidence = proof
+        if evidence is None:
+            return best.result()
+        return replace(best.result(), status=evidence.status, objective=None, message=str(evidence))
+
+    def _run(self, progress: Progress | None) -> Candidate:
         """Return the first candidate that solves the problem, or else the one that came nearest."""
+        allowed = self.limit  # A round may lower the limit.
         racing = self.candidates
         until = min(FIRST_ROUND, self.limit)
         while racing:
             winner = self._round(racing, until) or self._add_piloted(until)
+            racing = [candidate for candidate in self.piloted + self.candidates if not candidate.ended]
+            is_stuck = until >= SLOW_ITERATIONS or not racing
+            if not winner and is_stuck and until < allowed:
+                winner = self._try_conic_solver()
             if winner:
                 return winner
             if progress:
                 progress(until, self.limit)
-            racing = [candidate for candidate in self.piloted + self.candidates if not candidate.ended]
             until = min(until * ROUND_GROWTH, self.limit)
-        polished = [polish for polish in self.polishes.values() if polish.steps]
+        return self._leader()
+
+    def _leader(self) -> Candidate:
+        polished = [polish for polish in (*self.polishes.values(), self.conic) if polish and polish.steps]
         return min([*self.candidates, *self.piloted, *polished], key=Candidate.standing)
+
+    def _try_conic_solver(self) -> Candidate | None:
+        """Return the conic solver's point if it solves the problem. This may raise `NoSolution`."""
+        if self.conic or not self.may_polish:
+            return None
+        self.conic = ConicPolish(self._leader())
+        return self.conic if self.conic.finish() else None
 
     def _round(self, racing: list[Candidate], until: int) -> Candidate | None:
         """Advance each candidate to `until` iterations. Return the winner, if there is one."""

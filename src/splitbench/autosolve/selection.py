@@ -22,18 +22,20 @@ def run_of(instance: Instance, kind: type[Method], step: float | None) -> Run:
     raise InputError(f"{instance.name}: {kind.name} does not apply: it {'; it '.join(reasons)}")
 
 
-def choose_runs(instance: Instance, kinds: Sequence[type[Method]], step: float | None) -> list[Run]:
+def choose_runs(
+    name: str, splittings: Sequence[Splitting], kinds: Sequence[type[Method]], step: float | None
+) -> list[Run]:
     """Return the runs to race: the one with the best guaranteed factor, and the dependable methods.
 
     The terms are regrouped only if no convergent method applies to them as they are. A method that reaches
     only a neighbourhood of the solution is the last resort.
     """
-    runs = _applicable_runs(kinds, instance.splittings, step)
+    runs = _applicable_runs(kinds, splittings, step)
     if not any(run.kind.converges for run in runs):
-        forms = [form for splitting in instance.splittings for form in regrouped(splitting)]
+        forms = [form for splitting in splittings for form in regrouped(splitting)]
         runs += _applicable_runs(kinds, forms, step)
     if not runs:
-        raise InputError(f"{instance.name}: no method applies: {describe_oracles(instance.splittings[0])}")
+        raise InputError(f"{name}: no method applies: {describe_oracles(splittings[0])}")
     runs = [run for run in runs if run.kind.converges] or runs
 
     chosen = []

@@ -5,7 +5,8 @@ primal variable waits for its dual, and a tiny step size makes every step short.
 
 1. Every vector of the method's state must be at rest, each in its own units.
 2. The estimate must be near the reference solution, or else pass the test of `model.optimality`, which uses
-   the terms' own oracles and none of the method's claims.
+   the terms' own oracles and none of the method's claims. Either way, each entry counts on its own scale.
+3. The estimate must not lie far out on a ray along which the objective falls for ever.
 """
 
 import numpy as np
@@ -16,8 +17,9 @@ from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copy_state
 from splitbench.engine.stopping import Thresholds
 from splitbench.model.method import Method, State
-from splitbench.model.optimality import ACCEPTED_ERROR
+from splitbench.model.optimality import ACCEPTED_ERROR, OWN_SCALE_MARGIN
 from splitbench.model.subgradients import assess
+from splitbench.reference.recession import endless_descent
 from splitbench.tolerances import ORACLE_ROUNDING
 
 # The optimality residual may exceed the run's tolerance by this factor, since the two measure different
@@ -45,22 +47,26 @@ def check(run: Run, state: State, following: State, estimate: Array) -> str:
         return f"entry {moving + 1} of the state still moves"
 
     may_be_pausing = _may_be_pausing(run, state)
-    if _is_near_reference(run, estimate, half_digits):
-        paused_early = may_be_pausing and _error_exceeds_tolerance(run, state)
-        if not paused_early:
-            return ""
+    is_near = _is_near_reference(run, estimate, half_digits)
+    if is_near and may_be_pausing and _error_exceeds_tolerance(run, state):
+        is_near = False  # The run has paused early.
+    if is_near and _no_entry_can_hide(run, estimate, half_digits):
+        return ""
 
     optimality = assess(run.splitting, estimate, lambda: record_oracle_calls(run, state))
     if optimality is None:
-        return "the iterates rest, but the terms offer no way to test their optimality"
+        return "" if is_near else "the iterates rest, but the terms offer no way to test their optimality"
     allowed_residual = RESIDUAL_MARGIN * tolerance
+    allowed_on_own_scale = max(half_digits, OWN_SCALE_MARGIN * allowed_residual)
+    if is_near and optimality.own_scale_error(allowed_residual) <= allowed_on_own_scale:
+        return ""
     allowed_error = allowed_residual
     if not may_be_pausing and _equal_to_rounding(state, following):
         allowed_error = max(ACCEPTED_ERROR, allowed_error)  # The run can get no closer.
     start = run.splitting.start
     if optimality.is_optimal(start, allowed_residual, accept_rounding=True, error=allowed_error):
-        return ""
-    residual = optimality.relative_residual(start).worst
+        return str(endless_descent(run.splitting, estimate) or "")
+    residual = optimality.relative_residual(start, allowed_residual).worst
     return f"the iterates rest where the relative optimality residual is still {residual:.0e}"
 
 
@@ -70,6 +76,18 @@ def _is_near_reference(run: Run, estimate: Array, share: float) -> bool:
     if solution is None or not run.error_measure.exact:
         return False
     return bool(norm(estimate - solution.x) <= share * norm(run.splitting.start - solution.x))
+
+
+def _no_entry_can_hide(run: Run, estimate: Array, share: float) -> bool:
+    """Return whether each entry is near the reference, as a share of its own size or of its own way.
+
+    An entry that has neither is held to the least of the others.
+    """
+    solution = run.splitting.solution
+    assert solution is not None
+    sizes = np.maximum(np.abs(solution.x), np.abs(run.splitting.start - solution.x))
+    sizes = np.where(sizes > 0, sizes, np.min(sizes[sizes > 0], initial=np.inf))
+    return bool(np.all(np.abs(estimate - solution.x) <= share * sizes))
 
 
 def _may_be_pausing(run: Run, state: State) -> bool:

@@ -345,6 +345,8 @@ class SeparableSum(TermWithDomain):
         return np.concatenate([term.subgradient(x[block]) for term, block in self.blocks])
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
+        if isinstance(tau, np.ndarray) and tau.shape == (self.size,):  # There is a step for each entry.
+            return np.concatenate([term.prox(x[block], tau[block]) for term, block in self.blocks])
         return np.concatenate([term.prox(x[block], tau) for term, block in self.blocks])
 
     def offers(self, oracle: str) -> bool:

@@ -2,25 +2,26 @@
 
 The evidence is a KKT residual (see `residual`), which `subgradients.assess` collects at the point. Each part
 of that residual is divided by a size in its own units, and `Optimality.relative_residual` is the one place
-that chooses those sizes. `Optimality.is_optimal` is the one rule that accepts a point, both in a sweep and
-in `solve`.
+that chooses those sizes. Its norms must be small, and so must each row and each entry on its own scale (see
+`own_scale`). `Optimality.is_optimal` is the one rule that accepts a point, both in a sweep and in `solve`.
 
 Several functions take a `base`. It is a point to compare with, either the start or the origin. Lengths are
 measured against the distance from it, and gradients against their size there.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.functions import Box, Term
+from splitbench.functions import Box, Term, Translated
+from splitbench.linalg.operators import Linear
+from splitbench.model.own_scale import Inclusion, OwnScales, total_gradient
 from splitbench.model.residual import KKTResidual
 from splitbench.model.splitting import Splitting
-from splitbench.model.summands import Sample
+from splitbench.model.summands import Sample, Summand
 from splitbench.tolerances import ORACLE_ROUNDING
 
 # These four are empirical. Smaller values refuse good answers to badly conditioned problems, and larger ones
@@ -34,6 +35,14 @@ GAP_MARGIN = 100
 # The residual must be below this share of every term's slope, or it could hide a weak term.
 WEAK_TERM_SHARE = 1e-3
 
+# On its own scale, a row or an entry may miss by this many times the tolerance of the norms. Among many
+# entries some are this much smaller than the rest by chance, and they share the others' rounding.
+OWN_SCALE_MARGIN = 1e4
+# A number without data counts as zero below this many times the tolerance, relative to the typical one. It is
+# empirical. The tolerance is taken to be at least LEAST_TOLERANCE, the most that a stalled run can reach.
+VANISHED_MARGIN = 100
+LEAST_TOLERANCE = 1e-11
+
 # One random direction may happen to leave an entry of the gradient almost unchanged, so we try a few.
 PROBE_DIRECTIONS = 3
 
@@ -45,11 +54,13 @@ class RelativeResidual(NamedTuple):
         stationarity: the norm of the sum of the subgradients.
         worst_entry: the worst entry of that sum. The norm alone overlooks an unknown in smaller units.
         gap: the worst of the gaps.
+        own_scale: the worst row or entry on its own scale, divided by OWN_SCALE_MARGIN.
     """
 
     stationarity: float
     worst_entry: float
     gap: float
+    own_scale: float = 0.0
 
     @property
     def worst(self) -> float:
@@ -71,9 +82,29 @@ class Optimality:
     point: Array
     residual: KKTResidual
     samples: dict[int, Sample]
+    _own_scale_errors: dict[float, float] = field(default_factory=dict, init=False)
 
-    def relative_residual(self, base: Array) -> RelativeResidual:
+    def relative_residual(self, base: Array, tolerance: float = LEAST_TOLERANCE) -> RelativeResidual:
         """Divide each part of the residual by its scale.
+
+        The single rows and entries cost a dozen calls of the oracles, so they are measured only once the
+        norms are within `tolerance`.
+        """
+        relative = self._relative_norms(base)
+        if relative.worst > tolerance:
+            return relative
+        return relative._replace(own_scale=self.own_scale_error(tolerance) / OWN_SCALE_MARGIN)
+
+    def own_scale_error(self, tolerance: float) -> float:
+        """Return the largest error of a row or an entry on its own scale, in a run to this tolerance."""
+        vanished = VANISHED_MARGIN * max(tolerance, LEAST_TOLERANCE)
+        if vanished not in self._own_scale_errors:
+            with np.errstate(all="ignore"):
+                self._own_scale_errors[vanished] = self._measure_own_scales(vanished)
+        return self._own_scale_errors[vanished]
+
+    def _relative_norms(self, base: Array) -> RelativeResidual:
+        """Return the parts of the residual that compare whole vectors.
 
         A gap is compared with the distance from `base` to the point. The sum of the subgradients is compared
         with the largest of them, or with a gradient at `base` if that is larger, because all of them may
@@ -109,11 +140,15 @@ class Optimality:
             accept_rounding: whether a larger residual passes too, if the rounding of x explains it.
             error: if given, the point also passes when strong convexity bounds its relative error by this.
         """
-        relative = self.relative_residual(base)
+        relative = self._relative_norms(base)
+        allowed = OWN_SCALE_MARGIN * tolerance
         is_small = relative.worst <= tolerance or (accept_rounding and self._is_rounding())
-        if is_small and self._resolves_every_term(max(WEAK_TERM_SHARE, tolerance)):
+        norms_pass = is_small and self._resolves_every_term(max(WEAK_TERM_SHARE, tolerance))
+        if norms_pass and self.own_scale_error(tolerance) <= allowed:
             return True
-        return error is not None and self._has_error_below(error, base, relative)
+        if error is None or not self._has_error_below(error, base, relative):
+            return False
+        return self.own_scale_error(tolerance) <= max(allowed, ACCEPTED_ENTRY_RESIDUAL)
 
     def cleaned_point(self) -> Array:
         """Return the point with the exact zeros and bounds of every prox, not only of the last one."""
@@ -148,7 +183,7 @@ class Optimality:
         start = self.splitting.start
         vanishes = norm(self.point) <= ORACLE_ROUNDING * norm(start)
         base = start if vanishes else 0 * start
-        return self.relative_residual(base).worst <= ORACLE_ROUNDING
+        return self._relative_norms(base).worst <= ORACLE_ROUNDING
 
     def _resolves_every_term(self, share: float) -> bool:
         """Return whether the residual is small even beside the weakest term.
@@ -173,9 +208,39 @@ class Optimality:
     @cached_property
     def _stationarity(self) -> Array:
         """The sum of the subgradients. Zero is normal to every set, so sets alone leave only gaps."""
-        if all(term.is_set or term.is_zero for term in self.splitting.terms):
+        if self._has_only_sets:
             return 0 * self.point
         return self.residual.stationarity
+
+    @property
+    def _has_only_sets(self) -> bool:
+        return all(term.is_set or term.is_zero for term in self.splitting.terms)
+
+    def _measure_own_scales(self, vanished: float) -> float:
+        terms = self.splitting.terms
+        if self.splitting.coupled:
+            A, B, _ = self.splitting.coupling
+            if not (B.scale and A.explicit):
+                return 0.0  # Only the norms can judge such a coupling.
+            terms = terms[:1]
+        smooth = [term for term in terms if term.offers("gradient")]
+        nonsmooth = [i for i, term in enumerate(terms) if not term.offers("gradient")]
+        inclusions = [Inclusion.of(terms[i], self.samples[i]) for i in nonsmooth]
+        if self.splitting.coupled:
+            inclusions.append(self._coupling_inclusion())
+
+        length = np.abs(self.splitting.start).max()
+        slope = min(self._term_slopes, default=0.0)
+        scales = OwnScales(smooth, inclusions, self.cleaned_point(), vanished, length, slope)
+        return scales.worst_error(stationarity=not self._has_only_sets)
+
+    def _coupling_inclusion(self) -> Inclusion:
+        """Read g(z) under Ax + sz = c as a function of x, which is g(c/s − Ax/s)."""
+        A, B, c = self.splitting.coupling
+        sample = self.samples[1]
+        assert B.scale
+        summand = Summand(Translated(sample.term, -c / B.scale), Linear(-A.matrix / B.scale))
+        return Inclusion(summand, sample.point - c / B.scale, sample.subgradient)
 
     def _curved_terms(self) -> list[Term]:
         """Return the terms whose gradient varies with x. Under a coupling only f is a function of x."""
@@ -218,11 +283,6 @@ class Optimality:
                 if rise < np.inf:
                     slope = max(slope, _ratio(rise, norm(base - self.point)))
         return slope
-
-
-def total_gradient(terms: Sequence[Term], x: Array) -> Array:
-    """Return the gradient of the sum of smooth terms, which is zero if there are none."""
-    return sum((term.gradient(x.copy()) for term in terms), 0 * x)
 
 
 @lru_cache(maxsize=2)

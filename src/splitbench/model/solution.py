@@ -76,9 +76,10 @@ class Result:
     """What `solve` found.
 
     Attributes:
-        status: converged, max_iterations or diverged; for a QP also infeasible or unbounded. Only with
-            converged are `x` and `objective` a solution.
-        objective: the value at x. It is None after divergence, under a coupling, or if a term has no value.
+        status: converged, max_iterations, diverged, infeasible or unbounded. Only with converged are `x` and
+            `objective` a solution. Unbounded means that the objective falls for ever along a ray.
+        objective: the value at x. It is None after divergence, under a coupling, if a term has no value, or
+            if a sum of terms has no solution.
         x: the point.
         iterations: those of the reported run alone, without its rivals in the race or a pilot.
         method: the name of that run's method.

@@ -17,7 +17,8 @@ import numpy as np
 
 from splitbench.arrays import Array, norm
 from splitbench.functions import Term
-from splitbench.model.optimality import Optimality, total_gradient
+from splitbench.model.optimality import Optimality
+from splitbench.model.own_scale import total_gradient
 from splitbench.model.residual import Gap, KKTResidual
 from splitbench.model.splitting import Splitting
 from splitbench.model.summands import Sample, Summand

@@ -78,11 +78,11 @@ class Summand:
             return y
         return self.operator.T @ y
 
-    def prox(self, v: Array, step: float) -> Array:
+    def prox(self, v: Array, step: Array | float) -> Array:
         """Return the prox of h at v. The term gets a copy, since a user's prox may write to its argument."""
         return self.outer.prox(v.copy(), step)
 
-    def sample(self, v: Array, step: float) -> Sample:
+    def sample(self, v: Array, step: Array | float) -> Sample:
         """Return the prox p of h at v, with the subgradient (v − p)/step that h has at p."""
         point = self.prox(v, step)
         return Sample(self.outer, point, (v - point) / step)

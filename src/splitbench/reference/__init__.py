@@ -5,8 +5,9 @@
 3. `solver` hands the program to Clarabel, in the units that `scaling` finds.
 4. `newton` polishes the answer on the `conditions` of optimality, and tests whether it is unique.
 
-`minimiser` joins these steps. `reference` certifies the result with the terms' own oracles, and `recession`
-detects an objective that falls for ever.
+`minimiser` joins these steps. `reference` certifies the result with the terms' own oracles. `no_solution`
+shows that a problem is infeasible or unbounded, and `recession` detects an objective that falls ever more
+slowly.
 """
 
 from splitbench.reference.errors import NoReference

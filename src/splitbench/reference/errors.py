@@ -15,6 +15,18 @@ class NoConicForm(NoReference):
     """A term is known only through its oracles."""
 
 
+class NoSolution(InputError):
+    """There is evidence that the problem has no solution.
+
+    Attributes:
+        status: "infeasible", or "unbounded" if the objective falls for ever along a ray.
+    """
+
+    def __init__(self, message: str, status: str = "unbounded") -> None:
+        super().__init__(message)
+        self.status = status
+
+
 def require_small(count: float, limit: int, what: str) -> None:
     """Raise `NoReference` if the problem has more than `limit` of something."""
     if count > limit:

@@ -15,6 +15,7 @@ from splitbench.reference import newton, solver
 from splitbench.reference.atoms import Atom
 from splitbench.reference.conditions import Conditions, PrimalDualPoint
 from splitbench.reference.forms import conic_program
+from splitbench.reference.no_solution import refuse_infeasible, refuse_unbounded
 from splitbench.reference.scaling import natural_units, with_row_units
 
 # Both are empirical. A polish that works leaves far less than this relative error in the optimality
@@ -22,11 +23,8 @@ from splitbench.reference.scaling import natural_units, with_row_units
 RETRY_ERROR = 1e-9
 MOST_ATTEMPTS = 3
 
-# What we tell the user for each status with which Clarabel proves that there is no solution.
-NO_SOLUTION = {
-    "PrimalInfeasible": "the problem is infeasible: no point lies in the domains of all its terms",
-    "DualInfeasible": "the problem is unbounded: from any feasible point, it falls without limit along a ray",
-}
+# The statuses with which Clarabel claims that there is no solution.
+NO_SOLUTION = ("PrimalInfeasible", "DualInfeasible")
 
 
 @dataclass(frozen=True)
@@ -35,15 +33,13 @@ class Minimiser:
 
     Attributes:
         conditions: the optimality conditions, whose unknown is x − origin.
-        state: their approximate solution. It is NaN if there is none.
+        state: their approximate solution.
         origin: the point from which x is measured.
-        why_no_solution: what Clarabel has proved, if the problem has no solution.
     """
 
     conditions: Conditions
     state: Array
     origin: Array
-    why_no_solution: str = ""
 
     @cached_property
     def error(self) -> float:
@@ -57,7 +53,10 @@ class Minimiser:
 
 
 def minimise(atoms: Sequence[Atom], origin: Array) -> Minimiser:
-    """Return the best of a few attempts. The unknown is x − origin, so a near origin gives more digits."""
+    """Return the best of a few attempts. The unknown is x − origin, so a near origin gives more digits.
+
+    Raises `NoSolution` if the problem is shown to be infeasible or unbounded.
+    """
     n = len(origin)
     atoms = [replace(atom, offset=atom.image(origin)) for atom in atoms]
     data, places = conic_program(atoms)
@@ -68,7 +67,8 @@ def minimise(atoms: Sequence[Atom], origin: Array) -> Minimiser:
         guess = PrimalDualPoint(solution.variables[:n], [solution.multipliers[place] for place in places])
         conditions = Conditions(atoms, guess, units.variables[:n], units.objective)
         if solution.status in NO_SOLUTION and not attempts:
-            return Minimiser(conditions, np.nan * conditions.start, origin, NO_SOLUTION[solution.status])
+            refuse_infeasible(atoms)
+            refuse_unbounded(data)
         attempts.append(Minimiser(conditions, newton.polish(conditions), origin))
         if not is_worth_retrying(attempts[-1].error):
             break

@@ -25,6 +25,7 @@ from splitbench.reference.atoms import Atom, decompose, require_ours
 from splitbench.reference.errors import NoConicForm, NoReference
 from splitbench.reference.matrices import sparse_matrix
 from splitbench.reference.minimiser import Minimiser, is_worth_retrying, minimise
+from splitbench.reference.no_solution import meets_every_row, refuse_infeasible
 from splitbench.reference.program import require_few_variables
 from splitbench.reference.recession import refuse_endless_descent
 from splitbench.tolerances import NEWTON_ROUNDING
@@ -52,8 +53,8 @@ def automatic_reference(splittings: Sequence[Splitting]) -> Reference | None:
 def conic_reference(*splittings: Splitting) -> Reference:
     """Solve a problem by Clarabel and then Newton's method, with the multipliers of each splitting.
 
-    At least one of the splittings must have a conic form. Raises `InputError` if there is no solution, and
-    its subclass `NoReference` if none can be computed.
+    At least one of the splittings must have a conic form. Raises `NoSolution` if there is no solution, and
+    `NoReference` if none can be computed. Both are kinds of `InputError`.
     """
     solved = []
     failures = []
@@ -131,6 +132,8 @@ class _SolvedSplitting:
         size = self.summands[0].matrix.shape[1]
         self.atoms = [atom for summand in self.summands for atom in summand.atoms()] or [Atom.zero(size)]
         self.minimiser = self._minimise(size)
+        if not meets_every_row(self.atoms, self.minimiser.point.x):
+            refuse_infeasible(self.atoms)
 
         error = self._error(self.minimiser)
         strongly_convex = not splitting.coupled and any(term.convexity for term in splitting.terms)
@@ -188,8 +191,6 @@ class _SolvedSplitting:
 
     def _minimise(self, size: int) -> Minimiser:
         latest = minimise(self.atoms, np.zeros(size))
-        if latest.why_no_solution:
-            raise InputError(latest.why_no_solution)
         best = latest
         # A solution that is far from 0 shows its fine detail only when it is seen from a point near it.
         for _ in range(MOST_RECENTRINGS):

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitbench.arrays import Array
-from splitbench.reference.errors import require_small
+from splitbench.reference.errors import NoReference, require_small
 from splitbench.reference.program import Cones, ProgramData
 from splitbench.reference.scaling import Units
 
@@ -46,7 +46,13 @@ def solve(data: ProgramData, units: Units) -> ConicSolution:
     solver = clarabel.DefaultSolver(P.sorted_indices(), q, A.sorted_indices(), b, cones, settings)
     require_small(solver.get_info().linsolver.nnzL, MOST_FILL, "nonzeros in its factorisation")
 
-    solution = solver.solve()
+    try:
+        solution = solver.solve()
+    except BaseException as error:
+        # A panic of Clarabel's Rust code is no `Exception`, and its class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        raise NoReference(f"the conic solver broke down: {error}") from None
     variables = column_scaling @ np.array(solution.x)
     multipliers = units.objective * (row_scaling @ np.array(solution.z))
     return ConicSolution(str(solution.status), variables, multipliers)

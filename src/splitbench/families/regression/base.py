@@ -9,35 +9,27 @@ The data of an instance have these keys:
     lam       the weight λ of the penalty
     means     the column means that are yet to be subtracted from a sparse A; see design.py
     centres, level, height      what recovers an intercept; see intercept.py
-    units     the factors by which `solve` has rescaled the columns, in its own copy of the data
 """
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, StrictInt, field_validator, model_validator
 
-from splitbench import registry
 from splitbench.arrays import Array, norm
 from splitbench.families import synthetic
 from splitbench.families.datafile import FileFamily, announce, as_columns, check_magnitude, log, read_options
-from splitbench.families.regression.centring import centred, standardized
+from splitbench.families.regression.centring import centred, centred_target, standardized
 from splitbench.families.regression.design import Design
 from splitbench.families.regression.intercept import Intercept
 from splitbench.families.regression.labels import signs
 from splitbench.families.regression.penalty import Penalty
-from splitbench.families.regression.splittings import rescaled_splitting, splittings
+from splitbench.families.regression.splittings import splittings
 from splitbench.functions import Term
-from splitbench.model.family import Data, Instance
-from splitbench.model.solution import Result
+from splitbench.model.family import Data
 from splitbench.model.splitting import Splitting
 
 Column = StrictInt | str
-
-# `solve` rescales the columns if their norms differ by this factor, which alone makes the condition number of
-# AᵀA at least 100. Below it we leave them, so that the reported step is one for the user's own variables.
-UNEVEN_NORMS = 10.0
 
 # The relative optimality residual that `solve` must reach in every column. It is a choice: about half the
 # digits of a float, which a run that has truly converged passes with room to spare.
@@ -153,9 +145,9 @@ class RegressionFamily(FileFamily):
 
     def for_least_squares(self, data: Data, intercept: bool) -> Data:
         """Return the data with "lam", standardised on request. Centring A and b eliminates an intercept."""
-        mean = data["b"].mean()
+        centred_b, mean = centred_target(data["b"])
         if self.standardize or intercept:
-            data["b"] = data["b"] - mean
+            data["b"] = centred_b
         if intercept:
             return self.with_lam(self.centred(data) | {"level": mean})
         return self.weighted(data)
@@ -196,9 +188,6 @@ class RegressionFamily(FileFamily):
         A = Design.of(data)
         penalty = self.regulariser(data)
         intercept = Intercept.of(data)
-        if "units" in data:
-            rescaled_loss = self.loss(A.scaled(data["units"]).operator(), data["b"], 0.0)
-            return [rescaled_splitting(rescaled_loss, penalty, data["units"], intercept)]
 
         def loss_with_ridge(ridge: float) -> Term:
             return self.loss(A.operator(), data["b"], ridge)
@@ -224,31 +213,6 @@ class RegressionFamily(FileFamily):
         next_x = self.regulariser(data).prox(x - steps * gradient, steps)
         largest_move = np.abs((next_x - x) / A.units).max()
         return bool(largest_move <= CONFIRMED * (norm(b) + norm(A @ x)))
-
-    def solve(
-        self, data: Data, method: str | None, step: float | None, max_iterations: int | None
-    ) -> Result | None:
-        """Solve in variables that give the columns unit norm, if their norms are uneven.
-
-        The problem stays the same, but a step means something else in these variables. So we do this only if
-        the user leaves the method and the step to us.
-        """
-        from splitbench.autosolve.race import solve
-
-        is_already_rescaled = "units" in data
-        if method or step or is_already_rescaled:
-            return None
-        units = Design.of(data).units
-        if units.max() < UNEVEN_NORMS * units.min():
-            return None
-        rescaled = Instance(self.name, self, known={"data": data | {"units": units}})
-        result = solve(rescaled, registry.methods(), max_iterations=max_iterations)
-        remark = "the step is for variables in which the columns have unit norm"
-        return replace(
-            result,
-            message=_with_remark(result.message, remark),
-            implementation=f"{result.implementation}, on columns scaled to unit norm",
-        )
 
 
 def _with_remark(text: str | None, remark: str) -> str:

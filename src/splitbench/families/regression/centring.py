@@ -49,6 +49,13 @@ def standardized(matrix: Any) -> Data:
     return _as_data(design.scaled(np.sqrt(matrix.shape[0]) * design.units * mask))
 
 
+def centred_target(b: Array) -> tuple[Array, float]:
+    """Return b less its mean, and that mean. A constant becomes zero, lest its rounding be fitted."""
+    if np.ptp(b) <= FORMULA_ROUNDING * np.abs(b).max():
+        return np.zeros_like(b), float(np.median(b))
+    return b - b.mean(), float(b.mean())
+
+
 def _as_data(design: Design) -> Data:
     if design.shift is None:
         return {"A": design.matrix}

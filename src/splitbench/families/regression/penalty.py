@@ -87,15 +87,15 @@ class Penalty:
 
 
 class PenaltyTerm(Term):
-    """The function x ↦ penalty(units · x), with its bounds, as one nonsmooth term."""
+    """The penalty, with its bounds, as one nonsmooth term."""
 
-    def __init__(self, penalty: Penalty, units: Any = 1.0) -> None:
+    takes_a_step_per_entry = True
+
+    def __init__(self, penalty: Penalty) -> None:
         self.penalty = penalty
-        self.units = units
 
     def value(self, x: Vector) -> Scalar:
-        x = self.units * x
         return self.penalty.value(x) + Box(self.penalty.low, self.penalty.high).value(x)
 
     def prox(self, x: Vector, tau: Scalar) -> Vector:
-        return self.penalty.prox(self.units * x, tau * self.units**2) / self.units
+        return self.penalty.prox(x, tau)

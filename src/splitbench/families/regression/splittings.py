@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from splitbench.arrays import Array
 from splitbench.families.regression.intercept import Intercept
 from splitbench.families.regression.penalty import Penalty, PenaltyTerm
 from splitbench.functions import Box, SquaredDistance, Term
@@ -47,16 +46,6 @@ def splittings(
             split("data_penalty_ridge", loss(0.0), g, SquaredDistance(zero, penalty.ridge)),
         ]
     return [split("data_penalty", f, g)]
-
-
-def rescaled_splitting(loss: Term, penalty: Penalty, units: Array, intercept: Intercept) -> Splitting:
-    """Return the problem in the variables x/units. `loss` must be a function of these already."""
-
-    def recover(point: Array) -> Array:
-        # The product may round to just beyond a bound.
-        return intercept.outward(np.clip(units * point, penalty.low, penalty.high))
-
-    return Splitting("rescaled", loss, PenaltyTerm(penalty, units), start=0 * units, recover=recover)
 
 
 def _lift_with_box(f: Term, penalty: Penalty, intercept: Intercept, reference: Reference) -> Solution:
