@@ -91,13 +91,14 @@ def rescaled(splitting: Splitting) -> Splitting | None:
     terms: list[Any] = list(splitting.terms)
     intercept = _free_constant_column(terms)
     given_norms = _column_norms(terms, size)
+    norms = given_norms
     offsets = None
     if intercept is not None:
         loss = with_matrix[0]
         centred_loss, offsets = _centred(loss, intercept)
         terms[terms.index(loss)] = centred_loss
+        norms = _column_norms(terms, size)
 
-    norms = _column_norms(terms, size)
     has_offset = np.any(given_norms > UNEVEN_NORMS * norms)
     norms = np.where(norms > 0, norms, norms.max())  # A zero column takes the unit of the longest.
     if not 0 < norms.max() < np.inf or (norms.max() < UNEVEN_NORMS * norms.min() and not has_offset):

@@ -268,7 +268,10 @@ class Affine(Set):
 @Kernel
 def _peak_if_far(out: Array, x: Array, size: Array) -> None:
     """Give the largest entry of x if a set of this size would be lost in its rounding, and otherwise 0."""
-    peak = x.max()
+    peak = x[0]
+    for i in range(len(x)):  # Numba compiles this loop far faster than `x.max()`.
+        if x[i] > peak:
+            peak = x[i]
     out[0] = peak if abs(peak) > FAR * size[0] else 0.0
 
 
