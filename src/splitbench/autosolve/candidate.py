@@ -4,6 +4,9 @@ The race advances a candidate in rounds. After each round, the candidate tests i
 `model.optimality`, on the terms as the user gave them, however the run has grouped them. A run that still
 makes progress must reach `TARGET_RESIDUAL`. One that has stalled can do no better, so a little less is
 accepted of it. A point that passes must also satisfy its family's own test, and have an accurate objective.
+
+The test needs a subgradient of each term near the point. The method's next step asks its oracles for just
+these, so we record that step's calls. Each call is a *sample*: a point, and a subgradient there.
 """
 
 import math
@@ -50,6 +53,11 @@ DRIFT = 1e-3
 # The iterates run off if their distance from the start grows by this factor in each of two rounds in a row.
 # Even a logarithmic drift does, for the first million iterations. This decides only the message.
 RUN_OFF_GROWTH = 1.05
+
+# A test takes `stalled_from`, the residual at or above which the run counts as stalled. These are its
+# extremes.
+NEVER_STALLED = math.inf
+ALWAYS_STALLED = 0.0
 
 # With this tolerance the engine stops a run only when it stands still. With 0 it would never stop it.
 ONLY_AT_REST = float(np.finfo(np.float64).tiny)
@@ -101,20 +109,21 @@ class Candidate:
             return True
 
         if self._is_at_rest and run.iterations < until:
-            if self._test_run(stalled_from=math.inf):
+            if self._test_run(stalled_from=NEVER_STALLED):
                 return True
             # The run may only have paused, so it must use the rest of its round.
             residual_before = min(residual_before, self.residual)
             if self._iterate(until, stop_at_rest=False):
                 return True
 
-        if run.status == "diverged" or not math.isfinite(run.error_measure.initial):
+        overflowed_at_once = not math.isfinite(run.error_measure.initial)
+        if run.status == "diverged" or overflowed_at_once:
             run.status = "diverged"
             self.point = run.x
             self.ended = True
             return False
 
-        self._test_run(stalled_from=0.0 if last else STALL_RATIO * residual_before)
+        self._test_run(stalled_from=ALWAYS_STALLED if last else STALL_RATIO * residual_before)
         if not last:  # The last round may be cut short.
             self._distances.append(float(norm(self.point - self.splitting.start)))
         has_progressed = self.residual < STALL_RATIO * residual_before
@@ -167,7 +176,7 @@ class Candidate:
             if run.iterations < next_test or run.status == "diverged":
                 return False
             # So short an interval shows a stall only if the residual is already at the level of rounding.
-            stalled_from = STALL_RATIO * self.residual if self.residual <= STALLED_RESIDUAL else math.inf
+            stalled_from = STALL_RATIO * self.residual if self.residual <= STALLED_RESIDUAL else NEVER_STALLED
             if self._test_run(stalled_from):
                 return True
         self._stepper.advance(until, stop_at_rest=stop_at_rest)
@@ -178,6 +187,7 @@ class Candidate:
         return self._test(self.run.x, self._samples_of_next_step, stalled_from)
 
     def _samples_of_next_step(self) -> list[list[Sample]]:
+        """Return the samples of each term as the user gave it, though the run may have regrouped them."""
         return samples_of_origin(self.run.splitting, record_oracle_calls(self.run, self.run.final))
 
     def _test(self, x: Array, suggestions: Suggestions, stalled_from: float) -> bool:
@@ -191,12 +201,16 @@ class Candidate:
             self._objection = "the terms offer no way to test optimality"
             return False
 
+        # The residual is relative to the distance from a base point: the start or the origin, whichever is
+        # nearer.
         base = nearer_base(optimality.point, self.splitting.start)
         was_faded = self.residual <= FADED_RESIDUAL
         before = self.point
-        self.point = optimality.cleaned_point()
-        self.residual = optimality.relative_residual(base).worst
+        self.point = optimality.cleaned_point()  # This has the exact zeros and bounds that the proxes give.
+        self.residual = optimality.relative_residual(base).worst  # This is the largest of its parts.
         if self.residual >= stalled_from:
+            # A stalled run also passes if rounding explains its residual, or if strong convexity bounds its
+            # error.
             optimal = optimality.is_optimal(
                 base, STALLED_RESIDUAL, accept_rounding=self._is_at_rest, error=ACCEPTED_ERROR
             )
@@ -220,9 +234,10 @@ class Candidate:
             return "the point fails its family's own test of optimality, as on badly conditioned data"
         if self.splitting.has_objective:
             objective = Objective(self.splitting.objective, self.splitting.start)
-            least = optimality.objective()
-            excess = objective(objective.rounded(self.point)) - least
-            if excess > objective.allowed_error(least):
+            # A penalty such as 1e12·‖Dx‖₁ is exactly 0 where its prox landed, but not at x, which is rounded.
+            at_the_proxes = optimality.objective()
+            excess = objective(objective.rounded(self.point)) - at_the_proxes
+            if excess > objective.allowed_error(at_the_proxes):
                 return f"a large weight magnifies the rounding in x, which adds {excess:.1e} to the objective"
         return ""
 
@@ -251,7 +266,7 @@ class Candidate:
             return "converged", ""
         if self.run.status == "diverged":
             method = self.run.method()
-            if in_range(method):
+            if in_range(method):  # The theory promises convergence at this step.
                 return "diverged", f"the iterates blow up at the step {self.run.tau:.6g}"
             return "diverged", f"the step range of this method ends at {method.max_step():.6g}"
         state = "the iterates stopped moving" if self._is_at_rest else "not converged"
