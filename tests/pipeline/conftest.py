@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import logging
 import multiprocessing
 import os
 import re
@@ -83,6 +84,7 @@ def start(function, output):
         for descriptor in (1, 2):
             os.dup2(output.fileno(), descriptor)
         sys.stdout = sys.stderr = open(2, "w", buffering=1)  # noqa: SIM115
+        logging.getLogger().handlers.clear()  # pytest's handlers would swallow what Python prints by default.
         function()
 
     process = multiprocessing.get_context("fork").Process(target=call)
@@ -109,7 +111,8 @@ def run(*arguments, code=0, cores=1):
     """Run Snakemake, and return what it prints. If it left the jobs to its log, that follows."""
     printed = apart(command(*arguments, cores=cores), code)
     if "Each is described in .snakemake/log/" in printed:
-        printed += max(Path(".snakemake/log").iterdir()).read_text()
+        folder = arguments[arguments.index("--directory") + 1] if "--directory" in arguments else "."
+        printed += max(Path(folder, ".snakemake/log").iterdir()).read_text()
     return printed
 
 
