@@ -1,15 +1,22 @@
 """Measure each constraint and each coordinate of the KKT residual on its own scale.
 
+The conditions are the stationarity Σ Kᵀy = 0, and a zero *gap* for each nonsmooth summand h(Kx). The gap is
+the difference between Kx and the point at which its multiplier y is a subgradient of h.
+
 In a norm, one large row or unknown hides the error in all the others. So we read the optimality conditions as
 single equations: one for each row of each gap, and one for each entry of the stationarity. What is left of an
 equation is divided by the size of the numbers in it. This is the componentwise backward error of Oettli and
 Prager, and no change of units alters it.
 
-It fails for an equation without data, such as xᵢ = xⱼ where both tend to 0, since all its numbers are errors.
-Such an equation borrows its size:
+It fails for an equation without *data*, which are constants that do not shrink with x. The data of a row is a
+bound or a kink (`position` in `entry_sizes`). That of an entry of the stationarity is a *cost*: a gradient at
+x = 0, or the `slope` of a penalty. In xᵢ = xⱼ, where both tend to 0, all the numbers are errors. Such an
+equation borrows its size:
 
 1. An unknown has a *length*: its size, or else the move that would matter to an equation with data.
-2. A multiplier likewise has a size, from the entries of the stationarity that have a cost.
+2. An entry of the stationarity has a *force*: the size of its subgradients, or else of those that could reach
+it
+   from an entry with a cost.
 3. What has vanished, and meets no data at all, is measured like the typical one of its kind.
 """
 
@@ -98,11 +105,13 @@ class OwnScales:
             if type(h) is Affine:
                 point = summand.prox(summand.image(self._x), 1.0)
                 inclusions[i] = Inclusion(summand, point, h.normal_part(y))
+        # The terms without a matrix come last, so that they can balance the others' new multipliers.
         with_matrix_first = sorted(range(len(inclusions)), key=lambda i: not inclusions[i].summand.operator)
         for i in with_matrix_first:
             summand, _, y = inclusions[i]
             if not is_entrywise(summand.outer):
                 continue
+            # A step is a length over a force, so that the point and step × multiplier have the same size.
             sizes = np.maximum(self._data[i].position, _row_spread(summand, self._lengths))
             steps = sizes * _row_spread(summand, _inverse(self._forces))
             steps = np.where((steps > 0) & (steps < np.inf), steps, 1.0)
@@ -130,6 +139,8 @@ class OwnScales:
     def _borrowed_lengths(self, costs: Array, default: float) -> Array:
         """Return the length of each unknown. The equation that is most sensitive to it decides."""
         sizes = np.abs(self._x)
+        # A move of cost / L changes a gradient by its own size. The sensitivity is the inverse of such a
+        # move.
         sensitivity = sum(term.lipschitz for term in self._smooth) * _inverse(costs)
         for one, data in zip(self._inclusions, self._data, strict=True):
             rows = np.maximum(data.position, _row_spread(one.summand, sizes)) * (data.position > 0)
@@ -140,6 +151,8 @@ class OwnScales:
         """Return the size of each entry of the stationarity. One without a cost borrows from others."""
         borrowed = response(self._gradient, self._x, self._lengths)
         for summand, _, y in self._inclusions:
+            # A multiplier matters once it reaches the least force among the entries that its row touches.
+            # Only the rows that are active pass that size on to their other entries.
             multipliers = _inverse(_row_spread(summand, _inverse(forces * has_cost)))
             borrowed = np.maximum(borrowed, _column_spread(summand, multipliers * (y != 0)))
         return self._with_typical(np.where(has_cost, forces, np.maximum(forces, borrowed)), has_cost, default)
@@ -157,7 +170,11 @@ def total_gradient(terms: Sequence[Term], x: Array) -> Array:
 
 
 def _has_cost(term: Term, size: int) -> Any:
-    """Return where the gradient at 0 is not zero. In a user's code, a tiny entry may be rounding."""
+    """Return where the gradient at 0 is not zero.
+
+    In a user's code, which `Function` wraps too, a tiny
+    entry may be rounding.
+    """
     costs = np.abs(term.gradient(np.zeros(size)))
     if is_ours(type(term)) and not isinstance(term, Function):
         return costs > 0

@@ -47,7 +47,7 @@ class SafeSummand(Summand):
     def pull_back(self, y: Array) -> Array:
         return self.factor * super().pull_back(y)
 
-    def prox(self, v: Array, step: float) -> Array:
+    def prox(self, v: Array, step: Array | float) -> Array:
         return self.oracles["prox"](v, step)
 
     def value(self, x: Array) -> float:

@@ -1,15 +1,17 @@
 """Excuse the few values that rounding can move beyond their tolerance.
 
-Some results hang on a comparison that rounding can tip, and then they move further than others:
+A *move* is a difference between the two studies. Some results hang on a comparison that rounding can tip, and
+then they move further than others:
 
 - In a line search, a step that is too long lets rounding errors grow until a trial is rejected. Rounding
   decides when that happens, and the run differs from there on. So it is with any step that adapts.
-- The window of a fit may end elsewhere, or the semidefinite solver may stall.
-- A pilot run chooses its step by comparing counts.
+- The iterations on which a rate is fitted may end elsewhere, which makes `measured_error` jump. The
+  semidefinite solver may stall, which makes `certified` jump.
+- A short pilot run chooses a step for the table `rules`, by comparing counts.
 
-Such moves are excused only while they are few, since a real change moves most rows. An adaptive run's counts
-may also move only by a limited factor, and it may never go from converging to diverging. The one exception is
-a chaotic method, such as Anderson acceleration, which shows itself by counts that scatter both ways.
+Such moves are excused only while they are few, since a real change moves most rows. An adaptive run may
+never change between converging and diverging. Its counts may move only by a limited factor, unless the method
+is chaotic. Anderson acceleration is, and shows it by many counts that rise and many that fall.
 """
 
 import numpy as np
@@ -24,7 +26,8 @@ _COUNTS = {
     *("iterations", "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target"),
     *("published_iterations", "tight_iterations", "fastest_iterations"),
 }
-# The columns that follow from the course of a run. Its constants, factors and verdict are never excused.
+# The columns that follow from the course of a run. Its constants, theoretical rates and verdict are never
+# excused.
 _MEASURED_COLUMNS = {
     *_COUNTS,
     *CRITERIA,
@@ -53,8 +56,9 @@ def excused_moves(table: str, rows: PairedRows, column: str, moved: Mask, old_ru
 def adaptive_methods(runs: pd.DataFrame) -> pd.MultiIndex:
     """Return the instance, splitting and method of each run whose iteration adapts to the iterates.
 
-    The search for a proof says so of a method, where it was tried. A line search also shows in the counts:
-    its calls of the prox are no multiple of its iterations, and it has no Jacobian to give a local rate.
+    Tracing a method for a certified rate finds this out, and records it as a reason. A line search also shows
+    in the counts: its calls of the prox are no multiple of its iterations, and it has no Jacobian to give a
+    local rate.
     """
     searches_a_line = runs["local"].isna() & (runs["prox_calls"] % runs["iterations"] > 0)
     known_to_adapt = runs["method"][has_reason(runs["reasons"], Reason.ADAPTIVE_METHOD)]
@@ -80,9 +84,10 @@ def _is_implausible(rows: PairedRows, column: str, of_method: Mask) -> Mask:
     if column not in _COUNTS:
         return np.zeros(len(rows), bool)
 
-    # A target that is never reached counts as infinitely many iterations.
+    # A target that is never reached counts as infinitely many iterations. If both miss it, nothing is far.
     new, old = (np.nan_to_num(counts, nan=np.inf, posinf=np.inf) for counts in rows.numbers(column))
     is_far = np.maximum(new / old, old / new) > tolerances.ADAPTIVE_FACTOR
+    # Even changes within the tolerance are evidence of chaos.
     scatter = min(np.sum(of_method & (new > old)), np.sum(of_method & (new < old)))
     far_moves = np.sum(of_method & is_far)
     if scatter >= tolerances.SCATTER_PER_FAR_MOVE * far_moves:

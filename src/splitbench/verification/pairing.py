@@ -79,7 +79,7 @@ def pair_rows(table: str, new: pd.DataFrame, old: pd.DataFrame) -> Pairing:
     """Pair the rows that have the same key and, where the table has steps, nearly the same step."""
     new_groups = _steps_by_key(table, new)
     old_groups = _steps_by_key(table, old)
-    pairs = []
+    pairs: list[tuple[int, int]] = []
     for key in new_groups.keys() & old_groups.keys():
         pairs += _pair_by_step(new_groups[key], old_groups[key])
     return pairing_of(new, old, sorted(pairs))

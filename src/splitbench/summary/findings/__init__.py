@@ -66,7 +66,7 @@ _TABLES_OF_BOUNDS = (
 def findings(study: Study) -> list[Finding]:
     """Return the findings for which the study has data: first what went wrong, and then who wins."""
     with printed_names.names_of(study):
-        candidates = [*user_methods.findings(study), *winners.findings(study)]
+        candidates: list[Finding | None] = [*user_methods.findings(study), *winners.findings(study)]
         candidates += [find(study) for find in _FINDINGS]
         found = [finding for finding in candidates if finding is not None]
         # An alarm keeps the names in the code, so that the reader can find the file to mend.
