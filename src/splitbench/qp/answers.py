@@ -5,6 +5,7 @@ import numpy as np
 from splitbench.arrays import Array
 from splitbench.errors import InputError
 from splitbench.model.solution import Result
+from splitbench.qp.natural_units import in_natural_units
 from splitbench.qp.program import Program
 from splitbench.qp.solver import MAX_ITERATIONS, Outcome, is_valid_step, solve
 
@@ -14,6 +15,10 @@ METHOD = "admm"
 # `solve`, to leave room for the error of the solution that x is compared with.
 FEASIBILITY_TOLERANCE = 1e-8
 OBJECTIVE_TOLERANCE = 1e-7
+
+# Each row and each variable must also agree with that solution to this share of its own size. Near a minimum
+# the objective changes with the square of the distance, so it is about the root of OBJECTIVE_TOLERANCE.
+ENTRY_TOLERANCE = 3e-4
 
 
 def answer(
@@ -46,7 +51,23 @@ def confirms(program: Program, x: Array) -> bool:
     if outcome.status != "converged":
         return False
     error = abs(program.objective(x) - outcome.objective)
-    return error <= OBJECTIVE_TOLERANCE * program.objective_size(outcome.x)
+    is_as_good = error <= OBJECTIVE_TOLERANCE * program.objective_size(outcome.x)
+    return is_as_good and _agrees_entry_by_entry(program, x, outcome)
+
+
+def _agrees_entry_by_entry(program: Program, x: Array, solution: Outcome) -> bool:
+    """Return whether x is optimal in the rows and variables that are too small to show in the objective.
+
+    The solutions are the feasible points that share Px, and the value of each row with a multiplier.
+    """
+    units = in_natural_units(program)
+    allowed = ENTRY_TOLERANCE * (np.abs(solution.x) + units.x_units)
+    if np.any(np.abs(program.P @ (x - solution.x)) > abs(program.P) @ allowed):
+        return False
+    Ax = program.A @ x
+    is_binding = np.abs(solution.y) > ENTRY_TOLERANCE * units.y_units
+    targets = np.where(is_binding, program.pressed_bounds(solution.y), np.clip(Ax, program.l, program.u))
+    return bool(np.all(np.abs(Ax - targets) <= program.abs_A @ allowed))
 
 
 def _as_result(outcome: Outcome, fixed_penalty: float | None) -> Result:

@@ -31,7 +31,8 @@ def proves_infeasible(program: Program, drift: Array) -> bool:
     y = _normalised(program.admissible(drift))
     for _ in range(MAX_PROJECTIONS):
         terms = y * program.pressed_bounds(y)
-        if terms.sum() >= -STRICT_MARGIN * np.abs(terms).sum():
+        margin = STRICT_MARGIN * np.abs(terms).sum() + np.abs(y) @ program.bound_rounding
+        if terms.sum() >= -margin:
             return False
         errors = np.abs(program.At @ y)
         if max_norm(errors) > MAX_DRIFT_ERROR:

@@ -10,12 +10,16 @@ from splitbench.arrays import Array, Sealed, axis, common_axis, precision, uncro
 from splitbench.errors import InputError
 from splitbench.qp import inputs
 from splitbench.qp.definiteness import extreme_eigenvalues, is_definite_above
-from splitbench.qp.matrices import Triangle, max_norm, row_lengths
+from splitbench.qp.matrices import Triangle, max_norm, row_lengths, row_norms
 from splitbench.qp.residuals import ErrorMeasure, Residuals
-from splitbench.tolerances import ITERATION_ROUNDING
+from splitbench.tolerances import FORMULA_ROUNDING, ITERATION_ROUNDING
 
 # A negative eigenvalue up to this share of the greatest is what storing P to six digits can cause.
 SLIGHTLY_INDEFINITE = 1e-5
+
+# A bound above this size may stand for no bound, so it is no sign that the others were rounded at its size.
+# It is a heuristic, which keeps what an empty row may miss its bound by below 1e-9.
+LARGEST_ROUNDED_BOUND = 2.5e5
 
 
 class Program(Sealed):
@@ -30,7 +34,8 @@ class Program(Sealed):
         r: the constant of the objective.
         A: the rows of the constraints. Without constraints, A, l and u are None or empty.
         l: the lower bounds. A bound of 1e19 or more in size is infinite.
-        u: the upper bounds. Bounds that cross by at most four roundings are equal.
+        u: the upper bounds. Bounds that cross by at most four roundings are equal. An empty row has no
+            scale of its own, so its bound is 0 if it is within the rounding of the largest bound.
 
     Examples:
         >>> import numpy as np
@@ -50,7 +55,8 @@ class Program(Sealed):
         self.A = inputs.matrix("A", A, self.n)
         self.m: int = self.A.shape[0]
         lower = inputs.bound("l", l, self.m)
-        self.u = inputs.bound("u", u, self.m)
+        upper = inputs.bound("u", u, self.m)
+        lower, self.u = _without_rounding_in_empty_rows(self.A, lower, upper)
         self.l = uncross_bounds(lower, self.u, precision(l, u))
         constant = inputs.vector("r", r)
         if constant.size != 1:
@@ -148,6 +154,18 @@ class Program(Sealed):
         return self.error_measure
 
     @cached_property
+    def bound_rounding(self) -> Array:
+        """By how much each row may miss its bound because that bound looks like a rounded 0.
+
+        Such a bound, as 0.3 − (0.1 + 0.2), is lost beside 1, beside the largest bound and beside the entries
+        of its row. It is kept, but it never makes the program infeasible. Every other row gets 0.
+        """
+        distances = np.abs(np.minimum(np.maximum(self.l, 0.0), self.u))
+        row_sizes = np.minimum(row_norms(self.K)[self.n :], 1.0)
+        rounding = FORMULA_ROUNDING * min(_largest_bound(self.l, self.u), 1.0) * row_sizes
+        return np.where((distances > 0) & (distances <= rounding), rounding, 0.0)
+
+    @cached_property
     def At(self) -> sparse.csc_array:
         """The transpose of A."""
         return self.A.T
@@ -178,6 +196,23 @@ class Program(Sealed):
             return 0.0
         least, _ = self.curvature()
         return max(0.0, -least)
+
+
+def _largest_bound(l: Array, u: Array) -> float:
+    bounds = np.concatenate([l, u])
+    return max_norm(bounds[np.isfinite(bounds)])
+
+
+def _without_rounding_in_empty_rows(A: sparse.csr_array, l: Array, u: Array) -> tuple[Array, Array]:
+    """Return the bounds, with 0 for those of empty rows that are within rounding of 0."""
+    is_empty = row_lengths(A) == 0
+    if not is_empty.any():
+        return l, u
+    size = _largest_bound(l[~is_empty], u[~is_empty]) or 1.0
+    rounding = ITERATION_ROUNDING * min(size, LARGEST_ROUNDED_BOUND)
+    lower = np.where(is_empty & (np.abs(l) <= rounding), 0.0, l)
+    upper = np.where(is_empty & (np.abs(u) <= rounding), 0.0, u)
+    return lower, upper
 
 
 def _check_labels(P: Any, q: Any, A: Any, l: Any, u: Any) -> None:

@@ -2,7 +2,8 @@
 
 Clarabel's interior-point method gives a start, and the polish takes it to rounding. Clarabel's status is not
 trusted: each point is judged by its residuals, and infeasibility by a certificate that we check. If a start
-does not lead to a solution, the next of three is tried.
+does not lead to a solution, the next of three is tried. If the best point still has a row or a variable that
+is wrong on its own scale, all of that is repeated in the program's natural units.
 """
 
 from collections.abc import Iterator
@@ -16,14 +17,16 @@ from splitbench.arrays import Array
 from splitbench.errors import InputError
 from splitbench.qp.definiteness import is_definite_above
 from splitbench.qp.infeasibility import proves_descent_ray, proves_infeasible
+from splitbench.qp.judging import judge
 from splitbench.qp.kkt import KKTSystem
 from splitbench.qp.matrices import Triangle, max_norm
+from splitbench.qp.natural_units import Scaling, in_natural_units
 from splitbench.qp.polish import COLD_START_WEIGHT, polish
 from splitbench.qp.program import Program
-from splitbench.qp.scaling import Equilibrated, equilibrate
+from splitbench.qp.scaling import equilibrate
 from splitbench.tolerances import DATA_ROUNDING
 
-# `reference` promises this relative residual, and refuses a program on which it cannot reach it.
+# `reference` promises this residual and backward error, and refuses a program on which it cannot reach it.
 MAX_RESIDUAL = 1e-7
 
 # The test of uniqueness is a heuristic that errs towards "not unique". A slack or a multiplier below this
@@ -82,8 +85,8 @@ class _Error(NamedTuple):
 def reference(program: Program) -> Certified:
     """Solve by Clarabel's interior-point method, then polish on the active set.
 
-    Raises InputError if the program is not convex, infeasible or unbounded, or if its relative residual
-    cannot be brought to 1e-7.
+    Raises InputError if the program is not convex, infeasible or unbounded, or if its relative residuals,
+    and the error of each row and each variable on its own scale, cannot be brought to 1e-7.
 
     Args:
         program: the `Program`.
@@ -100,23 +103,28 @@ def reference(program: Program) -> Certified:
     if contradiction:
         raise InputError(f"the program is infeasible: {contradiction}")
 
-    scaled = equilibrate(program)
-    best, error = _best_candidate(program, scaled)
-    if best is None or error.residual > MAX_RESIDUAL:
-        raise InputError(
-            f"no reference solution could be certified (relative residual {error.residual:.1e}): "
-            "the program is too badly conditioned, or on the edge of being infeasible or unbounded"
-        )
-    x, y = best
-    unique = (
-        is_convex
-        and error.residual <= MAX_RESIDUAL_FOR_UNIQUENESS
-        and _is_unique(scaled.program, scaled.scale_x(x), scaled.scale_y(y))
+    least_error = np.inf
+    for scale in (equilibrate, in_natural_units):
+        scaled = scale(program)
+        best, search_error = _best_candidate(program, scaled)
+        if best is None:
+            continue
+        x, y, error = judge(program, scaled, scaled.scale_x(best[0]), scaled.scale_y(best[1]), MAX_RESIDUAL)
+        if error.backward <= MAX_RESIDUAL:
+            unique = (
+                is_convex
+                and search_error.residual <= MAX_RESIDUAL_FOR_UNIQUENESS
+                and _is_unique(scaled.program, scaled.scale_x(x), scaled.scale_y(y))
+            )
+            return Certified(x, y, program.objective(x), program.certificate(x, y), unique)
+        least_error = min(least_error, error.size)
+    raise InputError(
+        f"no reference solution could be certified (relative residual {least_error:.1e}): "
+        "the program is too badly conditioned, or on the edge of being infeasible or unbounded"
     )
-    return Certified(x, y, program.objective(x), error.certificate, unique)
 
 
-def _best_candidate(program: Program, scaled: Equilibrated) -> tuple[tuple[Array, Array] | None, _Error]:
+def _best_candidate(program: Program, scaled: Scaling) -> tuple[tuple[Array, Array] | None, _Error]:
     """Return the best pair (x, y) and its error.
 
     Residuals below rounding count as equal. Once one is reached, the search ends when two candidates in a row
@@ -139,7 +147,7 @@ def _best_candidate(program: Program, scaled: Equilibrated) -> tuple[tuple[Array
     return best, least
 
 
-def _candidates(program: Program, scaled: Equilibrated) -> Iterator[tuple[Array, Array]]:
+def _candidates(program: Program, scaled: Scaling) -> Iterator[tuple[Array, Array]]:
     """Yield each start and then its polished forms, in the units of the original program."""
     system = KKTSystem(scaled.program.K)
     for x, y, weight, budget in _starts(program, scaled):
@@ -152,7 +160,7 @@ def _candidates(program: Program, scaled: Equilibrated) -> Iterator[tuple[Array,
             yield scaled.unscale_x(x), scaled.unscale_y(y)
 
 
-def _starts(program: Program, scaled: Equilibrated) -> Iterator[_Start]:
+def _starts(program: Program, scaled: Scaling) -> Iterator[_Start]:
     """Yield the starts for the polish, with the most trusted first."""
     x, y = _solve_by_clarabel(scaled.program)
     yield _Start(x, y, weight=1e-7, budget=100)
@@ -163,7 +171,7 @@ def _starts(program: Program, scaled: Equilibrated) -> Iterator[_Start]:
     yield _Start(np.zeros(program.n), np.zeros(program.m), COLD_START_WEIGHT, budget=500)
 
 
-def _raise_if_unsolvable(program: Program, scaled: Equilibrated, x_drift: Array, y_drift: Array) -> None:
+def _raise_if_unsolvable(program: Program, scaled: Scaling, x_drift: Array, y_drift: Array) -> None:
     """Raise InputError if the scaled drifts lead to a certificate that there is no solution."""
     if proves_infeasible(scaled.program, y_drift):
         raise InputError("the program is infeasible: a combination of its constraints is contradictory")

@@ -4,6 +4,9 @@ There are three residuals: the violation of the constraints, the error in Px + q
 gap. The usual relative form of a residual divides it by 1 plus the size of its terms. That would accept any
 point of a program whose data are tiny. So we replace each 1 by a unit that is taken from the data where they
 are smaller. We also subtract the rounding of the terms, which no solver can remove.
+
+These units are common to the whole program, so a large row or variable can still hide the error in a small
+one. A solution must therefore also pass the test of backward_error.py.
 """
 
 from dataclasses import dataclass
@@ -29,7 +32,7 @@ LEAST_RELATIVE_COST = 1e-6
 class Residuals:
     """How far a pair (x, y) is from solving a program.
 
-    Each 1 below shrinks to the size of the row, the cost or x where that is smaller, so units do not matter.
+    Each 1 below shrinks to the size of the row, the cost or x where that is smaller.
     A relative residual allows for 16 roundings of its terms, and the gap for at most 1e-6 of its divisor.
 
     Attributes:
@@ -78,6 +81,7 @@ class ErrorMeasure:
     Attributes:
         lengths: up to three estimates of the size of x: how far the constraints force it from 0, how far the
             objective pulls it, and how far the median bound lies. One that is 0 or infinite is left out.
+        nearest_bound: the size at which x first reaches a nonzero bound, or 0 if there is none.
     """
 
     def __init__(self, K: Triangle, q: Array, r: float, l: Array, u: Array) -> None:
@@ -95,6 +99,7 @@ class ErrorMeasure:
         forced, distances = _distances_to_bounds(self._A_row_norms, l, u)
         pulled = self._q_size / self._P_size if self._P_size else 0.0
         self.lengths = [length for length in (forced, pulled, _median(distances)) if length]
+        self.nearest_bound = float(distances.min()) if distances.size else 0.0
 
     def residuals(self, x: Array, y: Array, sign_error: float) -> Residuals:
         """Return the residuals of x and an admissible y.

@@ -78,7 +78,9 @@ def equilibrate(program: Program) -> Equilibrated:
         True
     """
     scaled = _scale(program, _column_factors(program))
-    length = _common_unit(scaled.program.error_measure.lengths)
+    measure = scaled.program.error_measure
+    # Most bounds may be huge numbers that stand for no bound, so the nearest one counts too.
+    length = _common_unit([size for size in (*measure.lengths, measure.nearest_bound) if size])
     if length == 1:
         return scaled
     return _scale(program, length * scaled.columns)
@@ -94,8 +96,8 @@ def _column_factors(program: Program) -> Array:
     A_size = max_norm(norms[n:][couples_variables]) or 1.0
     A_weights = np.where(couples_variables, 1 / _common_unit([A_size]), 0.0)
     weights = np.concatenate([np.full(n, 1 / P_size), A_weights])
-    factors = _ruiz_factors(program.K.scaled(weights, np.ones(weights.size)))
-    return _nearest_power_of_two(factors[:n])
+    factors = ruiz_factors(program.K.scaled(weights, np.ones(weights.size)))
+    return nearest_power_of_two(factors[:n])
 
 
 def _scale(program: Program, columns: Array) -> Equilibrated:
@@ -104,19 +106,20 @@ def _scale(program: Program, columns: Array) -> Equilibrated:
     factors = np.concatenate([columns, np.ones(program.m)])
     norms = row_norms(program.K.scaled(factors, factors))
     # A finite bound must stay below INFINITE_BOUND, even after its factor has been rounded up.
-    rows = _nearest_power_of_two(_row_factors(norms[n:], program.l, program.u, INFINITE_BOUND / 4))
+    rows = nearest_power_of_two(_row_factors(norms[n:], program.l, program.u, INFINITE_BOUND / 4))
     objective_size = max(norms[:n].sum() / n, max_norm(columns * program.q)) or 1.0
-    cost = float(_nearest_power_of_two(1 / objective_size))
-    return Equilibrated(_ScaledProgram(program, columns, rows, cost), columns, rows, cost)
+    cost = float(nearest_power_of_two(1 / objective_size))
+    return Equilibrated(ScaledProgram(program, columns, rows, cost), columns, rows, cost)
 
 
-class _ScaledProgram(Program):
+class ScaledProgram(Program):
     """A program scaled by powers of two. Nothing is rounded, so its data need not be checked again.
 
-    ADMM reads only K, so P and A are built when they are first used.
+    ADMM reads only K, so P and A are built when they are first used. `cost` is one factor on the
+    objective, or one for each variable that is constant on each independent block. Then r is dropped.
     """
 
-    def __init__(self, original: Program, columns: Array, rows: Array, cost: float) -> None:
+    def __init__(self, original: Program, columns: Array, rows: Array, cost: float | Array) -> None:
         self._original = original
         self._column_factors = columns
         self._row_factors = np.concatenate([cost * columns, rows])
@@ -124,7 +127,7 @@ class _ScaledProgram(Program):
         self.m = original.m
         self.convex_in_any_units = original.convex_in_any_units
         self.q = cost * columns * original.q
-        self.r = cost * original.r
+        self.r = cost * original.r if isinstance(cost, float) else 0.0
         self.l = rows * original.l
         self.u = rows * original.u
         self.K = original.K.scaled(self._row_factors, np.concatenate([columns, rows]))
@@ -137,6 +140,10 @@ class _ScaledProgram(Program):
     def A(self) -> sparse.csr_array:
         return self._scaled(self._original.A, self._row_factors[self.n :])
 
+    @cached_property
+    def bound_rounding(self) -> Array:
+        return self._row_factors[self.n :] * self._original.bound_rounding
+
     def _scaled(self, matrix: sparse.csr_array, rows: Array) -> sparse.csr_array:
         values = matrix.data * rows.repeat(row_lengths(matrix)) * self._column_factors[matrix.indices]
         values.flags.writeable = False
@@ -144,7 +151,7 @@ class _ScaledProgram(Program):
 
 
 @compiled
-def _ruiz_factors(K: Triangle) -> Array:
+def ruiz_factors(K: Triangle) -> Array:
     """Return the factors d for which every row of diag(d) · K · diag(d) has about unit ∞-norm."""
     size = K.starts.size - 1
     factors = np.ones(size)
@@ -188,9 +195,9 @@ def _common_unit(sizes: list[float]) -> float:
     nearest = min(max(1.0, min(sizes)), max(sizes))
     if 1 / MODERATE_SIZE <= nearest <= MODERATE_SIZE:
         return 1.0
-    return float(_nearest_power_of_two(nearest))
+    return float(nearest_power_of_two(nearest))
 
 
-def _nearest_power_of_two(factors: Array | float) -> Array:
+def nearest_power_of_two(factors: Array | float) -> Array:
     exponents = np.rint(np.log2(factors))
     return np.exp2(np.minimum(np.maximum(exponents, -MAX_EXPONENT), MAX_EXPONENT))

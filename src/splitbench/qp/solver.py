@@ -1,8 +1,12 @@
 """Solve a program by ADMM: when to adapt the step, when to polish and when to stop.
 
-`_candidates` runs ADMM on the equilibrated program and yields points: the iterates, and now and then what the
-active-set method or the polish makes of them. `_run` judges each point by its residuals in the original
-units, and looks for a certificate that there is no solution.
+A `_Run` is ADMM on a scaled program. It yields points: the iterates, and now and then what the active-set
+method or the polish makes of them. `_run` judges each point in the original units, and looks for a
+certificate that there is no solution.
+
+The first run is on the equilibrated program, whose scaling still reflects the units of the data. These are
+usually well chosen. If it has not finished after its first polish, and the program's natural units are far
+from them, a second run in those units takes turns with it.
 
 The schedule is heuristic. It lets the work that a failed attempt can waste grow only with the work that ADMM
 has done. It does not affect which points count as converged.
@@ -20,6 +24,8 @@ from splitbench.errors import InputError
 from splitbench.qp.active_set import solve_on_active_set
 from splitbench.qp.admm import ADMM
 from splitbench.qp.infeasibility import proves_descent_ray, proves_infeasible
+from splitbench.qp.judging import Error, judge
+from splitbench.qp.natural_units import Scaling, differ, in_natural_units
 from splitbench.qp.polish import COLD_START_WEIGHT, polish
 from splitbench.qp.program import Program
 from splitbench.qp.scaling import equilibrate
@@ -42,6 +48,10 @@ FIRST_POLISH = 100
 ITERATIONS_PER_FACTORISATION = 10
 MAX_FACTORISATIONS = 1000
 
+# Two runs take turns for this share of the iterations. The rest goes to the first, so that a program that is
+# hard in any units keeps most of them.
+SHARED_PART = 0.25
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -53,7 +63,8 @@ class Outcome:
         x: the solution. With "max_iterations" it is the best point seen, and with "unbounded" a feasible one.
         y: the multipliers.
         objective: the objective at x. It is +∞ if the program is infeasible, and −∞ if it is unbounded.
-        iterations: the iterations of ADMM. They leave out the polish, and so do not measure the work.
+        iterations: the iterations of ADMM, in all its runs. They leave out the polish, and so do not measure
+            the work.
         step: the last step of ADMM.
         message: how the run ended, with a warning if P is slightly indefinite.
         polished: whether x and y came from an active-set polish, and not straight from ADMM.
@@ -85,11 +96,10 @@ class _Drift(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    """A point to judge, after so many iterations of ADMM."""
+    """A point to judge."""
 
     x: Array
     y: Array
-    iterations: int
     polished: bool
     drift: _Drift | None = None
 
@@ -106,7 +116,11 @@ def solve(
     ADMM runs with the relaxation 1.6 on the lifted splitting, and equality rows take a thousandth of the
     step. From iteration 25 on, ever more rarely, the active rows are guessed and the program is solved on
     them. After 100, 200, 400, … iterations that guess is corrected by Newton's method, with at most one
-    factorisation for each 10 iterations so far.
+    factorisation for each 10 iterations so far. A badly scaled program that is not solved after 100
+    iterations gets a second run, in units that do not depend on those of its data. The two take turns.
+
+    "converged" means that each constraint, and the optimality condition of each variable, holds on its own
+    scale. So a large row or cost hides no error in a small one, beyond the rounding that it passes on.
 
     Rounded data can give P a negative eigenvalue. If its size is within 1e-5 of the greatest eigenvalue, the
     message names it, and there is no guarantee. A more negative one is refused.
@@ -118,7 +132,8 @@ def solve(
 
     Args:
         program: the `Program`.
-        tolerance: the bound on the three relative `Residuals` of the program as given.
+        tolerance: the bound on the three relative `Residuals` of the program as given, and on the error of
+            each row and each variable, relative to its own terms.
         max_iterations: the limit on the iterations of ADMM.
         step: the inverse of the penalty on the equilibrated program. It is adapted unless given.
 
@@ -153,39 +168,42 @@ def _check_settings(tolerance: object, max_iterations: object, step: object) -> 
 
 def _run(program: Program, tolerance: float, max_iterations: int, step: float | None) -> Outcome:
     """Judge the candidates in turn, until one solves the program or proves that nothing does."""
-    first_step = float(step or FIRST_STEP)
-    best = _Candidate(np.zeros(program.n), np.zeros(program.m), iterations=0, polished=False)
+    best = _Candidate(np.zeros(program.n), np.zeros(program.m), polished=False)
     contradiction = program.contradiction()
     if contradiction:
+        first_step = float(step or FIRST_STEP)
         return _outcome(program, "infeasible", best, 0, first_step, f"infeasible: {contradiction}")
 
-    scaled = equilibrate(program)
-    admm = ADMM(scaled.program, first_step)
-    least_error = np.inf
-    for candidate in _candidates(admm, max_iterations, adaptive=step is None):
-        iterations = candidate.iterations
-        x = scaled.unscale_x(candidate.x)
-        y = scaled.unscale_y(candidate.y)
-        error = program.residuals(x, y).worst
+    least_error = Error(np.inf, np.inf)
+    for run, candidate, iterations in _candidates_of_both_runs(program, max_iterations, step):
+        scaled = run.scaled
+        last_step = run.admm.step
+        x, y, error = judge(program, scaled, candidate.x, candidate.y, tolerance)
         if error < least_error:
-            best = _Candidate(x, y, iterations, candidate.polished)
+            best = _Candidate(x, y, candidate.polished)
             least_error = error
 
         drift = candidate.drift
         if drift is not None and proves_infeasible(scaled.program, drift.y):
             message = "infeasible: a combination of the constraints is contradictory"
-            return _outcome(program, "infeasible", best, iterations, admm.step, message)
+            return _outcome(program, "infeasible", best, iterations, last_step, message)
         if drift is not None and proves_descent_ray(scaled.program, drift.x):
             remaining = max(1, max_iterations - iterations)
             search = _run(program.without_objective(), tolerance, remaining, step)
             total = min(iterations + search.iterations, max_iterations)
-            return _outcome_with_descent_ray(program, search, total, admm.step)
-        if least_error <= tolerance:
+            return _outcome_with_descent_ray(program, search, total, last_step)
+        if least_error.backward <= tolerance:
             route = "ADMM and an active-set polish" if best.polished else "ADMM alone"
-            return _outcome(program, "converged", best, iterations, admm.step, f"converged by {route}")
+            return _outcome(program, "converged", best, iterations, last_step, f"converged by {route}")
 
-    message = f"not converged: relative residual {least_error:.1e}, above {tolerance:g}"
-    return _outcome(program, "max_iterations", best, iterations, admm.step, message)
+    if least_error.residual > tolerance:
+        message = f"not converged: relative residual {least_error.residual:.1e}, above {tolerance:g}"
+    else:
+        message = (
+            f"not converged: one row or variable is wrong by {least_error.backward:.1e} of its own size, "
+            f"above {tolerance:g}"
+        )
+    return _outcome(program, "max_iterations", best, iterations, last_step, message)
 
 
 def _outcome_with_descent_ray(program: Program, search: Outcome, iterations: int, step: float) -> Outcome:
@@ -193,7 +211,7 @@ def _outcome_with_descent_ray(program: Program, search: Outcome, iterations: int
 
     The ray proves nothing without a feasible point to start from.
     """
-    point = _Candidate(search.x, search.y, search.iterations, search.polished)
+    point = _Candidate(search.x, search.y, search.polished)
     if search.status == "converged":
         message = "unbounded: the objective falls without limit along a ray"
         return _outcome(program, "unbounded", point, iterations, step, message)
@@ -216,38 +234,80 @@ def _outcome(
     return Outcome(status, point.x, point.y, objective, iterations, step, message, point.polished)
 
 
-def _candidates(admm: ADMM, max_iterations: int, *, adaptive: bool) -> Iterator[_Candidate]:
-    """Run ADMM, and yield its iterates and their polished forms. A polish never changes ADMM's iterates."""
-    iterations = 0
-    next_attempt = float(CHECK_INTERVAL)
-    next_adaptation = float(CHECK_INTERVAL)
-    next_polish = min(FIRST_POLISH, max_iterations)
-    while iterations < max_iterations:
-        previous_x = admm.x
-        previous_y = admm.y
-        count = min(max(CHECK_INTERVAL, iterations // 20), next_polish - iterations)
-        admm.advance(count)
-        iterations += count
+class _Run:
+    """ADMM on one scaling of the program, with the schedule of its polishes and of its changes of step."""
 
-        if iterations >= next_attempt:
-            solution = solve_on_active_set(admm.program, admm.system, admm.x, admm.y)
-            if solution is not None:
-                yield _Candidate(*solution, iterations, polished=True)
-            wasted_iterations = FACTORISATIONS_PER_ATTEMPT * admm.system.solves_per_factorisation
-            next_attempt = max(INTERVAL_GROWTH * iterations, iterations + wasted_iterations)
+    def __init__(self, scaled: Scaling, step: float | None) -> None:
+        self.scaled = scaled
+        self.admm = ADMM(scaled.program, float(step or FIRST_STEP))
+        self.iterations = 0
+        self._is_adaptive = step is None
+        self._next_attempt = float(CHECK_INTERVAL)
+        self._next_adaptation = float(CHECK_INTERVAL)
 
-        if iterations < next_polish:
-            yield _Candidate(admm.x, admm.y, iterations, polished=False)
-        else:
-            drift = _Drift(admm.x - previous_x, admm.y - previous_y)
-            yield _Candidate(admm.x, admm.y, iterations, polished=False, drift=drift)
-            yield from _polished_candidates(admm, iterations)
-            next_polish = min(2 * iterations, max_iterations)
+    def stage(self, most_iterations: int) -> Iterator[_Candidate]:
+        """Run ADMM up to its next polish, and yield its iterates and their polished forms.
 
+        A polish never changes ADMM's iterates.
+        """
+        admm = self.admm
+        end = min(max(FIRST_POLISH, 2 * self.iterations), self.iterations + most_iterations)
+        while self.iterations < end:
+            self._adapt_step_if_due()
+            previous_x = admm.x
+            previous_y = admm.y
+            count = min(max(CHECK_INTERVAL, self.iterations // 20), end - self.iterations)
+            admm.advance(count)
+            self.iterations += count
+            yield from self._active_set_attempt_if_due()
+            if self.iterations < end:
+                yield _Candidate(admm.x, admm.y, polished=False)
+
+        drift = _Drift(admm.x - previous_x, admm.y - previous_y)
+        yield _Candidate(admm.x, admm.y, polished=False, drift=drift)
+        yield from _polished_candidates(admm, self.iterations)
+
+    def _adapt_step_if_due(self) -> None:
         # The step changes ever more rarely, because ADMM's convergence rests on a step that stays put.
-        if adaptive and next_adaptation <= iterations < max_iterations:
-            admm.adapt_step()
-            next_adaptation = INTERVAL_GROWTH * iterations
+        if self._is_adaptive and self.iterations >= self._next_adaptation:
+            self.admm.adapt_step()
+            self._next_adaptation = INTERVAL_GROWTH * self.iterations
+
+    def _active_set_attempt_if_due(self) -> Iterator[_Candidate]:
+        if self.iterations < self._next_attempt:
+            return
+        admm = self.admm
+        solution = solve_on_active_set(admm.program, admm.system, admm.x, admm.y)
+        if solution is not None:
+            yield _Candidate(*solution, polished=True)
+        wasted_iterations = FACTORISATIONS_PER_ATTEMPT * admm.system.solves_per_factorisation
+        self._next_attempt = max(INTERVAL_GROWTH * self.iterations, self.iterations + wasted_iterations)
+
+
+def _candidates_of_both_runs(
+    program: Program, max_iterations: int, step: float | None
+) -> Iterator[tuple[_Run, _Candidate, int]]:
+    """Yield each candidate with its run, and with the iterations of all runs so far.
+
+    Most programs are solved in the first stage of the first run, and so never pay for the second scaling.
+    """
+    first = _Run(equilibrate(program), step)
+    for candidate in first.stage(max_iterations):
+        yield first, candidate, first.iterations
+
+    runs = [first]
+    natural = in_natural_units(program)
+    if differ(first.scaled, natural):
+        runs.append(_Run(natural, step))
+    iterations = first.iterations
+    while iterations < max_iterations:
+        run = min(runs, key=lambda run: run.iterations)
+        if iterations >= SHARED_PART * max_iterations:
+            run = first
+        of_other_run = iterations - run.iterations
+        for candidate in run.stage(max_iterations - iterations):
+            yield run, candidate, of_other_run + run.iterations
+        iterations = of_other_run + run.iterations
 
 
 def _polished_candidates(admm: ADMM, iterations: int) -> Iterator[_Candidate]:
@@ -256,6 +316,6 @@ def _polished_candidates(admm: ADMM, iterations: int) -> Iterator[_Candidate]:
     x = admm.x
     y = admm.y
     for next_x, next_y in polish(admm.program, admm.system, x, y, weight=COLD_START_WEIGHT, budget=budget):
-        yield _Candidate(next_x, next_y, iterations, polished=True, drift=_Drift(next_x - x, next_y - y))
+        yield _Candidate(next_x, next_y, polished=True, drift=_Drift(next_x - x, next_y - y))
         x = next_x
         y = next_y
