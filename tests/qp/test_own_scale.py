@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 import splitbench as sb
@@ -81,6 +82,19 @@ def test_a_far_bound_acts_as_none_in_a_linear_program(far):
         outcome = solve(Program(np.zeros((4, 4)), q, 0, np.r_[A, np.eye(4)], l, u))
         assert outcome.status == "converged"
         assert outcome.objective == pytest.approx(linprog(q, A, b).fun, rel=1e-9)
+
+
+@pytest.mark.parametrize("route", [solve, reference])
+def test_a_solution_that_fades_to_nothing_is_accepted(route):
+    """The state obeys x' = x/2 + u, and costs x² + u². The best control is a fixed multiple of the state."""
+    steps = 1000
+    previous = sparse.eye_array(steps, k=-1)
+    A = sparse.hstack([sparse.eye_array(steps) - previous / 2, -previous])
+    start = np.r_[1.0, np.zeros(steps - 1)]
+    solution = route(Program(sparse.eye_array(2 * steps), np.zeros(2 * steps), 0, A, start, start))
+    riccati = (1 + np.sqrt(65)) / 8
+    assert getattr(solution, "iterations", 0) <= 100
+    assert solution.x[:steps] == pytest.approx((0.5 / (1 + riccati)) ** np.arange(steps), abs=1e-12)
 
 
 def test_a_point_that_ignores_a_faint_cost_is_wrong_only_on_its_own_scale():

@@ -7,14 +7,14 @@ whose data differ from the given ones by about that share, entry by entry. It do
 any row, any variable or the objective, nor on any part of the program that an equation does not touch.
 
 An entry that should be 0 comes out of a solver as noise, and an equation whose terms are all noise is wrong
-by its whole size. Two things deal with that. An equation is allowed the rounding that its entries bring from
-the other equations that determine them. And `without_noise` offers the point with its tiny entries set to 0.
+by its whole size. So an equation is allowed the rounding that its entries bring from the other equations that
+determine them. judging.py deals with the noise that this does not explain.
 """
 
 import numpy as np
 
 from splitbench.arrays import Array
-from splitbench.qp.matrices import Triangle, compiled, max_norm, products
+from splitbench.qp.matrices import Triangle, compiled, products
 from splitbench.qp.program import Program
 from splitbench.tolerances import ITERATION_ROUNDING
 
@@ -22,49 +22,41 @@ from splitbench.tolerances import ITERATION_ROUNDING
 # run off along a ray would hide a fixed error. With none, terms that must cancel would have to do so exactly.
 CANCELLED_SHARE = 1e-3
 
-# This limits the work spent on a point whose noise runs along a chain of equations.
-MAX_CLEANINGS = 20
 
+def backward_errors(program: Program, x: Array, y: Array, floors: Array | float = 0.0) -> Array:
+    """Return the relative error of the equation of each variable, followed by that of each row.
 
-def backward_errors(program: Program, x: Array, y: Array) -> Array:
-    """Return the relative error of the equation of each variable, followed by that of each row."""
-    n = program.n
-    K = program.K
-    y = program.admissible(y)
-    point = np.concatenate([x, y])
-    image, Aty = products(K, point)
-    abs_K = K.with_values(np.abs(K.values))
-    terms, abs_Aty = products(abs_K, np.abs(point))
-    terms[:n] += abs_Aty + np.abs(program.q)
-
-    Ax = image[n:]
-    targets = np.where(y == 0, np.minimum(np.maximum(Ax, program.l), program.u), program.pressed_bounds(y))
-    row_errors = np.abs(Ax - targets) - program.bound_rounding
-    errors = np.concatenate([np.abs(image[:n] + program.q + Aty), row_errors])
-    sizes = np.abs(np.concatenate([program.q, targets])) + np.abs(image) + CANCELLED_SHARE * terms
-
-    excess = errors - ITERATION_ROUNDING * _inherited_sizes(abs_K, terms, point)
-    return np.divide(excess, sizes, out=np.zeros(excess.size), where=excess > 0)
-
-
-def without_noise(program: Program, x: Array, y: Array, tolerance: float) -> tuple[Array, Array]:
-    """Return the pair with 0 for the tiny entries of the equations that it fails, for a scaled program.
-
-    That may make other equations fail, so it is repeated. The result is only a guess, to be judged anew.
+    `floors` holds a further allowance for each equation. A multiplier of an infinite bound is ignored.
     """
     n = program.n
-    point = np.concatenate([x, y])
-    is_tiny = np.concatenate([np.abs(part) <= tolerance * max(max_norm(part), 1.0) for part in (x, y)])
-    abs_K = program.K.with_values(np.abs(program.K.values))
-    for _ in range(MAX_CLEANINGS):
-        is_failed = backward_errors(program, point[:n], point[n:]) > tolerance
-        weights, through_rows = products(abs_K, is_failed.astype(float))
-        weights[:n] += through_rows
-        is_noise = is_tiny & (weights > 0) & (point != 0)
-        if not is_noise.any():
-            break
-        point[is_noise] = 0.0
-    return point[:n], point[n:]
+    point = np.concatenate([x, program.admissible(y)])
+    image, Aty = products(program.K, point)
+    terms, abs_Aty = products(program.abs_K, np.abs(point))
+    terms[:n] += abs_Aty + np.abs(program.q)
+    allowed = floors + ITERATION_ROUNDING * _inherited_sizes(program.abs_K, terms, point)
+    allowed[n:] += program.bound_rounding
+    return _relative_errors(point[n:], image, Aty, terms, allowed, program.q, program.l, program.u)
+
+
+@compiled
+def _relative_errors(
+    y: Array, image: Array, Aty: Array, terms: Array, allowed: Array, q: Array, l: Array, u: Array
+) -> Array:
+    """Return what each error exceeds its allowance by, relative to its terms. `image` is (Px, Ax)."""
+    n = q.size
+    errors = np.zeros(image.size)
+    for k in range(image.size):
+        if k < n:
+            target = -q[k]
+        elif y[k - n] == 0:
+            target = min(max(image[k], l[k - n]), u[k - n])
+        else:
+            target = u[k - n] if y[k - n] > 0 else l[k - n]
+        value = image[k] + Aty[k] if k < n else image[k]
+        excess = abs(value - target) - allowed[k]
+        if excess > 0:
+            errors[k] = excess / (abs(target) + abs(image[k]) + CANCELLED_SHARE * terms[k])
+    return errors
 
 
 @compiled

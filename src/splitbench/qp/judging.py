@@ -1,18 +1,31 @@
 """The test that a point must pass to count as a solution, for `solve` and `reference` alike.
 
 It has two parts. The relative residuals bound the errors in the units of the data, and the duality gap. The
-backward error holds each row and each variable to its own scale. It is the dearer and the stricter of the
-two, so it is computed only once the residuals are small.
+backward error holds each row and each variable to its own scale. It is the stricter of the two, so it is
+computed only once the residuals are small. A point that fails it gets two more chances.
+
+A solution may fade along a chain of equations, as the state of a controlled system does, and no solver
+follows it to the end. So each equation is allowed an error that is lost in the rounding of its block of the
+program. Sizes are compared in natural units, so this too does not depend on the units of the data.
+
+Where a whole block should be 0, even its largest term is noise. So the tiny entries of the equations that
+still fail are set to 0, and the result is judged as a new point.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from splitbench.arrays import Array
-from splitbench.qp.backward_error import backward_errors, without_noise
-from splitbench.qp.natural_units import Scaling
+from splitbench.qp.backward_error import backward_errors
+from splitbench.qp.matrices import max_norm, products
+from splitbench.qp.natural_units import NaturalUnits, Scaling, in_natural_units
 from splitbench.qp.program import Program
+
+# Setting noise to 0 can make other equations fail, so it is repeated. This heuristic limits the work.
+MAX_CLEANINGS = 10
 
 
 class Error(NamedTuple):
@@ -26,11 +39,6 @@ class Error(NamedTuple):
     residual: float
     backward: float
 
-    @property
-    def size(self) -> float:
-        """The greater of the parts that were computed."""
-        return max(self) if np.isfinite(self.backward) else self.residual
-
 
 class Judged(NamedTuple):
     """A point in the units of the original program, with its error."""
@@ -40,18 +48,51 @@ class Judged(NamedTuple):
     error: Error
 
 
-def judge(program: Program, scaled: Scaling, x: Array, y: Array, tolerance: float) -> Judged:
-    """Judge a point of the scaled program. If noise may be all that is wrong, judge it without that too."""
-    best = _judge_as_it_is(program, scaled.unscale_x(x), scaled.unscale_y(y), tolerance)
-    if best.error.residual > tolerance or best.error.backward <= tolerance:
-        return best
-    x, y = without_noise(scaled.program, x, y, tolerance)
-    clean = _judge_as_it_is(program, scaled.unscale_x(x), scaled.unscale_y(y), tolerance)
-    return min(best, clean, key=lambda judged: judged.error)
+class Judge:
+    """Judges points of one program against one tolerance."""
 
+    def __init__(self, program: Program, tolerance: float) -> None:
+        self._program = program
+        self._tolerance = tolerance
 
-def _judge_as_it_is(program: Program, x: Array, y: Array, tolerance: float) -> Judged:
-    residual = program.residuals(x, y).worst
-    if residual > tolerance:
-        return Judged(x, y, Error(residual, np.inf))
-    return Judged(x, y, Error(tolerance, float(backward_errors(program, x, y).max())))
+    @cached_property
+    def natural_units(self) -> NaturalUnits:
+        """The program in its natural units. They cost a factorisation, and most programs never need them."""
+        return in_natural_units(self._program)
+
+    def __call__(self, scaled: Scaling, x: Array, y: Array) -> Judged:
+        """Judge a point of the scaled program. Return it without its noise if that is better."""
+        judged = self._as_it_is(scaled.unscale_x(x), scaled.unscale_y(y))
+        if judged.error.residual > self._tolerance or judged.error.backward <= self._tolerance:
+            return judged
+        # The scaling aims at entries of size 1, which stands in for the size of a vector that is all noise.
+        is_tiny = [np.abs(part) <= self._tolerance * max(max_norm(part), 1.0) for part in (x, y)]
+        clean = self._as_it_is(*self._without_noise(judged.x, judged.y, np.concatenate(is_tiny)))
+        return min(judged, clean, key=lambda point: point.error)
+
+    def _as_it_is(self, x: Array, y: Array) -> Judged:
+        residual = self._program.residuals(x, y).worst
+        if residual > self._tolerance:
+            return Judged(x, y, Error(residual, np.inf))
+        backward = max_norm(backward_errors(self._program, x, y))
+        if backward > self._tolerance:
+            floors = self.natural_units.negligible_errors(x, y)
+            backward = max_norm(backward_errors(self._program, x, y, floors))
+        return Judged(x, y, Error(self._tolerance, backward))
+
+    def _without_noise(self, x: Array, y: Array, is_tiny: NDArray[np.bool_]) -> tuple[Array, Array]:
+        """Return the pair with 0 for the tiny entries of the equations that it fails."""
+        program = self._program
+        n = program.n
+        point = np.concatenate([x, y])
+        floors = self.natural_units.negligible_errors(x, y)
+        for _ in range(MAX_CLEANINGS):
+            has_failed = backward_errors(program, point[:n], point[n:], floors) > self._tolerance
+            # K is symmetric, so this product is positive for the entries of the failed equations.
+            weights, through_rows = products(program.abs_K, has_failed.astype(float))
+            weights[:n] += through_rows
+            is_noise = is_tiny & (weights > 0) & (point != 0)
+            if not is_noise.any():
+                break
+            point[is_noise] = 0.0
+        return point[:n], point[n:]

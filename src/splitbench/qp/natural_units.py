@@ -1,8 +1,8 @@
 """A scaling that gives the same scaled program in whatever units the data came, up to powers of two.
 
 Ruiz's method has many fixed points, and which it reaches depends on the units that it starts from. So here it
-starts from the factors that bring the logarithms of the entries of K nearest to 0, by least squares. A change
-of units only shifts that solution.
+starts from the factors that bring the logarithms of the entries of K and q nearest to 0, by least squares. A
+change of units only shifts that solution.
 
 The program may fall into blocks that share no variable and no row. Each is a program of its own, so it gets
 its own unit for x, from its bounds, and its own unit for the objective. A large block then leaves no mark on
@@ -16,27 +16,40 @@ import qdldl
 from scipy import sparse
 
 from splitbench.arrays import Array
-from splitbench.qp.matrices import Indices, Triangle, row_norms
+from splitbench.qp.matrices import Indices, Triangle, products, row_norms
 from splitbench.qp.program import Program
 from splitbench.qp.scaling import (
+    MAX_EXPONENT,
     MODERATE_SIZE,
     Equilibrated,
     ScaledProgram,
     nearest_power_of_two,
     ruiz_factors,
 )
+from splitbench.tolerances import DATA_ROUNDING, EPSILON
 
 # Without P, the least squares do not fix the unit of x. This shift picks one, which is replaced afterwards.
 LEAST_SQUARES_SHIFT = 1e-9
 
+# A cost counts with this weight beside an entry of K. It is a heuristic. With 0, the factors can grow
+# geometrically along a chain of rows. With 1, a cost that is truly faint would distort its variable.
+COST_WEIGHT = 0.1
+
 
 @dataclass(frozen=True)
 class NaturalUnits:
-    """A scaled program, with the units of the entries of x and of y."""
+    """A scaled program, with the units of the entries of x and of y.
 
-    program: Program
+    Attributes:
+        blocks: the block of each variable, followed by that of each row.
+        least_lengths: for each block, the least size of the scaled x that its data suggest.
+    """
+
+    program: ScaledProgram
     x_units: Array
     y_units: Array
+    blocks: Indices
+    least_lengths: Array
 
     def scale_x(self, x: Array) -> Array:
         return x / self.x_units
@@ -50,6 +63,23 @@ class NaturalUnits:
     def unscale_y(self, y: Array) -> Array:
         return y * self.y_units
 
+    def negligible_errors(self, x: Array, y: Array) -> Array:
+        """Return the error that is lost in each equation's block, at a point and in the original units.
+
+        That is one rounding of the largest term of its kind. A row may also be wrong by DATA_ROUNDING of the
+        least length that the data suggest, since the active set is not resolved more finely.
+        """
+        program = self.program
+        of_variables = self.blocks[: program.n]
+        of_rows = self.blocks[program.n :]
+        x = np.abs(self.scale_x(x))
+        image, Aty = products(program.abs_K, np.concatenate([x, np.abs(self.scale_y(y))]))
+        gradients = _block_maxima(image[: program.n] + Aty + np.abs(program.q), of_variables, self.blocks)
+        lengths = _block_maxima(x, of_variables, self.blocks)
+        row_errors = EPSILON * lengths + DATA_ROUNDING * np.minimum(lengths, self.least_lengths)
+        errors = np.concatenate([EPSILON * gradients[of_variables], row_errors[of_rows]])
+        return errors / program.equation_factors
+
 
 Scaling = Equilibrated | NaturalUnits
 
@@ -59,18 +89,20 @@ def in_natural_units(program: Program) -> NaturalUnits:
     from scipy.sparse.csgraph import connected_components
 
     n = program.n
-    upper = program.K.upper().copy()  # Removing the zeros must not change the indices of K.
-    upper.eliminate_zeros()
-    _, blocks = connected_components(upper, directed=False)
-    factors = _least_squares_factors(upper)
+    entries = program.K.upper().tocoo(copy=True)
+    entries.eliminate_zeros()
+    _, blocks = connected_components(entries, directed=False)
+    factors = _least_squares_factors(entries, program.q, blocks)
     factors *= ruiz_factors(program.K.scaled(factors, factors))
 
-    columns = nearest_power_of_two(factors[:n] * _lengths(program, factors[:n], blocks)[blocks[:n]])
+    forced, reach = _lengths(program, factors[:n], blocks)
+    lengths = np.where(np.isfinite(reach), np.maximum(forced, reach), 1.0)
+    columns = nearest_power_of_two(factors[:n] * lengths[blocks[:n]])
     norms = _norms(program.K, columns)
     rows = _inverses(norms[n:])
     costs = _inverses(_block_maxima(np.maximum(norms[:n], np.abs(columns * program.q)), blocks[:n], blocks))
     scaled = ScaledProgram(program, columns, rows, costs[blocks[:n]])
-    return NaturalUnits(scaled, columns, rows / costs[blocks[n:]])
+    return NaturalUnits(scaled, columns, rows / costs[blocks[n:]], blocks, reach / lengths)
 
 
 def differ(first: Scaling, second: Scaling) -> bool:
@@ -81,23 +113,31 @@ def differ(first: Scaling, second: Scaling) -> bool:
     return bool(ratios.max() > MODERATE_SIZE or ratios.min() < 1 / MODERATE_SIZE)
 
 
-def _least_squares_factors(upper: sparse.csc_array) -> Array:
-    """Return the factors d that minimise the sum of log²|d_i K_ij d_j| over the nonzero entries of K."""
-    pattern = upper.copy()
-    pattern.data[:] = 1.0
-    logarithms = upper.copy()
-    logarithms.data = np.log2(np.abs(upper.data))
-    counts = pattern.sum(axis=0) + pattern.sum(axis=1) - pattern.diagonal()
-    sums = logarithms.sum(axis=0) + logarithms.sum(axis=1) - logarithms.diagonal()
-    normal_matrix = sparse.csc_array(pattern + sparse.diags_array(counts + LEAST_SQUARES_SHIFT))
-    return np.exp2(-qdldl.Solver(normal_matrix, upper=True).solve(sums))
+def _least_squares_factors(entries: sparse.coo_array, q: Array, blocks: Indices) -> Array:
+    """Return the factors d that minimise the sum of log²|d_i K_ij d_j| over the given entries of K.
+
+    Each nonzero cost adds a small multiple of log²|d_j q_j t|, with an unknown t for each block.
+    """
+    size = blocks.size
+    costly = np.flatnonzero(q)
+    first = np.concatenate([entries.row, costly])
+    second = np.concatenate([entries.col, size + blocks[costly]])
+    logarithms = np.log2(np.abs(np.concatenate([entries.data, q[costly]])))
+    weights = np.concatenate([np.ones(entries.nnz), np.full(costly.size, COST_WEIGHT)])
+
+    identity = sparse.eye_array(size + blocks.max() + 1, format="csr")
+    design = identity[first] + identity[second]
+    weighted = design.T @ sparse.diags_array(weights)
+    normal_matrix = sparse.csc_array(weighted @ design + LEAST_SQUARES_SHIFT * identity)
+    exponents = -qdldl.Solver(normal_matrix).solve(weighted @ logarithms)[:size]
+    return np.exp2(np.clip(exponents, -MAX_EXPONENT, MAX_EXPONENT))
 
 
-def _lengths(program: Program, columns: Array, blocks: Indices) -> Array:
-    """Return an estimate of the size of x in each block, for these factors on the variables.
+def _lengths(program: Program, columns: Array, blocks: Indices) -> tuple[Array, Array]:
+    """Return two sizes of x in each block, for these factors on the variables.
 
-    x goes as far as the rows force it. The objective pulls it further, but perhaps only to the nearest bound.
-    A far bound has no say, because it may stand for no bound.
+    The first is how far the rows force x from 0. The second is how far the objective pulls it, up to the
+    nearest bound, and is infinite if nothing limits it. A far bound has no say, as it may stand for no bound.
     """
     n = program.n
     norms = _norms(program.K, columns)
@@ -114,7 +154,7 @@ def _lengths(program: Program, columns: Array, blocks: Indices) -> Array:
     for bounds in (l, u):
         np.minimum.at(reach, row_blocks, np.where(bounds == 0, np.inf, np.abs(bounds)))
     forced = _block_maxima(np.abs(np.clip(0.0, l, u)), row_blocks, blocks)
-    return np.where(np.isfinite(reach), np.maximum(forced, reach), 1.0)
+    return forced, reach
 
 
 def _norms(K: Triangle, columns: Array) -> Array:

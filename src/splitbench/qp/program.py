@@ -144,6 +144,11 @@ class Program(Sealed):
         return Triangle.from_blocks(self.P, self.A)
 
     @cached_property
+    def abs_K(self) -> Triangle:
+        """The magnitudes of the entries of K, which give the sizes of the terms of a product with it."""
+        return self.K.with_values(np.abs(self.K.values))
+
+    @cached_property
     def error_measure(self) -> ErrorMeasure:
         """The scales of the data, against which the relative residuals are measured."""
         return ErrorMeasure(self.K, self.q, self.r, self.l, self.u)
@@ -161,6 +166,8 @@ class Program(Sealed):
         of its row. It is kept, but it never makes the program infeasible. Every other row gets 0.
         """
         distances = np.abs(np.minimum(np.maximum(self.l, 0.0), self.u))
+        if not np.any((distances > 0) & (distances <= FORMULA_ROUNDING)):
+            return np.zeros(self.m)
         row_sizes = np.minimum(row_norms(self.K)[self.n :], 1.0)
         rounding = FORMULA_ROUNDING * min(_largest_bound(self.l, self.u), 1.0) * row_sizes
         return np.where((distances > 0) & (distances <= rounding), rounding, 0.0)

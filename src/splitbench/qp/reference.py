@@ -17,10 +17,10 @@ from splitbench.arrays import Array
 from splitbench.errors import InputError
 from splitbench.qp.definiteness import is_definite_above
 from splitbench.qp.infeasibility import proves_descent_ray, proves_infeasible
-from splitbench.qp.judging import judge
+from splitbench.qp.judging import Judge
 from splitbench.qp.kkt import KKTSystem
 from splitbench.qp.matrices import Triangle, max_norm
-from splitbench.qp.natural_units import Scaling, in_natural_units
+from splitbench.qp.natural_units import Scaling
 from splitbench.qp.polish import COLD_START_WEIGHT, polish
 from splitbench.qp.program import Program
 from splitbench.qp.scaling import equilibrate
@@ -76,8 +76,9 @@ class _Start(NamedTuple):
 
 
 class _Error(NamedTuple):
-    """The error of a point. Points whose relative residuals are equal are ordered by their certificates."""
+    """The error of a point, whose parts are compared in turn. The first is the verdict of the judge."""
 
+    is_refused: bool
     residual: float
     certificate: float
 
@@ -103,61 +104,67 @@ def reference(program: Program) -> Certified:
     if contradiction:
         raise InputError(f"the program is infeasible: {contradiction}")
 
-    least_error = np.inf
-    for scale in (equilibrate, in_natural_units):
-        scaled = scale(program)
-        best, search_error = _best_candidate(program, scaled)
-        if best is None:
-            continue
-        x, y, error = judge(program, scaled, scaled.scale_x(best[0]), scaled.scale_y(best[1]), MAX_RESIDUAL)
-        if error.backward <= MAX_RESIDUAL:
-            unique = (
-                is_convex
-                and search_error.residual <= MAX_RESIDUAL_FOR_UNIQUENESS
-                and _is_unique(scaled.program, scaled.scale_x(x), scaled.scale_y(y))
-            )
-            return Certified(x, y, program.objective(x), program.certificate(x, y), unique)
-        least_error = min(least_error, error.size)
-    raise InputError(
-        f"no reference solution could be certified (relative residual {least_error:.1e}): "
-        "the program is too badly conditioned, or on the edge of being infeasible or unbounded"
+    judge = Judge(program, MAX_RESIDUAL)
+    scaled: Scaling = equilibrate(program)
+    best, error = _best_candidate(program, scaled, judge)
+    if error.is_refused:
+        scaled = judge.natural_units
+        best, error = _best_candidate(program, scaled, judge)
+    if best is None or error.is_refused:
+        fault = f"relative residual {error.residual:.1e}"
+        if error.residual <= MAX_RESIDUAL:
+            fault = "a row or a variable is wrong on its own scale"
+        raise InputError(
+            f"no reference solution could be certified ({fault}): "
+            "the program is too badly conditioned, or on the edge of being infeasible or unbounded"
+        )
+    x, y = best
+    unique = (
+        is_convex
+        and error.residual <= MAX_RESIDUAL_FOR_UNIQUENESS
+        and _is_unique(scaled.program, scaled.scale_x(x), scaled.scale_y(y))
     )
+    return Certified(x, y, program.objective(x), error.certificate, unique)
 
 
-def _best_candidate(program: Program, scaled: Scaling) -> tuple[tuple[Array, Array] | None, _Error]:
+def _best_candidate(
+    program: Program, scaled: Scaling, judge: Judge
+) -> tuple[tuple[Array, Array] | None, _Error]:
     """Return the best pair (x, y) and its error.
 
-    Residuals below rounding count as equal. Once one is reached, the search ends when two candidates in a row
-    have failed to halve the certificate.
+    Residuals below rounding count as equal. Once the judge accepts such a point, the search ends when two
+    candidates in a row have failed to halve the certificate.
     """
     best = None
-    least = _Error(np.inf, np.inf)
+    least = _Error(True, np.inf, np.inf)
     stalls = 0
-    for x, y in _candidates(program, scaled):
-        error = _Error(max(program.residuals(x, y).worst, DATA_ROUNDING), program.certificate(x, y))
-        if error < _Error(least.residual, least.certificate / 2):
+    for candidate in _candidates(program, scaled):
+        x, y, verdict = judge(scaled, *candidate)
+        residual = max(program.residuals(x, y).worst, DATA_ROUNDING)
+        error = _Error(verdict.backward > MAX_RESIDUAL, residual, program.certificate(x, y))
+        if error < least._replace(certificate=least.certificate / 2):
             stalls = 0
         else:
             stalls += 1
         if error < least:
             best = (x, y)
             least = error
-        if least.residual == DATA_ROUNDING and stalls >= 2:
+        if not least.is_refused and least.residual == DATA_ROUNDING and stalls >= 2:
             break
     return best, least
 
 
 def _candidates(program: Program, scaled: Scaling) -> Iterator[tuple[Array, Array]]:
-    """Yield each start and then its polished forms, in the units of the original program."""
+    """Yield each start and then its polished forms, in the units of the scaled program."""
     system = KKTSystem(scaled.program.K)
     for x, y, weight, budget in _starts(program, scaled):
         _raise_if_unsolvable(program, scaled, x, y)
-        yield scaled.unscale_x(x), scaled.unscale_y(y)
+        yield x, y
         for next_x, next_y in polish(scaled.program, system, x, y, weight=weight, budget=budget):
             _raise_if_unsolvable(program, scaled, next_x - x, next_y - y)
             x = next_x
             y = next_y
-            yield scaled.unscale_x(x), scaled.unscale_y(y)
+            yield x, y
 
 
 def _starts(program: Program, scaled: Scaling) -> Iterator[_Start]:

@@ -117,12 +117,15 @@ class ScaledProgram(Program):
 
     ADMM reads only K, so P and A are built when they are first used. `cost` is one factor on the
     objective, or one for each variable that is constant on each independent block. Then r is dropped.
+
+    Attributes:
+        equation_factors: the factors on the entries of Px + q + Aᵀy, followed by those on the rows.
     """
 
     def __init__(self, original: Program, columns: Array, rows: Array, cost: float | Array) -> None:
         self._original = original
         self._column_factors = columns
-        self._row_factors = np.concatenate([cost * columns, rows])
+        self.equation_factors = np.concatenate([cost * columns, rows])
         self.n = original.n
         self.m = original.m
         self.convex_in_any_units = original.convex_in_any_units
@@ -130,19 +133,19 @@ class ScaledProgram(Program):
         self.r = cost * original.r if isinstance(cost, float) else 0.0
         self.l = rows * original.l
         self.u = rows * original.u
-        self.K = original.K.scaled(self._row_factors, np.concatenate([columns, rows]))
+        self.K = original.K.scaled(self.equation_factors, np.concatenate([columns, rows]))
 
     @cached_property
     def P(self) -> sparse.csr_array:
-        return self._scaled(self._original.P, self._row_factors[: self.n])
+        return self._scaled(self._original.P, self.equation_factors[: self.n])
 
     @cached_property
     def A(self) -> sparse.csr_array:
-        return self._scaled(self._original.A, self._row_factors[self.n :])
+        return self._scaled(self._original.A, self.equation_factors[self.n :])
 
     @cached_property
     def bound_rounding(self) -> Array:
-        return self._row_factors[self.n :] * self._original.bound_rounding
+        return self.equation_factors[self.n :] * self._original.bound_rounding
 
     def _scaled(self, matrix: sparse.csr_array, rows: Array) -> sparse.csr_array:
         values = matrix.data * rows.repeat(row_lengths(matrix)) * self._column_factors[matrix.indices]

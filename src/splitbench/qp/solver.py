@@ -24,8 +24,8 @@ from splitbench.errors import InputError
 from splitbench.qp.active_set import solve_on_active_set
 from splitbench.qp.admm import ADMM
 from splitbench.qp.infeasibility import proves_descent_ray, proves_infeasible
-from splitbench.qp.judging import Error, judge
-from splitbench.qp.natural_units import Scaling, differ, in_natural_units
+from splitbench.qp.judging import Error, Judge
+from splitbench.qp.natural_units import Scaling, differ
 from splitbench.qp.polish import COLD_START_WEIGHT, polish
 from splitbench.qp.program import Program
 from splitbench.qp.scaling import equilibrate
@@ -120,15 +120,16 @@ def solve(
     iterations gets a second run, in units that do not depend on those of its data. The two take turns.
 
     "converged" means that each constraint, and the optimality condition of each variable, holds on its own
-    scale. So a large row or cost hides no error in a small one, beyond the rounding that it passes on.
+    scale. A large row or cost can hide only its own rounding, and only in what is linked to it.
 
     Rounded data can give P a negative eigenvalue. If its size is within 1e-5 of the greatest eigenvalue, the
     message names it, and there is no guarantee. A more negative one is refused.
 
     Time and memory are those of factorising [[P, Aᵀ], [A, 0]] many times over. A program with many more
     active rows than variables, whose solution and multipliers span five orders of magnitude, can end at
-    `max_iterations`. One that is infeasible by less than the tolerance may count as converged. With a nearly
-    singular P, x is less accurate than the objective.
+    `max_iterations`. So can one in which linked costs or values span ten orders or more, in any units. One
+    that is infeasible by less than the tolerance, or by a bound that is a rounded 0, may count as converged.
+    With a nearly singular P, x is less accurate than the objective.
 
     Args:
         program: the `Program`.
@@ -174,11 +175,12 @@ def _run(program: Program, tolerance: float, max_iterations: int, step: float | 
         first_step = float(step or FIRST_STEP)
         return _outcome(program, "infeasible", best, 0, first_step, f"infeasible: {contradiction}")
 
+    judge = Judge(program, tolerance)
     least_error = Error(np.inf, np.inf)
-    for run, candidate, iterations in _candidates_of_both_runs(program, max_iterations, step):
+    for run, candidate, iterations in _candidates_of_both_runs(program, judge, max_iterations, step):
         scaled = run.scaled
         last_step = run.admm.step
-        x, y, error = judge(program, scaled, candidate.x, candidate.y, tolerance)
+        x, y, error = judge(scaled, candidate.x, candidate.y)
         if error < least_error:
             best = _Candidate(x, y, candidate.polished)
             least_error = error
@@ -285,7 +287,7 @@ class _Run:
 
 
 def _candidates_of_both_runs(
-    program: Program, max_iterations: int, step: float | None
+    program: Program, judge: Judge, max_iterations: int, step: float | None
 ) -> Iterator[tuple[_Run, _Candidate, int]]:
     """Yield each candidate with its run, and with the iterations of all runs so far.
 
@@ -296,9 +298,8 @@ def _candidates_of_both_runs(
         yield first, candidate, first.iterations
 
     runs = [first]
-    natural = in_natural_units(program)
-    if differ(first.scaled, natural):
-        runs.append(_Run(natural, step))
+    if differ(first.scaled, judge.natural_units):
+        runs.append(_Run(judge.natural_units, step))
     iterations = first.iterations
     while iterations < max_iterations:
         run = min(runs, key=lambda run: run.iterations)
