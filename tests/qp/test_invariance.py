@@ -186,5 +186,5 @@ def test_fuzz_gives_no_false_answer():
     verdicts = {arguments: trial(*arguments) for arguments in trials}
     counts = Counter(verdicts.values())
     print(counts, {arguments: verdict for arguments, verdict in verdicts.items() if verdict != "right"})
-    assert counts["false"] == 0
+    assert [arguments for arguments in trials if verdicts[arguments] == "false"] == []
     assert counts["max_iterations"] <= 0.05 * len(trials)
