@@ -178,6 +178,12 @@ def test_a_large_number_within_the_program_gives_no_false_answer(coupling):
     assert verdicts["right"] > verdicts["max_iterations"]
 
 
+@pytest.mark.parametrize(("kind", "seed"), [("strongly_convex", 374449578), ("degenerate", 374451638)])
+def test_the_rounding_of_a_linked_variable_does_not_spoil_the_others(kind, seed):
+    """The first point that passes on these programs is wrong by 1e-5, one rounding of the large variable."""
+    assert trial(kind, "linked, rescaled", seed) == "right"
+
+
 @pytest.mark.skipif(not LONG_RUN_EXAMPLES, reason="SPLITBENCH_FUZZ is not set")
 def test_fuzz_gives_no_false_answer():
     first_seed = secrets.randbits(30)

@@ -7,8 +7,7 @@ whose data differ from the given ones by about that share, entry by entry. It do
 any row, any variable or the objective, nor on any part of the program that an equation does not touch.
 
 An entry that should be 0 comes out of a solver as noise, and an equation whose terms are all noise is wrong
-by its whole size. So an equation is allowed the rounding that its entries bring from the other equations that
-determine them. judging.py deals with the noise that this does not explain.
+by its whole size. judging.py says how much of that is excused.
 """
 
 import numpy as np
@@ -31,11 +30,23 @@ def backward_errors(program: Program, x: Array, y: Array, floors: Array | float 
     n = program.n
     point = np.concatenate([x, program.admissible(y)])
     image, Aty = products(program.K, point)
-    terms, abs_Aty = products(program.abs_K, np.abs(point))
-    terms[:n] += abs_Aty + np.abs(program.q)
-    allowed = floors + ITERATION_ROUNDING * _inherited_sizes(program.abs_K, terms, point)
+    terms = _terms(program, point)
+    allowed = floors + ITERATION_ROUNDING * terms
     allowed[n:] += program.bound_rounding
     return _relative_errors(point[n:], image, Aty, terms, allowed, program.q, program.l, program.u)
+
+
+def inherited_rounding(program: Program, x: Array, y: Array) -> Array:
+    """Return for each equation the rounding that its entries bring from the equations that determine them."""
+    point = np.concatenate([x, y])
+    return ITERATION_ROUNDING * _inherited_sizes(program.abs_K, _terms(program, point), point)
+
+
+def _terms(program: Program, point: Array) -> Array:
+    """Return the sum of the sizes of the terms of each equation."""
+    terms, abs_Aty = products(program.abs_K, np.abs(point))
+    terms[: program.n] += abs_Aty + np.abs(program.q)
+    return terms
 
 
 @compiled

@@ -4,9 +4,9 @@ It has two parts. The relative residuals bound the errors in the units of the da
 backward error holds each row and each variable to its own scale. It is the stricter of the two, so it is
 computed only once the residuals are small. A point that fails it gets two more chances.
 
-A solution may fade along a chain of equations, as the state of a controlled system does, and no solver
-follows it to the end. So each equation is allowed an error that is lost in the rounding of its block of the
-program. Sizes are compared in natural units, so this too does not depend on the units of the data.
+First, each equation is excused the rounding of others. An entry that comes from a cancellation brings it
+along. And a solution may fade along a chain of equations, as the state of a controlled system does, until it
+is lost in the rounding of its block. Neither allowance depends on the units of the data.
 
 Where a whole block should be 0, even its largest term is noise. So the tiny entries of the equations that
 still fail are set to 0, and the result is judged as a new point.
@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitbench.arrays import Array
-from splitbench.qp.backward_error import backward_errors
+from splitbench.qp.backward_error import backward_errors, inherited_rounding
 from splitbench.qp.matrices import max_norm, products
 from splitbench.qp.natural_units import NaturalUnits, Scaling, in_natural_units
 from splitbench.qp.program import Program
@@ -41,11 +41,12 @@ class Error(NamedTuple):
 
 
 class Judged(NamedTuple):
-    """A point in the units of the original program, with its error."""
+    """A point in the units of the original program, with its error, and whether rounding was excused."""
 
     x: Array
     y: Array
     error: Error
+    is_excused: bool = False
 
 
 class Judge:
@@ -75,17 +76,20 @@ class Judge:
         if residual > self._tolerance:
             return Judged(x, y, Error(residual, np.inf))
         backward = max_norm(backward_errors(self._program, x, y))
-        if backward > self._tolerance:
-            floors = self.natural_units.negligible_errors(x, y)
-            backward = max_norm(backward_errors(self._program, x, y, floors))
-        return Judged(x, y, Error(self._tolerance, backward))
+        is_excused = backward > self._tolerance
+        if is_excused:
+            backward = max_norm(backward_errors(self._program, x, y, self._floors(x, y)))
+        return Judged(x, y, Error(self._tolerance, backward), is_excused)
+
+    def _floors(self, x: Array, y: Array) -> Array:
+        return inherited_rounding(self._program, x, y) + self.natural_units.negligible_errors(x, y)
 
     def _without_noise(self, x: Array, y: Array, is_tiny: NDArray[np.bool_]) -> tuple[Array, Array]:
         """Return the pair with 0 for the tiny entries of the equations that it fails."""
         program = self._program
         n = program.n
         point = np.concatenate([x, y])
-        floors = self.natural_units.negligible_errors(x, y)
+        floors = self._floors(x, y)
         for _ in range(MAX_CLEANINGS):
             has_failed = backward_errors(program, point[:n], point[n:], floors) > self._tolerance
             # K is symmetric, so this product is positive for the entries of the failed equations.

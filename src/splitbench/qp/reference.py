@@ -139,7 +139,7 @@ def _best_candidate(
     least = _Error(True, np.inf, np.inf)
     stalls = 0
     for candidate in _candidates(program, scaled):
-        x, y, verdict = judge(scaled, *candidate)
+        x, y, verdict, _ = judge(scaled, *candidate)
         residual = max(program.residuals(x, y).worst, DATA_ROUNDING)
         error = _Error(verdict.backward > MAX_RESIDUAL, residual, program.certificate(x, y))
         if error < least._replace(certificate=least.certificate / 2):

@@ -26,7 +26,7 @@ from splitbench.qp.admm import ADMM
 from splitbench.qp.infeasibility import proves_descent_ray, proves_infeasible
 from splitbench.qp.judging import Error, Judge
 from splitbench.qp.natural_units import Scaling, differ
-from splitbench.qp.polish import COLD_START_WEIGHT, polish
+from splitbench.qp.polish import COLD_START_WEIGHT, LEAST_WEIGHT, polish
 from splitbench.qp.program import Program
 from splitbench.qp.scaling import equilibrate
 
@@ -47,6 +47,9 @@ FIRST_POLISH = 100
 # Its budget is one factorisation for this many iterations so far, up to MAX_FACTORISATIONS.
 ITERATIONS_PER_FACTORISATION = 10
 MAX_FACTORISATIONS = 1000
+
+# A solution that is refined has the right active set or nearly so, and gets this many factorisations.
+REFINEMENT_BUDGET = 4
 
 # Two runs take turns for this share of the iterations. The rest goes to the first, so that a program that is
 # hard in any units keeps most of them.
@@ -180,7 +183,7 @@ def _run(program: Program, tolerance: float, max_iterations: int, step: float | 
     for run, candidate, iterations in _candidates_of_both_runs(program, judge, max_iterations, step):
         scaled = run.scaled
         last_step = run.admm.step
-        x, y, error = judge(scaled, candidate.x, candidate.y)
+        x, y, error, is_excused = judge(scaled, candidate.x, candidate.y)
         if error < least_error:
             best = _Candidate(x, y, candidate.polished)
             least_error = error
@@ -195,6 +198,8 @@ def _run(program: Program, tolerance: float, max_iterations: int, step: float | 
             total = min(iterations + search.iterations, max_iterations)
             return _outcome_with_descent_ray(program, search, total, last_step)
         if least_error.backward <= tolerance:
+            if is_excused:
+                best = _refined(run, judge, best, tolerance)
             route = "ADMM and an active-set polish" if best.polished else "ADMM alone"
             return _outcome(program, "converged", best, iterations, last_step, f"converged by {route}")
 
@@ -206,6 +211,25 @@ def _run(program: Program, tolerance: float, max_iterations: int, step: float | 
             f"above {tolerance:g}"
         )
     return _outcome(program, "max_iterations", best, iterations, last_step, message)
+
+
+def _refined(run: "_Run", judge: Judge, solution: _Candidate, tolerance: float) -> _Candidate:
+    """Return an unscaled solution after a few more rounds of the polish, if it stays a solution.
+
+    The judge excuses the rounding of a large entry in all that is linked to it, though much of that can often
+    be computed more accurately.
+    """
+    scaled = run.scaled
+    start = (scaled.scale_x(solution.x), scaled.scale_y(solution.y))
+    for point in polish(
+        scaled.program, run.admm.system, *start, weight=LEAST_WEIGHT, budget=REFINEMENT_BUDGET
+    ):
+        x, y, error, is_excused = judge(scaled, *point)
+        if error.backward <= tolerance:
+            solution = _Candidate(x, y, polished=True)
+            if not is_excused:
+                break
+    return solution
 
 
 def _outcome_with_descent_ray(program: Program, search: Outcome, iterations: int, step: float) -> Outcome:
