@@ -89,8 +89,8 @@ class Judge:
         program = self._program
         n = program.n
         point = np.concatenate([x, y])
-        floors = self._floors(x, y)
         for _ in range(MAX_CLEANINGS):
+            floors = self._floors(point[:n], point[n:])
             has_failed = backward_errors(program, point[:n], point[n:], floors) > self._tolerance
             # K is symmetric, so this product is positive for the entries of the failed equations.
             weights, through_rows = products(program.abs_K, has_failed.astype(float))
