@@ -289,3 +289,33 @@ def test_a_method_that_only_reads_its_attributes_is_compiled():
     rows = swept(Tidy, splitting, steps=[0.3])
     assert rows["timings"][0]["path"] == "compiled"
     assert 0 < rows["runs"][0]["local"] < 1
+
+
+def test_a_step_that_calls_a_large_library_runs_in_python():
+    from sklearn.isotonic import IsotonicRegression
+
+    class Sorted(sb.Method):
+        needs = ("f.gradient", "g.prox")
+
+        def step(self, x):
+            return IsotonicRegression().fit_transform(np.arange(len(x)), np.arange(len(x))[::-1] + 0 * x)
+
+    assert_allclose(after(Sorted, lasso(), 0.1, 2).x, 5.5)
+
+
+def test_a_counter_in_the_slot_of_a_base_class_is_seen():
+    class Base:
+        __slots__ = "count"
+
+    class Counter(Base):
+        __slots__ = ()
+
+        def __init__(self):
+            self.count = 0
+
+    def tick(counter):
+        counter.count += 1
+        return counter.count
+
+    run = after(with_member(Counter, tick), lasso(), 0.1, 0)
+    assert f"plain: {make_batch(run, (), 1).reason}" == HIDDEN_STATE

@@ -18,7 +18,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache, partial
 from numbers import Number
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MemberDescriptorType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,8 +48,11 @@ _WRAPPERS = (property, cached_property, classmethod, partial)
 # The attributes in which a wrapper or a bound method holds its function and arguments.
 _WRAPPED = ("__func__", "__self__", "__wrapped__", "fget", "func", "args", "keywords")
 
-# This bounds the time of a walk. A method that reaches more is not compiled.
+# These bound the time of a walk. A method that reaches more is not compiled. A step that calls a large
+# library, such as scikit-learn, reaches thousands of functions, and each takes about a millisecond to read.
 MAX_OBJECTS = 50_000
+MAX_FUNCTIONS = 500
+TOO_LARGE = "it reaches more objects than can be inspected"
 
 
 class Inspection:
@@ -65,10 +68,11 @@ class Inspection:
         self.obstacle = ""
         self._method = method
         self._names = set(_ENTRY_POINTS)  # the attributes to follow
+        self._named = set(_ENTRY_POINTS)  # those that the code found so far names
         # The code that one walk finds may name more attributes, so we walk until no name is new.
-        name_count = 0
-        while name_count < len(self._names):
-            name_count = len(self._names)
+        self._snapshot = self._walk()
+        while self._named != self._names and self.obstacle != TOO_LARGE:
+            self._names = set(self._named)
             self._snapshot = self._walk()
 
     def changed(self) -> bool:
@@ -80,20 +84,29 @@ class Inspection:
         snapshot: list[Any] = []
         seen: dict[int, Any] = {}  # this holds on to each object, so that its id is not given to another
         stack: list[Any] = [self._method]
+        functions = 0
         while stack:
             item = stack.pop()
             if isinstance(item, _IMMUTABLE):
                 snapshot.append(item if item == item else "NaN")  # NaN would never equal its old self
             elif id(item) not in seen:
                 seen[id(item)] = item
-                children = list(self._children(item))
+                children = self._readable_children(item)
                 identity = id(item) if callable(item) else None  # so that swapping two functions shows
                 snapshot.append((type(item), len(children), identity))
                 stack += children
-            if len(snapshot) > MAX_OBJECTS:
-                self.obstacle = "it reaches more objects than can be inspected"
+                functions += _is_users_function(item)
+            if len(snapshot) > MAX_OBJECTS or functions > MAX_FUNCTIONS:
+                self.obstacle = TOO_LARGE
                 break
         return snapshot
+
+    def _readable_children(self, item: Any) -> list[Any]:
+        try:
+            return list(self._children(item))
+        except Exception:  # an object of a library may answer our questions in any way at all
+            self.obstacle = f"it uses a {type(item).__name__}, whose state cannot be inspected"
+            return []
 
     def _children(self, item: Any) -> Iterable[Any]:
         """Return the objects that the iteration can reach directly from this one."""
@@ -115,7 +128,7 @@ class Inspection:
         if isinstance(item, type):
             users_classes = [base for base in item.__mro__ if not _is_trusted(base.__module__)]
             return [value for base in users_classes for value in self._followed(vars(base))]
-        if isinstance(item, FunctionType) and not _is_trusted(item.__globals__.get("__name__", "")):
+        if _is_users_function(item):
             return self._children_of_function(item)
         return self._children_of_instance(item, module)
 
@@ -125,8 +138,7 @@ class Inspection:
         if is_from_library and (callable(item) or isinstance(item, _WRAPPERS)):
             wrapped = [getattr(item, name, None) for name in _WRAPPED]
             return [value for value in wrapped if not isinstance(value, ModuleType)]
-        slots = {name: getattr(item, name, None) for name in getattr(item, "__slots__", ())}
-        attributes = getattr(item, "__dict__", {}) | slots
+        attributes = _attributes(item)
         if not is_from_library:
             return [type(item), len(attributes), *self._followed(attributes)]
         # We do not read a library's code, so we cannot tell which attributes it uses, and follow them all.
@@ -138,7 +150,7 @@ class Inspection:
         """Read a user's function, and return the globals, modules, closure and defaults that it uses."""
         code = _read_code(function.__code__)
         scope = function.__globals__
-        self._names |= code.names
+        self._named |= code.names
         if code.catches_exceptions:
             self.obstacle = "it catches exceptions, which may be those of tracing"
         untraceable_calls = (code.names & _UNTRACEABLE_CALLS) - scope.keys()
@@ -154,7 +166,7 @@ class Inspection:
         ]
 
     def _followed(self, attributes: Mapping[str, Any]) -> list[Any]:
-        """Return the values of those attributes that the code found so far names."""
+        """Return the values of those attributes that this walk follows."""
         return [attributes[name] for name in sorted(self._names & attributes.keys())]
 
 
@@ -169,6 +181,20 @@ def _module_of(item: Any) -> str:
         if isinstance(own_module, str) and not hasattr(item, "__func__"):
             return own_module
     return module_of_class
+
+
+def _attributes(item: Any) -> dict[str, Any]:
+    """Return what an object holds in its `__dict__` and in the slots of all its classes."""
+    attributes = dict(getattr(item, "__dict__", {}))
+    for base in type(item).__mro__:
+        if "__slots__" in vars(base):
+            slots = [name for name, member in vars(base).items() if isinstance(member, MemberDescriptorType)]
+            attributes |= {name: getattr(item, name, None) for name in slots}
+    return attributes
+
+
+def _is_users_function(item: Any) -> bool:
+    return isinstance(item, FunctionType) and not _is_trusted(item.__globals__.get("__name__", ""))
 
 
 def _is_trusted(module: str) -> bool:
