@@ -9,6 +9,7 @@ from unittest.mock import patch
 import pytest
 
 from splitbench.compiler import jit
+from splitbench.compiler.caching import read_checked, write_checked
 
 NUMBERS = itertools.count(1)
 
@@ -57,11 +58,11 @@ def test_code_runs_on_a_full_disk_and_leaves_no_file(number, tmp_path):
 def test_a_reader_never_sees_half_a_file(tmp_path):
     path = tmp_path / "loop"
     code = bytes(1 << 20)
-    jit._write(path, code)
+    write_checked(path, "label", code)
 
     def rewrite_and_read(_):
-        jit._write(path, code)
-        return jit._read(path)
+        write_checked(path, "label", code)
+        return read_checked(path, "label")
 
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(rewrite_and_read, range(24))) == {code}

@@ -1,23 +1,21 @@
 """Turn LLVM assembly into machine code, through a cache in memory and one on disk.
 
-A cached file is named by a hash of the source and of the processor, so it cannot go stale. It is written
-under another name and then renamed, and it begins with its own checksum. So neither two processes that race
-nor a damaged disk can make us run wrong code.
+A cached file is named by a hash of the source and of the processor, so it cannot go stale. Its checksum
+covers that name, so a sound file under a wrong name is refused, as a damaged one is.
 """
 
 import hashlib
-import os
-import tempfile
 import threading
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 
+from splitbench.compiler.caching import processor, read_checked, write_checked
+
 _FEATURES = llvm.get_host_cpu_features().flatten()
-_TARGET = f"{llvm.get_process_triple()} {llvm.get_host_cpu_name()} {_FEATURES} {llvm.llvm_version_info}"
+_TARGET = f"{processor()} {llvm.llvm_version_info}"
 LANES = 8 if "+avx512f" in _FEATURES else 4  # the doubles in a SIMD register
 
 _addresses: dict[str, int] = {}  # of the functions that this process has loaded, by their source
@@ -45,10 +43,10 @@ def _object_code(source: str, name: str, folder: Path | None) -> bytes:
     source = source.replace("@loop", f"@{name}")
     if folder is None:
         return _compile(source)
-    code = _read(folder / name)
+    code = read_checked(folder / name, name)
     if code is None:
         code = _compile(source)
-        _write(folder / name, code)
+        write_checked(folder / name, name, code)
     return code
 
 
@@ -74,29 +72,3 @@ def _compile(source: str) -> bytes:
         module.triple = llvm.get_process_triple()
         module.verify()
         return bytes(_shared_target_machine().emit_object(module))
-
-
-def _read(path: Path) -> bytes | None:
-    """Return the cached code, or None if the file is missing or damaged."""
-    try:
-        checksum, _, code = path.read_bytes().partition(b"\n")
-    except OSError:
-        return None
-    if checksum != _checksum(path, code):
-        return None
-    return code
-
-
-def _write(path: Path, code: bytes) -> None:
-    """Cache the code. If the folder is full or cannot be written, the next process compiles it again."""
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            draft = Path(scratch, path.name)
-            draft.write_bytes(_checksum(path, code) + b"\n" + code)
-            draft.replace(path)
-
-
-def _checksum(path: Path, code: bytes) -> bytes:
-    """Hash the file's name with its code, so that a sound file under a wrong name is refused too."""
-    return hashlib.sha256(os.fsencode(path.name) + code).hexdigest().encode()

@@ -5,37 +5,16 @@ written as loops, which Numba compiles. Its cache notices edits only to the file
 compiled function calls none from another file.
 """
 
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 
 from splitbench.arrays import Array
+from splitbench.compiler.caching import compiled as compiled
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Indices = NDArray[np.intp]
-
-
-def compiled(function: Function) -> Function:
-    """Compile a function at its first call, and cache it on disk if Numba finds a folder to write to."""
-    try:
-        dispatcher = njit(function, cache=True, error_model="numpy")
-    except RuntimeError:
-        dispatcher = njit(function, error_model="numpy")
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        try:
-            return dispatcher(*arguments)
-        except OSError:
-            # The cache could not be written, as on a full disk. Numba still holds the compiled code.
-            return dispatcher(*arguments)
-
-    return cast(Function, call)
 
 
 class Triangle(NamedTuple):
