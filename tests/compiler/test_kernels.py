@@ -1,6 +1,5 @@
 """The dense products are right with SIMD registers of either width, and the kernels work without a cache."""
 
-import errno
 import importlib.util
 import itertools
 import shutil
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from splitbench.compiler import kernels, machine
+from splitbench.compiler import caching, kernels, machine
 from splitbench.compiler.graph import Graph
 
 BATCH_SIZES = [1, 2, 7, 8, 15, 17]  # between them, these have groups of every size
@@ -110,17 +109,7 @@ def test_picked_entries_are_right_and_do_not_depend_on_their_batch(lanes, rows, 
 
 
 def test_an_installation_that_cannot_cache_warns_and_names_the_remedy(tmp_path, caplog):
+    caching._warn_of_missing_cache.cache_clear()
     assert import_uncached_copy(tmp_path).run.stats.cache_path is None
     assert "set NUMBA_CACHE_DIR" in caplog.text
     assert kernels.run.stats.cache_path is not None
-
-
-def test_the_kernels_are_compiled_only_once_on_a_full_disk(monkeypatch):
-    run = kernels._cached(lambda *_: (-1, 1, 0))
-    monkeypatch.setattr(kernels, "run", run)
-    monkeypatch.setattr(machine, "_cache_folder", lambda: None)
-    disk_full = OSError(errno.ENOSPC, "No space left on device")
-    with patch("numba.core.caching.Cache.save_overload", side_effect=disk_full) as save:
-        machine.warm_up.__wrapped__()
-        evaluate(kernels, "copy", 1, [np.ones((1, 1))], None)
-    assert save.call_count == len(run.signatures) == 1

@@ -101,7 +101,7 @@ def test_only_an_orthogonal_matrix_is_taken_for_a_basis(stretch, is_orthogonal):
 
         def step(self, y):
             x = Q @ (np.linspace(0.1, 0.9, N) * (Q.T @ y))
-            return y + self.g.prox(2 * x - y + 1.0, self.tau) - x
+            return y + self.g.prox(2 * x - y + np.ones(N), self.tau) - x
 
     splitting = least_squares_plus(fn.L1(1.0))
     driver = driver_of(Filtered, splitting, [0.5])

@@ -5,11 +5,12 @@ temporary arrays. This package removes both costs. No operation belongs to a par
 user's code is compiled just as ours is. There are five stages.
 
 1. Trace. The engine calls `step` once, with `symbols` in place of arrays. They record each operation in an
-   expression `graph`, where common subexpressions are shared and constants are folded. `operations` defines
-   what a node can be. `primitives` and `native` add operations that NumPy lacks, and `counting` counts the
-   oracle calls. Code that a graph cannot hold, such as a branch on an iterate, raises `Untraceable`, and the
-   engine then runs it in Python. One rewrite follows: `rotation` changes the basis of the state, where that
-   saves matrix products.
+   expression `graph`, where common subexpressions are shared and constants are folded. `dtypes` gives each
+   result its NumPy type, `rules` says how it is recorded, and `operations` defines what a node can be.
+   `primitives` and `native` add operations that NumPy lacks, and `counting` counts the oracle calls. Code
+   that a graph cannot hold, such as a branch on an iterate, raises `Untraceable`, and the engine then runs it
+   in Python. One rewrite follows: `rotation` changes the basis of the state, where that saves matrix
+   products.
 
 2. Schedule. `plan` hoists loop-invariant code out of the iteration. `schedule` fuses the entrywise operations
    and the sums into as few passes over memory as it can. Whatever needs a whole vector, such as a matrix
@@ -28,5 +29,6 @@ user's code is compiled just as ours is. There are five stages.
 5. Differentiate. `tangent` extends a graph by its forward-mode derivative, which goes through stages 2 to 4
    like any other graph. This gives products with the Jacobian of an iteration, and so its local rate.
 
-Numba and LLVM are slow to load, so only `machine`, `kernels`, `matrices` and `jit` load them on import.
+`caching` guards all the code that is kept on disk. Numba and LLVM are slow to load, so only that module,
+`machine`, `kernels`, `matrices` and `jit` load them on import.
 """

@@ -5,9 +5,11 @@ arithmetic on constant scalars is folded. Each node also knows whether it change
 is all that is needed to hoist loop-invariant code later.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,10 +42,12 @@ class Node:
 
     @property
     def number(self) -> float | None:
-        """The value of a scalar constant, or None for any other node."""
-        if self.op == "constant" and self.size == 1:
-            return self.data
-        return None
+        """The value of a scalar constant, or None for any other node and for −0, which == takes for 0."""
+        if self.op != "constant" or self.size > 1:
+            return None
+        if self.data == 0 and math.copysign(1.0, self.data) < 0:
+            return None
+        return self.data
 
 
 class Graph:
@@ -52,6 +56,12 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._shared: dict[tuple[Any, ...], Node] = {}
+        self._matrices: dict[int, Any] = {}  # the latest copy of each matrix, by the original's address
+
+    @cached_property
+    def one(self) -> Node:
+        """The constant 1, which is the coefficient of every symbol that is a single node."""
+        return self.constant(1.0)
 
     def fresh(self, op: str, size: int, args: Sequence[Node], data: Any, varying: bool) -> Node:
         """Append a node that is never shared with an equal one, such as an input."""
@@ -67,13 +77,26 @@ class Graph:
         data: Any
         if array.size == 1:
             data = float(array.item())
-            key = ("constant", data)
+            key = ("constant", data.hex())
         else:
             data = array.astype(np.float64)
             key = ("constant", data.tobytes())
         if key not in self._shared:
             self._shared[key] = self.fresh("constant", array.size, (), data, varying=False)
         return self._shared[key]
+
+    def matrix(self, value: Any) -> Any:
+        """Return a copy of a dense matrix, which the traced code may go on to change. Copies are reused."""
+        original = np.asarray(value)
+        if np.isfortran(original):
+            return self.matrix(original.T).T  # so that a matrix and its transpose still share their memory
+        known = self._matrices.get(original.ctypes.data)
+        if known is None or not np.array_equal(known, original):
+            known = original.copy()
+            self._matrices[original.ctypes.data] = known
+            if not np.isfinite(known).all():  # a product skips the zeros of its vector, but 0 · ∞ is NaN
+                raise Untraceable("a product with a matrix that is not finite")
+        return known
 
     def make(self, op: str, size: int, args: Sequence[Node], data: Any = None) -> Node:
         """Return the node for this operation, which is a new one only if no existing node will do."""

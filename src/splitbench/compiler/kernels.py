@@ -15,7 +15,6 @@ run is a row, and the same vector of the next row lies `stride` bytes further on
 `np.uint64` where Numba would otherwise test it for being negative.
 """
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -25,8 +24,10 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-OPS = ("loop", "dense", "picked", "sparse", "own_product", "level", "repeat", "opaque")
-LOOP, DENSE, PICKED, SPARSE, OWN_PRODUCT, LEVEL, REPEAT, OPAQUE = range(len(OPS))
+from splitbench.compiler.caching import compiled
+
+OPS = ("loop", "dense", "picked", "sparse", "gather", "own_product", "level", "repeat", "opaque")
+LOOP, DENSE, PICKED, SPARSE, GATHER, OWN_PRODUCT, LEVEL, REPEAT, OPAQUE = range(len(OPS))
 
 # An instruction is a row of integers. These are the positions of its words.
 OP = 0
@@ -414,15 +415,18 @@ def _list_wanted(columns_at: int, wanted: int, m: int, runs: int, stride: int) -
 
 
 @_in_order
-def _sparse(out: Any, x: Any, data: Any) -> None:
-    """Multiply x by a sparse matrix. `data` has the addresses of its three arrays in the CSR format."""
+def _sparse(out: Any, x: Any, data: Any, zero: float) -> None:
+    """Multiply x by a sparse matrix. `data` has the addresses of its three arrays in the CSR format.
+
+    Each sum starts at `zero`. SciPy starts at 0, but only −0 leaves the sign of every single term as it is.
+    """
     row_starts = carray(_pointer(data[0]), len(out) + 1, np.uint32)
     nonzeros: Any = np.int64(row_starts[-1])
     columns = carray(_pointer(data[1]), nonzeros, np.uint32)
     values = _doubles(data[2], nonzeros)
     j = np.uint64(0)
     for i in range(len(out)):
-        total = 0.0
+        total = zero
         end = np.uint64(row_starts[i + 1])
         while j < end:
             total += values[j] * x[columns[j]]
@@ -469,8 +473,8 @@ def _call_for_one_run(instruction: Any, frame: int) -> bool:
     out = _doubles(frame + instruction[OUT], instruction[OUT_SIZE])
     first = _doubles(frame + instruction[ARG], instruction[ARG_SIZE])
     second_at = frame + instruction[ARG + 1]
-    if op == SPARSE:
-        _sparse(out, first, instruction[DATA:OUT])
+    if op in (SPARSE, GATHER):
+        _sparse(out, first, instruction[DATA:OUT], -0.0 if op == GATHER else 0.0)
     elif op == OWN_PRODUCT:
         _own_product(out, first, _doubles(second_at, len(out)))
     elif op == LEVEL:
@@ -489,19 +493,7 @@ def _call_for_one_run(instruction: Any, frame: int) -> bool:
 # The interpreter
 
 
-def _cached(function: Any) -> Any:
-    """Compile a function with Numba's disk cache, or warn and do without if there can be none."""
-    try:
-        return njit(function, cache=True, error_model="numpy")
-    except RuntimeError:  # Numba can write neither beside this file nor in the user's home
-        logging.getLogger("splitbench").warning(
-            "the compiled loop cannot be cached, so each process compiles it; "
-            "set NUMBA_CACHE_DIR to a folder that can be written"
-        )
-        return njit(function, error_model="numpy")
-
-
-@_cached
+@compiled
 def run(
     code: Any,
     watched: Any,

@@ -10,7 +10,6 @@ their offsets. So there are two versions of the instructions, for even and for o
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -217,7 +216,7 @@ class Machine:
         instruction[:, kernels.ARG_SIZE] = node.args[0].size
         byte_offsets = DOUBLE_BYTES * self._offsets_of([node, *node.args])
         instruction[:, kernels.OUT : kernels.ARG + len(node.args)] = byte_offsets
-        if node.op in ("dense", "picked", "sparse"):
+        if node.op in ("dense", "picked", "sparse", "gather"):
             addresses = [array.ctypes.data for array in self._packed(node.data)]
             instruction[:, kernels.DATA : kernels.DATA + len(addresses)] = addresses
         elif node.op == "repeat":
@@ -234,18 +233,17 @@ class Machine:
         return self._packed_matrices[id(matrix)]
 
 
-@cache
 def warm_up() -> None:
     """Compile the kernels or load them from disk, so that no run's time includes that."""
     graph = Graph()
-    with suppress(OSError):  # on a full disk Numba cannot write its cache, but it keeps what it compiled
-        Machine(graph, kept=[graph.constant(0.0)]).load({}, 1)
+    Machine(graph, kept=[graph.constant(0.0)]).load({}, 1)
 
 
 @cache
 def _cache_folder() -> Path | None:
     """Return the folder for the generated loops, which lies wherever Numba caches the kernels."""
-    folder = kernels.run.stats.cache_path
+    dispatcher: Any = kernels.run
+    folder = dispatcher.stats.cache_path
     return Path(folder, "loops") if folder else None
 
 

@@ -48,11 +48,14 @@ class Kernel:
 
     def __call__(self, size: int, *args: Any) -> Vector:
         """Return the value, which has `size` entries. It is a scalar if `size` is 1 and x is longer."""
-        for arg in args:
-            if isinstance(arg, Symbol):
-                return arg.record("kernel", size, *args, data=self)
-        out = self.evaluate(size, *args)
-        if size == 1 and np.size(args[0]) > 1:
+        symbol = next((arg for arg in args if isinstance(arg, Symbol)), None)
+        if symbol is None:
+            out = self.evaluate(size, *args)
+            length = np.size(args[0])
+        else:
+            out = symbol.record("kernel", size, *args, data=self)
+            length = symbol.lift(args[0]).size
+        if size == 1 and length > 1:
             return out[0]
         return out
 

@@ -15,6 +15,7 @@ These move entries, and `data` is a range of them:
 
 These need whole vectors in memory, so they lie between the loops. `kernels` runs them:
     dense(x), sparse(x)      the matrix `data` times x
+    gather(x)                as `sparse`, for a matrix that only moves entries. It keeps the sign of a zero
     picked(x, wanted)        the transpose of the dense `data` times x where `wanted` is not 0, and else 0
     own_product(entries, x)  the square matrix with these entries, row after row, times x
     level(x, total)          the θ for which the entries of max(x − θ, 0) add up to `total`
@@ -32,7 +33,7 @@ from splitbench.compiler.lanes import Lanes, call_libm, intrinsic, multiply_add,
 
 
 def _clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    x = where(x < low, low, x)  # in this order NaN stays NaN
+    x = where(x < low, low, x)  # in this order an x of NaN stays NaN, and a bound of NaN is ignored
     return where(x > high, high, x)
 
 
@@ -57,7 +58,7 @@ ENTRYWISE: dict[str, Callable[..., Lanes]] = {
     "clip": _clip,
     "shrink": lambda x, low, high: x - _clip(x, low, high),  # its zeros are exact, and products skip them
     "abs": lambda x: intrinsic("fabs", x),
-    "sign": lambda x: where(x > 0.0, 1.0, where(x < 0.0, -1.0, x)),
+    "sign": lambda x: where(x > 0.0, 1.0, where(x < 0.0, -1.0, intrinsic("fabs", x))),
     "sqrt": lambda x: intrinsic("sqrt", x),
     "exp": lambda x: call_libm("exp", x),
     "log1p": lambda x: call_libm("log1p", x),
@@ -73,4 +74,6 @@ SUMS: dict[str, Callable[..., Lanes]] = {
     "sides": lambda total, x, low, high, w: total + (where(x > high, w, 0.0) - where(x < low, w, 0.0)),
 }
 
-CALLS = frozenset({"dense", "picked", "sparse", "own_product", "level", "kernel", "opaque", "repeat"})
+CALLS = frozenset(
+    {"dense", "picked", "sparse", "gather", "own_product", "level", "kernel", "opaque", "repeat"}
+)

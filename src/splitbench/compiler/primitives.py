@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import Scalar, Vector
+from splitbench.compiler.dtypes import FLOAT, FLOAT_SCALAR
 from splitbench.compiler.symbols import Symbol
 
 
@@ -40,7 +41,7 @@ class Opaque:
 def product(matrix: Any, x: Vector) -> Vector:
     """Multiply a vector by a dense or a sparse matrix. SciPy's own `@` would not defer to a symbol."""
     if isinstance(x, Symbol):
-        return x.__rmatmul__(matrix)
+        return x.left_multiplied(matrix)
     return matrix @ x
 
 
@@ -55,7 +56,7 @@ def own_product(entries: Vector, x: Vector) -> Vector:
 def water_level(x: Vector, total: float) -> Scalar:
     """Return the θ for which the entries of max(x − θ, 0) add up to `total`, as in a simplex projection."""
     if isinstance(x, Symbol):
-        return x.record("level", 1, x, total)
+        return x.record("level", 1, x, total).as_type(FLOAT_SCALAR)
     sums_of_largest = np.cumsum(np.sort(x)[::-1])
     counts = np.arange(1, len(x) + 1)
     return np.max((sums_of_largest - total) / counts)
@@ -106,8 +107,9 @@ def _record_backtracking(
     graph = tau.graph
     zero = graph.constant(0.0)
     first_step = tau.node
-    rejections = Symbol(graph, graph.fresh("variable", 1, [zero], None, varying=True))
-    step = Symbol(graph, graph.fresh("variable", 1, [first_step], None, varying=True))
+    rejections = Symbol(graph, graph.fresh("variable", 1, [zero], None, varying=True), FLOAT_SCALAR)
+    step_node = graph.fresh("variable", 1, [first_step], None, varying=True)
+    step = Symbol(graph, step_node, tau.type._replace(dtype=FLOAT))
     x, rejected = trial(step)
     smaller = step / factor
     go_back = rejected * (step > 0)

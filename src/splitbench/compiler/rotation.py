@@ -11,10 +11,11 @@ lasso, Douglas–Rachford spends nearly all its time in them. If the state y is 
 Lengths and inner products are the same in either basis, so they need no product at all.
 
 The rewriter holds each vector in the form u + Qw, and multiplies by Q only when something needs the entries
-of the vector. It adds the new iteration to the same graph. That is used if its products cost less.
+of the vector. It adds the new iteration to the same graph. That is used if its products cost less,
+and if no operation needs the entries to be exact.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ import numpy as np
 
 from splitbench.arrays import Array, norm
 from splitbench.compiler.graph import Graph, Node
-from splitbench.compiler.schedule import operands
+from splitbench.compiler.schedule import operands, unfilled
 from splitbench.compiler.symbols import Symbol
 from splitbench.tolerances import ITERATION_ROUNDING
 
@@ -53,7 +54,7 @@ def rotate_iteration(
     if any(node.op == "repeat" for node in nodes):
         return None
     matrices = _find_orthogonal_pair(nodes)
-    if matrices is None:
+    if matrices is None or any(map(_needs_exact_entries, nodes)):
         return None
     basis, transposed = matrices
     rewriter = _Rewriter(graph, basis, transposed, state)
@@ -72,6 +73,23 @@ def rotate_state(matrix: Array | None, state: Sequence[Any]) -> tuple[Any, ...]:
     if matrix is None:
         return tuple(state)
     return tuple(matrix @ entry if np.size(entry) == len(matrix) else entry for entry in state)
+
+
+def _needs_exact_entries(node: Node) -> bool:
+    """Return whether an operation may tell a vector from one that is equal up to rounding.
+
+    A vector comes back from the basis with rounding errors in all its entries, even in those that were 0. A
+    mask of its support would then be full. The rewriter also regroups sums, which undoes (x + 2⁴⁰) − 2⁴⁰.
+    """
+    if node.size == 1 or not node.varying:
+        return False
+    if node.op == "where":
+        condition = node.args[0]
+        return condition.varying and condition.op != "fill"
+    if node.op == "combine":
+        shifts = [vector for vector in node.args[1::2] if vector.op == "fill" and not vector.varying]
+        return not all(map(_is_zero, shifts))
+    return node.op in ("less", "at_most", "sign")
 
 
 def _cost(nodes: Sequence[Node]) -> float:
@@ -168,7 +186,9 @@ class _Rewriter:
     def _rewrite(self, node: Node) -> _Deferred:
         args = node.args
         if node.op == "combine" and node.size == len(self.basis):
-            return self._combine(coefficients=args[::2], vectors=args[1::2])
+            return self._combine(map(self._symbol, args[::2]), vectors=args[1::2])
+        if node.op == "divide" and node.size == len(self.basis) and args[1].op == "fill":
+            return self._combine([1 / self._symbol(unfilled(args[1]))], vectors=args[:1])
         if node.op == "dense" and _is_same_view(node.data, self.basis):
             return _Deferred(w={self.value(args[0]): self.one})
         if node.op == "dense" and _is_same_view(node.data, self.transposed):
@@ -187,10 +207,9 @@ class _Rewriter:
             new_args = [self.value(arg) for arg in args]
         return self._plain(self.graph.make(node.op, node.size, new_args, node.data))
 
-    def _combine(self, coefficients: Sequence[Node], vectors: Sequence[Node]) -> _Deferred:
+    def _combine(self, coefficients: Iterable[Symbol], vectors: Sequence[Node]) -> _Deferred:
         total = _Deferred()
-        for coefficient, vector in zip(coefficients, vectors, strict=True):
-            factor = self._symbol(coefficient)
+        for factor, vector in zip(coefficients, vectors, strict=True):
             parts = self._parts(vector)
             _add_multiple(total.u, factor, parts.u)
             _add_multiple(total.w, factor, parts.w)

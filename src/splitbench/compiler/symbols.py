@@ -3,23 +3,23 @@
 A `Symbol` supports the operators, the indexing and the NumPy functions that methods and terms commonly use.
 Anything else raises `Untraceable`, and so does anything that needs its value.
 
-A symbol for a vector is a linear combination of nodes, with scalar nodes as coefficients. Adding or scaling
-vectors only changes those coefficients. The combination becomes a node when something else reads it. So
-x − τ(a + b)/2 is one `combine` node, and τ/2 is computed once, before the loop.
+Each symbol knows the NumPy type of the value that it stands for, which `dtypes` finds. So masks and integers
+keep their own arithmetic, and `+=` changes an array in place but replaces a number. Indexing follows NumPy
+too: a slice is a view, through which an assignment changes the whole vector.
 
-Indexing follows NumPy. A slice is a view, through which an assignment changes the whole vector.
+`rules` says how each operation is recorded. For its sake a symbol holds a linear combination of nodes, which
+becomes a single node when something reads it.
 """
 
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
+from splitbench.compiler import dtypes, rules
+from splitbench.compiler.dtypes import BOOLEAN, FLOAT, FLOAT_VECTOR, INTEGER, Form, ValueType
 from splitbench.compiler.graph import Graph, Node, Untraceable, is_real, spans_vector
-
-# A longer linear combination is evaluated in parts. Otherwise each later use of a part would add it up again.
-# The value is empirical, and it decides the order of additions, so a change moves the last digits of results.
-MAX_TERMS = 4
 
 # A pass reads a slice by loading all the entries in between. Beyond this step, a sparse product does it.
 MAX_SLICE_STEP = 4
@@ -29,34 +29,43 @@ Entries = Any  # the indices that an index selects: a range, or an array of inte
 
 
 class Symbol:
-    """A stand-in for a NumPy vector or scalar. A scalar is a vector of size 1."""
+    """A stand-in for a NumPy vector or scalar. In the graph, a scalar is a vector of size 1.
+
+    Attributes:
+        type: the type that the value would have in NumPy.
+        largest: a bound on the magnitudes of its entries, if they are integers.
+    """
 
     __array_priority__ = 100  # so that an array on the left of an operator defers to a symbol
 
-    def __init__(self, graph: Graph, value: Node | Terms) -> None:
+    def __init__(
+        self, graph: Graph, value: Node | Terms, value_type: ValueType = FLOAT_VECTOR, largest: float = 0.0
+    ) -> None:
         self.graph = graph
-        self.terms = {value: graph.constant(1.0)} if isinstance(value, Node) else value
+        self.terms = {value: graph.one} if isinstance(value, Node) else value
         self.size = next(iter(self.terms)).size
+        self.type = value_type
+        self.largest = largest
 
     # Recording
 
     @property
     def node(self) -> Node:
         """The node that holds this value. Asking for it evaluates the linear combination."""
-        return self._evaluate()
+        return self.evaluate()
 
-    def _evaluate(self) -> Node:
+    def evaluate(self) -> Node:
         """Replace the linear combination by a single node, which all later uses then share."""
-        node = self._single_node()
+        node = self.single_node()
         if node is None:
             node = self.graph.make("combine", self.size, self._combine_arguments())
-            self.terms = {node: self.graph.constant(1.0)}
+            self.terms = {node: self.graph.one}
         return node
 
-    def _single_node(self) -> Node | None:
+    def single_node(self) -> Node | None:
         """Return the node if this symbol is evaluated already, and otherwise None."""
         vector, coefficient = next(iter(self.terms.items()))
-        if len(self.terms) == 1 and coefficient.number == 1.0:
+        if len(self.terms) == 1 and coefficient is self.graph.one:
             return vector
         return None
 
@@ -83,7 +92,7 @@ class Symbol:
         hoisted = Symbol(self.graph, invariant).node
         if hoisted in varying:  # the same vector is a term already, with a coefficient that varies
             return self.terms
-        return varying | {hoisted: self.graph.constant(1.0)}
+        return varying | {hoisted: self.graph.one}
 
     def lift(self, value: Any, size: int = 1) -> "Symbol":
         """Turn a number or an array into a symbol of this graph. A scalar is broadcast to `size`."""
@@ -101,141 +110,115 @@ class Symbol:
 
     def entrywise(self, op: str, *args: Any) -> "Symbol":
         """Record an entrywise operation on `args`, with the scalars among them broadcast."""
-        size = max(self.lift(arg).size for arg in args)
-        return self.record(op, size, *(self.lift(arg, size) for arg in args))
+        symbols = [self.lift(arg) for arg in args]
+        size = max(symbol.size for symbol in symbols)
+        return self.record(op, size, *(self.lift(symbol, size) for symbol in symbols))
 
-    # Arithmetic
+    def with_terms(self, terms: Terms) -> "Symbol":
+        """Return the symbol of this graph for a linear combination."""
+        return Symbol(self.graph, terms)
+
+    def as_type(self, value_type: ValueType) -> "Symbol":
+        """Return a copy that stands for a value of this type. No entry is converted."""
+        return Symbol(self.graph, self.terms, value_type, self.largest)
+
+    # Arithmetic and comparisons
 
     def __add__(self, other: Any) -> "Symbol":
-        other = self.lift(other)
-        size = max(self.size, other.size)
-        if size == 1:
-            return self.entrywise("add", self, other)
-        left = self.lift(self, size)
-        right = self.lift(other, size)
-        while len(left.terms.keys() | right.terms.keys()) > MAX_TERMS:
-            longer = max(left, right, key=lambda side: len(side.terms))
-            longer._evaluate()
-        terms = dict(left.terms)
-        for vector, coefficient in right.terms.items():
-            if vector in terms:
-                terms[vector] = self.graph.make("add", 1, (terms[vector], coefficient))
-            else:
-                terms[vector] = coefficient
-        terms = {vector: coefficient for vector, coefficient in terms.items() if coefficient.number != 0.0}
-        if not terms:
-            return self.lift(0.0, size)
-        return Symbol(self.graph, terms)
+        return _apply(operator.add, self, other)
 
     def __sub__(self, other: Any) -> "Symbol":
-        other = self.lift(other)
-        x = self._single_node()
-        clipped = other._single_node()
-        if clipped is not None and clipped.op == "clip" and clipped.args[0] is x:
-            # x − clip(x) is soft thresholding. As one operation, it keeps its zeros exact in what follows.
-            return self.record("shrink", self.size, *clipped.args)
-        if self.size == other.size == 1:
-            return self.entrywise("subtract", self, other)
-        return self + -other
+        return _apply(operator.sub, self, other)
+
+    def __rsub__(self, other: Any) -> "Symbol":
+        return _apply(operator.sub, other, self)
 
     def __mul__(self, other: Any) -> "Symbol":
-        other = self.lift(other)
-        if self.size == 1 and other.size > 1:
-            return other._scaled(self)
-        if self.size > 1 and other.size == 1:
-            return self._scaled(other)
-        return self.entrywise("multiply", self, other)
-
-    def _scaled(self, scalar: "Symbol") -> "Symbol":
-        terms = {}
-        for vector, coefficient in self.terms.items():
-            terms[vector] = self.graph.make("multiply", 1, (scalar.node, coefficient))
-        return Symbol(self.graph, terms)
+        return _apply(operator.mul, self, other)
 
     def __truediv__(self, other: Any) -> "Symbol":
-        other = self.lift(other)
-        if self.size > 1 and other.size == 1:
-            return self * self.entrywise("divide", 1.0, other)
-        return self.entrywise("divide", self, other)
+        return _apply(operator.truediv, self, other)
+
+    def __rtruediv__(self, other: Any) -> "Symbol":
+        return _apply(operator.truediv, other, self)
 
     def __pow__(self, power: Any) -> "Symbol":
         if not isinstance(power, int | float) or power not in (2, 0.5):
             raise Untraceable("a power other than 2 or 0.5")
-        if power == 2:
-            return self * self
-        return self.entrywise("sqrt", self)
+        if power == 0.5:
+            return _apply(rules.power_of_half, self)
+        if isinstance(power, float):
+            return _apply(operator.pow, self, power)
+        return _apply(rules.power_of_two, self)
 
     def __matmul__(self, other: Any) -> "Symbol":
-        if isinstance(other, np.ndarray) and other.ndim == 2:
-            return self.__rmatmul__(other.T)
-        if other is self and len(self.terms) == 2:
-            (x, a), (y, b) = self.terms.items()
-            if {a.number, b.number} == {1.0, -1.0}:  # ‖x − y‖², for which x − y need not be evaluated
-                return self.record("distance", 1, x, y)
-        if self.lift(other).size != self.size:
-            raise Untraceable("an inner product of different sizes")
-        return self.record("dot", 1, self, other)
+        return _apply(operator.matmul, self, other)
 
-    def __rmatmul__(self, matrix: Any) -> "Symbol":
-        if matrix.ndim == 1:
-            return self @ matrix
+    def __rmatmul__(self, other: Any) -> "Symbol":
+        return _apply(operator.matmul, other, self)
+
+    def __neg__(self) -> "Symbol":
+        return _apply(operator.neg, self)
+
+    def __abs__(self) -> "Symbol":
+        return _apply(operator.abs, self)
+
+    def __lt__(self, other: Any) -> "Symbol":
+        return _apply(operator.lt, self, other)
+
+    def __gt__(self, other: Any) -> "Symbol":
+        return _apply(operator.lt, other, self)
+
+    def __le__(self, other: Any) -> "Symbol":
+        return _apply(operator.le, self, other)
+
+    def __ge__(self, other: Any) -> "Symbol":
+        return _apply(operator.le, other, self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def left_multiplied(self, matrix: Any) -> "Symbol":
+        """Record the product of a dense or sparse matrix with this vector. The matrix must never change."""
         if matrix.ndim != 2 or matrix.shape[1] != self.size or not is_real(matrix):
             raise Untraceable(f"a product with a matrix of shape {matrix.shape}")
         op = "dense" if isinstance(matrix, np.ndarray) else "sparse"
         return self.record(op, matrix.shape[0], self, data=matrix)
 
-    def __neg__(self) -> "Symbol":
-        return self * -1.0
-
-    def __rsub__(self, other: Any) -> "Symbol":
-        return self.lift(other) - self
-
-    def __rtruediv__(self, other: Any) -> "Symbol":
-        return self.lift(other) / self
-
-    def __abs__(self) -> "Symbol":
-        return self.entrywise("abs", self)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-    dot = __matmul__
-
-    # Comparisons, which give 0 or 1
-
-    def __lt__(self, other: Any) -> "Symbol":
-        return self.entrywise("less", self, other)
-
-    def __gt__(self, other: Any) -> "Symbol":
-        return self.entrywise("less", other, self)
-
-    def __le__(self, other: Any) -> "Symbol":
-        return self.entrywise("at_most", self, other)
-
-    def __ge__(self, other: Any) -> "Symbol":
-        return self.entrywise("at_most", other, self)
-
     # Indexing, and changes in place
 
     def __getitem__(self, index: Any) -> "Symbol":
+        index = _plain_index(self, index)
         entries = _selected_entries(index, self.size)
         if isinstance(index, slice):
             return _View(self, entries)
-        return _take(self, entries)
+        form = Form.VECTOR if np.ndim(index) else Form.NUMPY_SCALAR
+        return Symbol(self.graph, _take(self, entries).terms, self.type._replace(form=form), self.largest)
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        entries = _selected_entries(index, self.size)
-        if isinstance(value, _View) and value.whole is self and value.entries == entries:
+        entries = _selected_entries(_plain_index(self, index), self.size)
+        is_own_view = isinstance(value, _View) and value.whole is self
+        if is_own_view and isinstance(entries, range) and value.entries == entries:
             return  # Python ends `x[i:j] += y` with this assignment, but the view has changed x already
-        self._overwrite(_put(self, entries, self.lift(value, len(entries))))
+        dtype = _type_of(value).dtype
+        if not np.can_cast(dtype, self.type.dtype):
+            raise Untraceable(f"an assignment of {dtype} to an array of {self.type.dtype}")
+        if self.type.dtype == INTEGER:
+            _require_exact(_largest(value))
+        self._overwrite(_put(self, entries, self.lift(value, len(entries))), _largest(value))
 
-    def _overwrite(self, value: "Symbol") -> None:
+    def _overwrite(self, value: "Symbol", largest: float) -> None:
+        """Take on the entries of `value`. Those that are new are at most `largest`, if they are integers."""
         self.terms = value.terms
+        self.largest = max(self.largest, largest)
 
     def _update(self, value: "Symbol") -> "Symbol":
-        """Finish an operator such as +=. As in NumPy, a vector changes in place and a scalar is replaced."""
-        if self.size == 1 and not isinstance(self, _View):
+        """Finish an operator such as +=. As in NumPy, an array changes in place and a number is replaced."""
+        if not self.type.is_mutable:
             return value
-        self._overwrite(value)
+        if value.type.dtype != self.type.dtype or value.shape != self.shape:
+            raise Untraceable("an operation in place whose result has another type or shape")
+        self._overwrite(value, value.largest)
         return self
 
     def __iadd__(self, other: Any) -> "Symbol":
@@ -253,20 +236,31 @@ class Symbol:
     def __ipow__(self, other: Any) -> "Symbol":
         return self._update(self**other)
 
+    def __imatmul__(self, other: Any) -> "Symbol":
+        return self._update(self @ other)
+
     # The rest of an array's interface
 
     def __len__(self) -> int:
         return self.size
 
     @property
-    def shape(self) -> tuple[int]:
-        return (self.size,)
+    def shape(self) -> tuple[int, ...]:
+        return (self.size,) if self.type.form is Form.VECTOR else ()
 
     def sum(self) -> "Symbol":
-        return self.record("sum", 1, self)
+        return _apply(np.sum, self)
+
+    def dot(self, other: Any) -> "Symbol":
+        return _apply(np.dot, self, other)
 
     def copy(self) -> "Symbol":
-        return Symbol(self.graph, self.terms)
+        return self.as_type(self.type)
+
+    def __deepcopy__(self, _: Any) -> "Symbol":
+        return self.copy()
+
+    __copy__ = copy
 
     def _needs_value(self, *_: Any, **__: Any) -> NoReturn:
         raise Untraceable("it needs the value of an iterate, for example to branch")
@@ -281,14 +275,22 @@ class Symbol:
     def __array_function__(self, function: Any, _: Any, args: Sequence[Any], options: Any) -> "Symbol":
         if options:
             raise Untraceable(f"numpy.{function.__name__} with keywords")
-        if function not in _NUMPY:
+        if function is np.concatenate and len(args) == 1:
+            return _apply(rules.concatenated, *args[0])
+        if function is np.clip and len(args) == 3:
+            return _clip_between(*args)
+        if function not in rules.RULES:
             raise Untraceable(f"numpy.{function.__name__}")
-        return _NUMPY[function](self, *args)
+        return _apply(function, *args)
 
 
 def input_symbols(graph: Graph, like: Iterable[Any], *, varying: bool) -> tuple[Any, ...]:
-    """Add an input to the graph for each of these arrays and numbers, with its size. Return the symbols."""
-    return tuple(Symbol(graph, graph.fresh("input", np.size(entry), (), None, varying)) for entry in like)
+    """Add an input of floats to the graph for each of these arrays and numbers. Return the symbols."""
+    symbols = []
+    for entry in like:
+        node = graph.fresh("input", np.size(entry), (), None, varying)
+        symbols.append(Symbol(graph, node, dtypes.type_of(entry)._replace(dtype=FLOAT)))
+    return tuple(symbols)
 
 
 def _is_unit(coefficient: Node) -> bool:
@@ -304,6 +306,7 @@ class _View(Symbol):
     def __init__(self, whole: Symbol, entries: range) -> None:
         self.graph = whole.graph
         self.size = len(entries)
+        self.type = whole.type
         self.whole = whole
         self.entries = entries
         self._taken_from: Node | None = None  # the value that the whole had when `_terms` was taken
@@ -319,8 +322,23 @@ class _View(Symbol):
     def terms(self, evaluated: Terms) -> None:
         self._terms = evaluated
 
-    def _overwrite(self, value: Symbol) -> None:
-        self.whole._overwrite(_put(self.whole, self.entries, value))
+    @property
+    def largest(self) -> float:  # type: ignore[override]
+        return self.whole.largest
+
+    def _overwrite(self, value: Symbol, largest: float) -> None:
+        self.whole._overwrite(_put(self.whole, self.entries, value), largest)
+
+
+def _plain_index(x: Symbol, index: Any) -> Any:
+    """Return an index in its usual spelling. NumPy takes x[...] and x[:,] to be views, as it does x[:]."""
+    if isinstance(index, tuple) and len(index) == 1:
+        (index,) = index
+    if x.type.form is not Form.VECTOR or isinstance(index, tuple):
+        raise Untraceable("an index of a scalar, or one with several parts")
+    if isinstance(index, Symbol):
+        raise Untraceable("an index that depends on an iterate")
+    return slice(None) if index is Ellipsis else index
 
 
 def _selected_entries(index: Any, size: int) -> Entries:
@@ -351,7 +369,7 @@ def _take(x: Symbol, entries: Entries) -> Symbol:
     """Return x[entries]."""
     node = x.node
     if not (isinstance(entries, range) and 0 < entries.step <= MAX_SLICE_STEP):
-        return x.__rmatmul__(_selection_matrix(entries, x.size))
+        return x.record("gather", len(entries), node, data=_selection_matrix(entries, x.size))
     if len(entries) == x.size:
         return x.copy()
     # An assignment to the even entries leaves the odd ones as they were, and the other way round.
@@ -379,7 +397,7 @@ def _put(x: Symbol, entries: Entries, part: Symbol) -> Symbol:
         return _splice(x, entries, part)
     is_assigned = np.zeros(x.size)
     is_assigned[np.asarray(entries)] = 1.0
-    scattered = part.__rmatmul__(_selection_matrix(entries, x.size).T)
+    scattered = x.record("gather", x.size, part, data=_selection_matrix(entries, x.size).T)
     return x.entrywise("where", is_assigned, scattered, x)
 
 
@@ -390,63 +408,53 @@ def _splice(x: Symbol, entries: range, part: Symbol) -> Symbol:
         pieces.insert(0, _take(x, range(entries.start)))
     if entries.stop < x.size:
         pieces.append(_take(x, range(entries.stop, x.size)))
-    return _concatenate(x, pieces)
+    return rules.concatenate(x, *pieces)
 
 
-# NumPy's functions. Each is first given `s`, which is any symbol of the graph, and then NumPy's arguments.
+# Applying one of Python's operators or NumPy's functions
 
 
-def _matmul(s: Symbol, left: Any, right: Any) -> Symbol:
-    if isinstance(left, Symbol):
-        return left @ right
-    return right.__rmatmul__(left)
+def _apply(function: Callable[..., Any], *args: Any) -> Symbol:
+    """Record function(*args), of which at least one is a symbol, and give the result its NumPy type."""
+    any_symbol = next(arg for arg in args if isinstance(arg, Symbol))
+    value_type = dtypes.result_type(function, *map(_type_of, args))
+    result = rules.rule_for(function)(any_symbol, *args)
+    largest = 0.0
+    if value_type.dtype == BOOLEAN:
+        result = rules.as_booleans(function, result)
+    elif value_type.dtype == INTEGER:
+        length = max(arg.size for arg in args if isinstance(arg, Symbol))
+        largest = rules.largest_result(function, [_largest(arg) for arg in args], length)
+        _require_exact(largest)
+        result = rules.as_integers(function, result)
+    return Symbol(result.graph, result.terms, value_type, largest)
 
 
-def _concatenate(s: Symbol, parts: Sequence[Any]) -> Symbol:
-    nodes = [s.lift(part).node for part in parts]
-    return s.record("join", sum(node.size for node in nodes), *nodes)
+def _type_of(value: Any) -> ValueType:
+    return value.type if isinstance(value, Symbol) else dtypes.type_of(value)
 
 
-def _entrywise(op: str) -> Callable[..., Symbol]:
-    return lambda s, *args: s.entrywise(op, *args)
+def _largest(value: Any) -> float:
+    """Return a bound on the magnitudes of an operand's integers or booleans, or 0 if it holds floats."""
+    dtype = _type_of(value).dtype
+    if dtype.kind == "f":
+        return 0.0
+    if dtype == BOOLEAN:
+        return 1.0
+    if isinstance(value, Symbol):
+        return value.largest
+    return float(np.max(np.abs(np.asarray(value, float))))
 
 
-def _clip(s: Symbol, x: Any, low: Any, high: Any) -> Symbol:
-    x = s.lift(x)
-    low = s.lift(-np.inf if low is None else low)
-    high = s.lift(np.inf if high is None else high)
-    if low.size == high.size == 1:  # scalar bounds stay scalars, so that no vector of them is ever stored
-        return s.record("clip", x.size, x, low, high)
-    return s.entrywise("clip", x, low, high)
+def _require_exact(largest: float) -> None:
+    if largest >= dtypes.LARGEST_EXACT_INTEGER:
+        raise Untraceable("integers that may be too large for a double")
 
 
-_NUMPY: dict[Any, Callable[..., Symbol]] = {
-    np.add: lambda s, a, b: s.lift(a) + b,
-    np.subtract: lambda s, a, b: s.lift(a) - b,
-    np.multiply: lambda s, a, b: s.lift(a) * b,
-    np.divide: lambda s, a, b: s.lift(a) / b,
-    np.negative: lambda s, a: -a,
-    np.square: lambda s, a: a * a,
-    np.less: _entrywise("less"),
-    np.less_equal: _entrywise("at_most"),
-    np.greater: lambda s, a, b: s.entrywise("less", b, a),
-    np.greater_equal: lambda s, a, b: s.entrywise("at_most", b, a),
-    np.maximum: lambda s, a, b: _clip(s, a, b, None),
-    np.minimum: lambda s, a, b: _clip(s, a, None, b),
-    np.clip: _clip,
-    np.where: lambda s, condition, a, b: s.entrywise("where", condition, a, b),
-    np.sqrt: _entrywise("sqrt"),
-    np.exp: _entrywise("exp"),
-    np.log1p: _entrywise("log1p"),
-    np.abs: _entrywise("abs"),
-    np.sign: _entrywise("sign"),
-    np.sum: lambda s, a: a.sum(),
-    np.dot: _matmul,
-    np.matmul: _matmul,
-    np.linalg.norm: lambda s, a: s.entrywise("sqrt", a @ a),
-    np.concatenate: _concatenate,
-    np.zeros_like: lambda s, a: s.lift(0.0, a.size),
-    np.empty_like: lambda s, a: s.lift(0.0, a.size),
-    np.diff: lambda s, a: a[1:] - a[:-1],
-    np.copy: lambda s, a: a.copy(),
-}
+def _clip_between(x: Any, low: Any, high: Any) -> Symbol:
+    """Record `np.clip`, for which a bound may be None."""
+    if low is None:
+        return _apply(np.minimum, x, high)
+    if high is None:
+        return _apply(np.maximum, x, low)
+    return _apply(np.clip, x, low, high)

@@ -109,7 +109,7 @@ def _tangent(node: Node, value: Any, args: list[Any], d_args: list[Tangent]) -> 
             return _product_rule(args, d_args).sum()
         case "distance":
             return 2 * ((x - args[1]) @ _subtract(dx, d_args[1]))
-        case "sum" | "dense" | "sparse" | "fill" | "copy" | "slice":  # these are linear
+        case "sum" | "dense" | "sparse" | "gather" | "fill" | "copy" | "slice":  # these are linear
             return x.record(node.op, node.size, dx, data=node.data)
         case "place" | "join":  # these are linear in all their arguments together
             parts = [x.lift(_or_zero(d_arg), arg.size) for arg, d_arg in zip(args, d_args, strict=True)]

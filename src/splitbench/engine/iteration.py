@@ -67,9 +67,10 @@ class Iteration:
         if "calls" in self.watch:
             values |= self._tally  # taken now, since the estimate may call a prox too
         if _is_traced(state):
-            # A step may return a constant, where the compiled loop needs a symbol of the entry's size.
-            following = tuple(old.lift(new, old.size) for old, new in zip(state, following, strict=True))
+            following = tuple(_like(old, new) for old, new in zip(state, following, strict=True))
             values |= self._active_set(state, following)
+        else:
+            following = copy_state(following)
         momentum_moves = [norm(following[i] - state[i]) for i in self._momentum_entries]
         values |= self._state_distances(state, following)
         values |= self._estimate_scores(_writable(state))
@@ -131,6 +132,11 @@ def _momentum_entries(run: Run) -> list[int]:
 
 def _is_traced(state: State) -> bool:
     return isinstance(state[0], Symbol)
+
+
+def _like(old: Symbol, new: Any) -> Symbol:
+    """Return a new entry of the state as a symbol like the old one. A step may give a constant or a mask."""
+    return old.lift(new, old.size).as_type(old.type)
 
 
 def _writable(state: State) -> State:
