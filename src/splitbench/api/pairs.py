@@ -20,6 +20,7 @@ from splitbench.api.lookup import method_of, users_files
 from splitbench.api.problem import Problem, instance_of
 from splitbench.api.solving import MethodLike
 from splitbench.arrays import Array
+from splitbench.engine.batches import load_compiler
 from splitbench.errors import InputError
 from splitbench.experiment import isolation
 from splitbench.experiment.calls import Call, call_in_child
@@ -160,11 +161,9 @@ def _sweep(
 ) -> Tables:
     """Sweep one method on one instance. What all methods share is done before its clock starts."""
     if is_timed:
-        from splitbench.compiler.machine import warm_up
-
         require_sound(instance, reference=True)
         _ = instance.solved
-        warm_up()
+        load_compiler()
         start_clock()
     return sweep_method(instance, method, options)
 

@@ -3,9 +3,14 @@
 The plain path defines what a method means, and the compiled path is only a faster way to the same iterates.
 So `make_batch` compiles a method only if an inspection finds nothing that a trace would miss, the trace
 succeeds, and the first iterates of the two paths agree. Otherwise the plain batch says why it was chosen.
+The driver goes on comparing the paths while it iterates.
+
+If the compiler itself fails, the results are still right but come far more slowly, so the user is warned.
 """
 
+import logging
 from collections.abc import Collection, Sequence
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,6 +19,7 @@ from splitbench.arrays import Array
 from splitbench.compiler.graph import Graph, Node, Untraceable
 from splitbench.compiler.rotation import rotate_iteration, rotate_state
 from splitbench.compiler.symbols import Symbol, input_symbols
+from splitbench.engine.comparison import is_faithful
 from splitbench.engine.inspection import Inspection
 from splitbench.engine.iteration import Inputs, Iteration
 from splitbench.engine.run import Run
@@ -21,12 +27,15 @@ from splitbench.engine.state import as_state, copy_state
 from splitbench.engine.stopping import Thresholds
 from splitbench.model.method import Method, State
 
-# The two paths are compared at this iteration. It is the first whose state has felt a momentum, which
-# usually starts at zero.
-COMPARED_ITERATION = 2
-# The relative difference that is allowed between them: about half the digits. An ill-conditioned step
-# magnifies their different rounding, while a wrong trace usually differs in the first digits.
-PATHS_AGREE = 1e-7
+# The paths are compared in so many iterations before a run begins. The last is the first whose state has felt
+# a momentum, which usually starts at zero.
+EARLY_COMPARISONS = 3
+
+PATHS_DIFFER = "its traced iterates differ from those of its code"
+
+
+class CompilerFailure(Exception):
+    """A graph was traced, but could not be compiled. That is no fault of the method."""
 
 
 class Batch(Protocol):
@@ -67,7 +76,7 @@ class PlainBatch:
 
     capacity = 1
 
-    def __init__(self, run: Run, watch: Collection[str], reason: str = "") -> None:
+    def __init__(self, run: Run, watch: Collection[str], reason: str) -> None:
         self.watch = watch
         self.reason = reason
         self.load([run])
@@ -79,8 +88,7 @@ class PlainBatch:
         inputs = Inputs(run.tau, run.gamma, Thresholds.of(run), run.error_measure.target)
         self._iteration = Iteration(run, inputs, self.watch)
         self._state = copy_state(run.start)
-        # A batch without a reason only checks the compiled one, so it need not look for hidden state.
-        self._inspection = Inspection(self._iteration.method) if self.reason else None
+        self._inspection = Inspection(self._iteration.method)
         self._iteration.method.start(run.splitting.start.copy())
         self.owner = np.zeros(1, np.int64)
 
@@ -100,8 +108,6 @@ class PlainBatch:
         return _estimate(self._iteration.method, state)
 
     def has_hidden_state(self) -> bool:
-        if self._inspection is None:
-            return False
         return bool(self._inspection.chance) or self._inspection.changed()
 
     def arm(self, row: int, armed: bool) -> None:
@@ -116,14 +122,13 @@ class PlainBatch:
 class CompiledBatch:
     """A `Batch` that traces one iteration of `run`, and repeats it for up to `rows` runs at once.
 
-    The constructor raises an exception if the iteration cannot be traced.
+    The constructor raises an exception if the iteration cannot be traced, and `CompilerFailure` if the
+    trace cannot be compiled.
     """
 
     reason = ""
 
     def __init__(self, run: Run, watch: Collection[str], rows: int) -> None:
-        from splitbench.compiler.machine import Machine
-
         graph = Graph()
         scalars = input_symbols(graph, _scalar_inputs(run), varying=False)
         target = input_symbols(graph, run.error_measure.target or (), varying=False)
@@ -135,19 +140,27 @@ class CompiledBatch:
 
         following, values = Iteration(run, inputs, watch)(state)
         watched = [tau.lift(value) for value in values.values()]
-        loop = (_nodes(state), _nodes(following), _nodes(watched))
-        rotation = rotate_iteration(graph, *loop)
-        self._basis: Array | None = None  # the orthogonal basis in which the state is kept, if any
-        if rotation is not None:
-            self._basis = rotation.basis
-            loop = (rotation.state, rotation.following, rotation.watched)
-        self._machine = Machine(graph, *loop, rows=rows, views=False)
+        try:
+            self._compile(graph, (_nodes(state), _nodes(following), _nodes(watched)), rows)
+        except Exception as error:
+            raise CompilerFailure from error
 
         self._invariant_inputs = _nodes([*scalars, *target])
         self._armed = inputs.thresholds.armed.node
         self._shapes = [np.shape(entry) for entry in run.start]
         self.columns = list(values)
         self.capacity = self._machine.capacity
+
+    def _compile(self, graph: Graph, loop: tuple[list[Node], list[Node], list[Node]], rows: int) -> None:
+        """Make the machine for a loop, which is the state, the next state and the watched scalars."""
+        from splitbench.compiler.machine import Machine
+
+        rotation = rotate_iteration(graph, *loop)
+        self._basis: Array | None = None  # the orthogonal basis in which the state is kept, if any
+        if rotation is not None:
+            self._basis = rotation.basis
+            loop = (rotation.state, rotation.following, rotation.watched)
+        self._machine = Machine(graph, *loop, rows=rows, views=False)
 
     @property
     def owner(self) -> Any:
@@ -201,15 +214,49 @@ def make_batch(run: Run, watch: Collection[str], rows: int, compiled: bool = Tru
         return PlainBatch(run, watch, "it was asked for")
     if obstacle:
         return PlainBatch(run, watch, obstacle)
+    failure = load_compiler()
+    if failure:
+        return PlainBatch(run, watch, failure)
     try:
         batch = CompiledBatch(run, watch, rows)
+    except CompilerFailure as error:
+        return PlainBatch(run, watch, report_compiler_failure(error.__cause__ or error))
     except Untraceable as error:
         return PlainBatch(run, watch, str(error))
     except Exception as error:  # any code may fail on a symbol; a real fault fails again on the plain path
         return PlainBatch(run, watch, f"tracing raised {type(error).__name__}")
-    if _differs_from_plain_path(batch, run):
-        return PlainBatch(run, watch, "its traced iterates differ from those of its code")
+    if not _starts_faithfully(batch, run):
+        return PlainBatch(run, watch, PATHS_DIFFER)
     return batch
+
+
+@cache
+def load_compiler() -> str:
+    """Load Numba and the kernels, so that no run's time includes that. Return why this failed, if it did."""
+    try:
+        from splitbench.compiler.machine import warm_up
+
+        warm_up()
+    except Exception as error:
+        return report_compiler_failure(error)
+    return ""
+
+
+def report_compiler_failure(error: BaseException) -> str:
+    """Warn that the compiler has failed, and return that as a reason for the plain path."""
+    logging.getLogger("splitbench").debug("the compiler failed", exc_info=error)
+    first_line = str(error).strip().partition("\n")[0]
+    _warn_once(f"{type(error).__name__}: {first_line}")
+    return f"the compiler failed with {type(error).__name__}"
+
+
+@cache
+def _warn_once(error: str) -> None:
+    logging.getLogger("splitbench").warning(
+        "the compiler failed (%s), so methods run in plain Python, which gives the same results far more "
+        "slowly; check the installed versions of numba and llvmlite",
+        error,
+    )
 
 
 def _scalar_inputs(run: Run) -> State:
@@ -255,19 +302,13 @@ def _call_all_that_is_traced(run: Run, method: Method, state: State) -> State:
     return following
 
 
-def _differs_from_plain_path(compiled: Batch, run: Run) -> bool:
-    plain = PlainBatch(run, ())
-    found = _early_state(compiled, run)
-    expected = _early_state(plain, run)
-    scale = np.linalg.norm(expected) + run.error_measure.size
-    return bool(np.linalg.norm(found - expected) > PATHS_AGREE * scale)
-
-
-def _early_state(batch: Batch, run: Run) -> Array:
-    """Return the run's state at COMPARED_ITERATION, as one vector."""
+def _starts_faithfully(batch: Batch, run: Run) -> bool:
+    """Return whether the first compiled steps of this run are those of the method's code."""
     batch.load([run])
+    method = run.started_method()
     log = np.empty((1, 1, len(batch.columns)))
-    for _ in range(COMPARED_ITERATION + 1):
+    for _ in range(EARLY_COMPARISONS):
         batch.run(log, 0, 1)
-    state, _ = batch.last_step(0)
-    return np.hstack(state)
+        if not is_faithful(run, method, *batch.last_step(0)):
+            return False
+    return True

@@ -6,6 +6,9 @@ number of iterations.
 
 A run that rests has not always converged, and the check of that is costly. After such a false alarm the rule
 is disarmed for a while, and that pause at least doubles with each further one.
+
+Now and then a compiled step is compared with the method's own code. If they differ, the runs of the batch
+start again on the plain path, and so do all later runs.
 """
 
 from collections import deque
@@ -16,12 +19,13 @@ import numpy as np
 
 from splitbench.arrays import Array
 from splitbench.engine import convergence
-from splitbench.engine.batches import Batch, make_batch
+from splitbench.engine.batches import PATHS_DIFFER, Batch, PlainBatch, load_compiler, make_batch
+from splitbench.engine.comparison import is_faithful_at
 from splitbench.engine.run import Run
 from splitbench.engine.stopping import DIVERGED, GOING, RESTING
 
 # An observer is called with a run, the number of the first iteration in a piece of its log, and that piece
-# by column.
+# by column. A piece that begins at iteration 0 replaces any that the run has had before.
 Observer = Callable[[Run, int, Mapping[str, Array]], None]
 
 # The status of a run that ends with this verdict of the stopping rule.
@@ -36,6 +40,11 @@ MAX_LOG_LENGTH = 4096
 # The pause after a first false alarm, as a share of the iterations so far. It delays the end by about 3%.
 FIRST_PAUSE = 1 / 32
 
+# The paths are compared at iteration 7, and after iteration k again at 3k + 1. So their cost grows only with
+# the logarithm of a run's length, and even and odd iterations take turns.
+FIRST_COMPARISON = 7
+COMPARISON_GROWTH = 3
+
 
 class Driver:
     """Runs of one method on one splitting. Iterating over the driver yields each run once it has ended.
@@ -48,6 +57,9 @@ class Driver:
         watch: the values to log, as `Iteration` lists them.
         observer: receives each run's log, piece by piece.
         compiled: False runs the method's Python code.
+
+    Attributes:
+        has_fallen_back: whether it has left the compiled path, after a late step differed from the plain one.
     """
 
     def __init__(
@@ -60,15 +72,16 @@ class Driver:
     ) -> None:
         self.waiting = deque(runs)
         self.observer = observer
+        self.has_fallen_back = False
+        self._watch = watch
         first = self.waiting[0]
         if compiled and first.kind.compiled:
-            from splitbench.compiler.machine import warm_up
-
-            warm_up()
+            load_compiler()
         began = thread_time()
         with np.errstate(all="ignore"):
             self.batch = make_batch(first, watch, len(self.waiting), compiled)
         self.setup_seconds = thread_time() - began
+        self._comparisons = _Comparisons()
 
     def again(self, runs: Iterable[Run], observer: Observer | None) -> Iterator[Run]:
         """Drive other runs of the same method on the same splitting, without tracing it again."""
@@ -85,11 +98,24 @@ class Driver:
                 began = thread_time()
                 self.batch.load(runs)
                 self.setup_seconds += thread_time() - began
-                self._run_to_end(runs, log)
+                is_done = self._run_to_end(runs, log)
+                if not is_done:
+                    self._fall_back(runs)
+                    log = _new_log(self.batch, runs[0])
+                    continue
             yield from runs
 
-    def _run_to_end(self, runs: Sequence[Run], log: Array) -> None:
-        """Iterate the loaded batch until all its runs have ended."""
+    def _fall_back(self, runs: Sequence[Run]) -> None:
+        """Change to the plain path, and have these runs start again."""
+        self.has_fallen_back = True
+        self.batch = PlainBatch(runs[0], self._watch, PATHS_DIFFER)
+        for run in runs:
+            run.final = ()
+            run.last_rest = ()
+        self.waiting.extendleft(reversed(runs))
+
+    def _run_to_end(self, runs: Sequence[Run], log: Array) -> bool:
+        """Iterate the loaded batch until all its runs have ended. Return False if the paths differ."""
         batch = self.batch
         supervisor = _Supervisor(batch, runs)
         length = log.shape[1]
@@ -98,12 +124,17 @@ class Driver:
         seconds = 0.0
         while len(batch.owner):
             live = batch.owner
-            end = min(length, supervisor.next_due() + 1 - first)
+            due = min(supervisor.next_due(), self._comparisons.due)
+            end = min(length, due + 1 - first)
             began = thread_time()
             k = batch.run(log, k, end)
             seconds += thread_time() - began
 
-            ended = supervisor.review(now=first + k - 1, verdicts=log[live, k - 1, 0])
+            now = first + k - 1
+            verdicts = log[live, k - 1, 0]
+            ended = supervisor.review(now, verdicts)
+            if not self._comparisons.agree(batch, runs, now, verdicts, is_last=bool(ended.all())):
+                return False
             is_full = k == length
             to_report = live if is_full else live[ended]
             for index in to_report:
@@ -114,10 +145,33 @@ class Driver:
                 first += length
                 k = 0
         _share_out_time(runs, seconds)
+        return True
 
     def _observe(self, run: Run, first: int, piece: Array) -> None:
         if self.observer:
             self.observer(run, first, dict(zip(self.batch.columns, piece.T.copy(), strict=True)))
+
+
+class _Comparisons:
+    """Decides which compiled steps are compared with the method's code.
+
+    They are a step of one run at each of a few iterations, the last step of each batch, and any step that
+    diverges. All batches share one compiled loop, so an iteration that one has passed is not compared again.
+    """
+
+    def __init__(self) -> None:
+        self.due = FIRST_COMPARISON  # the next of those iterations
+
+    def agree(self, batch: Batch, runs: Sequence[Run], now: int, verdicts: Array, *, is_last: bool) -> bool:
+        """Make the comparisons that are due after iteration `now`, and return whether the paths agree."""
+        rows = {row for row, verdict in enumerate(verdicts.tolist()) if verdict == DIVERGED}
+        if is_last or now == self.due:
+            rows.add(now % len(verdicts))  # so that different runs get their turn
+        if now == self.due:
+            self.due = COMPARISON_GROWTH * now + 1
+        if batch.reason:
+            return True
+        return all(is_faithful_at(runs[batch.owner[row]], now, *batch.last_step(row)) for row in rows)
 
 
 class _Supervisor:
@@ -190,14 +244,19 @@ class Stepper:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._batch = make_batch(run, (), 1)
-        self._log = _new_log(self._batch, run)
+        self._comparisons = _Comparisons()
+        self._start(make_batch(run, (), 1))
+
+    def _start(self, batch: Batch) -> None:
+        self._batch = batch
+        self._log = _new_log(batch, self.run)
         self._next = 0  # the number of the next iteration
-        self._batch.load([run])
+        batch.load([self.run])
 
     def advance(self, reach: int, *, stop_at_rest: bool) -> None:
         """Go on to iteration `reach`, unless the run diverges before, or rests and `stop_at_rest` is set."""
         batch = self._batch
+        began = self._next
         verdict = GOING
         while self._next <= reach and verdict == GOING:
             remaining = reach + 1 - self._next
@@ -205,14 +264,28 @@ class Stepper:
             armed = stop_at_rest or remaining == 1
             count = remaining if armed else remaining - 1
             batch.arm(0, armed)
-            done = batch.run(self._log, 0, min(self._log.shape[1], count))
+            until_comparison = self._comparisons.due + 1 - self._next
+            done = batch.run(self._log, 0, min(self._log.shape[1], count, until_comparison))
             self._next += done
-            verdict = int(self._log[0, done - 1, 0])
+            verdicts = self._log[:, done - 1, 0]
+            verdict = int(verdicts[0])
+            has_stopped = verdict != GOING
+            if not self._comparisons.agree(batch, [self.run], self._next - 1, verdicts, is_last=has_stopped):
+                self._fall_back(began)
+                if self.run.status != "diverged":
+                    self.advance(reach, stop_at_rest=stop_at_rest)
+                return
         state, _ = batch.last_step(0)
         self.run.status = _STATUS[verdict]
         self.run.iterations = self._next - 1
         self.run.final = state
         self.run.x = batch.estimate(self.run, state)
+
+    def _fall_back(self, iterations: int) -> None:
+        """Start again on the plain path, and repeat so many iterations there."""
+        self._start(PlainBatch(self.run, (), PATHS_DIFFER))
+        if iterations:
+            self.advance(iterations - 1, stop_at_rest=False)
 
 
 def _new_log(batch: Batch, run: Run) -> Array:

@@ -95,6 +95,7 @@ class Series:
 
     With `has_featured_run`, the run at the default step and the first relaxation is the featured one.
     `found_step` is given if a search has found these values of the parameters, at that step.
+    `why_plain` is given in place of the driver's reason, if `options` forbid compiling.
     """
 
     def __init__(
@@ -107,6 +108,7 @@ class Series:
         *,
         has_featured_run: bool = False,
         found_step: float | None = None,
+        why_plain: str = "",
     ) -> None:
         self.instance = instance
         self.splitting = splitting
@@ -126,7 +128,9 @@ class Series:
         self.scores: dict[float | None, Scores] = defaultdict(dict)  # of the steps in range, by relaxation
         self.featured: KeptRun | None = None
         self.fastest: KeptRun | None = None
+        self.paths_differed = False  # If so, the runs before that may be wrong.
 
+        self._why_plain = why_plain
         self._rows: dict[Setting, Row] = {}
         self._featured_setting = None
         if has_featured_run:
@@ -171,6 +175,7 @@ class Series:
             new_settings += [Setting(step, gamma) for step in grid.widen(dips)]
 
         self._is_searching = True
+        self.paths_differed |= bool(driver and driver.has_fallen_back)
         if trials.interrupted:
             self._compiled = None
         if new_settings:
@@ -218,6 +223,7 @@ class Series:
                     finished.append(record)
             for record, cells in zip(finished, judge(finished, compiled.derivative), strict=True):
                 timings.append(self._tabulate(record, cells, compiled.driver).timing)
+        self.paths_differed |= compiled.driver.has_fallen_back
         # The set-up is complete only once the last batch has run.
         for timing in timings:
             timing["setup_seconds"] = compiled.driver.setup_seconds
@@ -274,7 +280,8 @@ class Series:
         cells["family"] = self.instance.family.name
         cells["featured"] = setting == self._featured_setting
         cells["searched"] = self._is_searching
-        path = f"plain: {driver.batch.reason}" if driver.batch.reason else "compiled"
+        reason = self._why_plain or driver.batch.reason
+        path = f"plain: {reason}" if reason else "compiled"
         row = self.tables.add("runs", cells)
         timing = self.tables.add("timings", cells | {"seconds": run.seconds, "path": path})
         for name, check in record.checks.items():

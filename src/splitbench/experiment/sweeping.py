@@ -11,10 +11,13 @@ An exception becomes a row of `failures`, and costs only the runs that raise it.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from splitbench.arrays import Array
+from splitbench.engine.batches import PATHS_DIFFER
 from splitbench.experiment.certified_rates import Sweep, certify
 from splitbench.experiment.featured import LARGEST_PICTURE, KeptRun, faster, store_details
 from splitbench.experiment.names import method_names
@@ -146,17 +149,21 @@ class _MethodOnSplitting:
         self, kind: type[Method], gammas: Sequence[float | None], found_step: float | None = None
     ) -> list[Row]:
         """Run one series and take over its results. Return its rows of `runs`."""
-        is_first = not self.sweeps
-        series = Series(
+        new_series = partial(
+            Series,
             self.instance,
             self.splitting,
             kind,
             gammas,
-            self.options,
-            has_featured_run=is_first,
+            has_featured_run=not self.sweeps,
             found_step=found_step,
         )
-        self.sweeps += series.execute()
+        series = new_series(self.options)
+        sweeps = series.execute()
+        if series.paths_differed:  # No row may come from a compiled loop that was caught in a wrong step.
+            series = new_series(replace(self.options, compiled=False), why_plain=PATHS_DIFFER)
+            sweeps = series.execute()
+        self.sweeps += sweeps
         self.tables.extend(series.tables)
         for gamma, scores in series.scores.items():
             if scores:

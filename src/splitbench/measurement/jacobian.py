@@ -7,6 +7,7 @@ It offers products with the Jacobians, and forms them only on request.
 """
 
 import copy
+import logging
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.compiler.graph import Graph, Node
+from splitbench.compiler.graph import Graph, Node, Untraceable
 from splitbench.compiler.rotation import rotate_iteration, rotate_state
 from splitbench.compiler.symbols import input_symbols
 from splitbench.compiler.tangent import active_set_checksum, kinks, tangents
@@ -287,5 +288,9 @@ def derivative(run: Run, compiled: bool) -> Derivative | None:
         return FiniteDifferences()
     try:
         return TracedDerivative(run)
-    except Exception:  # Some operation has no rule for its derivative, and differences need none.
+    except Untraceable:  # Some operation has no rule for its derivative, and differences need none.
+        return FiniteDifferences()
+    except Exception as error:
+        message = "the derivative of %s could not be compiled (%.200r), so finite differences are used"
+        logging.getLogger("splitbench").warning(message, run.kind.name, error)
         return FiniteDifferences()

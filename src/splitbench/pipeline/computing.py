@@ -6,13 +6,12 @@ and is left out of the later stages. The arguments of each job are its input fil
 recipe, and the files of its family and its method.
 """
 
-import fcntl
 import logging
 import math
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from logging.handlers import BufferingHandler
@@ -21,6 +20,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from splitbench import registry
+from splitbench.engine.batches import load_compiler
 from splitbench.errors import InputError
 from splitbench.experiment import isolation
 from splitbench.experiment.names import problem_names
@@ -85,7 +85,7 @@ def sweeps(
         tables = sweep_method(instance, method, SweepOptions(**recipe["options"]))
         return _as_content(tables, getattr(instance.family, "data", None))
 
-    _load_kernels()
+    load_compiler()
     for module in _IMPORTED_BY_SWEEPS:
         import_module(module)
     _ShardJob(sweep, recipe, plugins, earlier=inputs, time_limit=time_limit).write(*outputs)
@@ -229,17 +229,3 @@ def _load_library() -> None:
     """Load the families and describe the machine, once in a worker, whose children inherit both."""
     list(registry.families().values())
     provenance.environment()
-
-
-@cache
-def _load_kernels() -> None:
-    """Load Numba's kernels, once in a worker.
-
-    Workers take turns, so that the first compiles them and the others find them in Numba's cache.
-    """
-    from splitbench.compiler.machine import warm_up
-
-    with Path(__file__).open("rb") as lock:
-        with suppress(OSError):  # Some network file systems have no locks.
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        warm_up()
