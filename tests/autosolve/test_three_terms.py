@@ -88,7 +88,7 @@ def test_solve_takes_the_terms_in_any_order_and_the_operator_in_any_form(make, s
     example.x.value = result.x
     assert example.objective.value == pytest.approx(minimum, rel=1e-7)
     for constraint in example.constraints:
-        assert constraint.violation().max() <= 1e-9
+        assert np.max(constraint.violation()) <= 1e-9
 
 
 @pytest.mark.parametrize("method", ["condat_vu", "pd3o", "chambolle_pock"])

@@ -51,13 +51,20 @@ def is_unlocked(name):
 
 def stop_after_fbs(signal_number):
     """Start a sweep of fbs and the endless method, and send it the signal once fbs is done."""
+
+    def sweep():
+        # A shell's background job ignores SIGINT, and the tests may be one.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.exit(main(f"{SWEEP} fbs,forever".split()))
+
     write("solvers/forever.py", FOREVER)
     with tempfile.NamedTemporaryFile("w+") as log:
-        process = start(lambda: sys.exit(main(f"{SWEEP} fbs,forever".split())), log)
+        process = start(sweep, log)
         try:
             wait_until(lambda: Path("began").exists() and "running forever" in Path(log.name).read_text())
             os.kill(process.pid, signal_number)
-            process.join()
+            process.join(timeout=60)
+            assert not process.is_alive()
         finally:
             process.kill()
 

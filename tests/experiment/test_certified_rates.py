@@ -5,6 +5,7 @@ import pytest
 
 import splitbench
 from splitbench import InputError, Method, Problem, registry
+from splitbench.api import pairs
 from splitbench.cli import main
 from splitbench.experiment import sweeping
 from splitbench.functions import L1, Quadratic, Zero
@@ -95,7 +96,8 @@ def test_problems_that_differ_in_data_and_scale_share_a_program(study):
 @pytest.mark.parametrize("method", [Descent, "heavy_ball", "ppxa", "chambolle_pock"])
 def test_a_problem_outside_its_class_fails_the_study(method, monkeypatch):
     """The check of the constants, which would refuse so plain an error before any run, is switched off."""
-    monkeypatch.setattr(sweeping, "require_sound", lambda *_, **__: None)
+    for module in (pairs, sweeping):
+        monkeypatch.setattr(module, "require_sound", lambda *_, **__: None)
     overstated = Quadratic(np.diag(CURVATURES), np.ones(3))
     overstated.convexity = 0.3
     problem = Problem(overstated, L1(0.01))

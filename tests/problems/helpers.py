@@ -63,6 +63,9 @@ def logistic_by_scikit_learn(A, labels, lam, ridge, *, intercept):
     """Return scikit-learn's model, fitted to our objective."""
     from sklearn.linear_model import LogisticRegression
 
+    # Before scikit-learn 1.8, `l1_ratio` counts only if the penalty is named.
+    is_old = LogisticRegression().get_params().get("penalty") == "l2"
+    options = {"penalty": "elasticnet"} if is_old else {}
     model = LogisticRegression(
         C=1 / (lam + ridge),
         l1_ratio=lam / (lam + ridge),
@@ -71,6 +74,7 @@ def logistic_by_scikit_learn(A, labels, lam, ridge, *, intercept):
         tol=1e-12,
         max_iter=100_000,
         random_state=0,
+        **options,
     )
     return model.fit(A, labels)
 

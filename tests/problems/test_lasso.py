@@ -102,7 +102,7 @@ def test_a_sparse_lasso_of_100000_columns_stays_sparse_and_its_constant_errs_upw
     assert sp.issparse(A)
     assert A.nnz == 200_000
 
-    lipschitz = sp.linalg.svds(A, 1, tol=1e-12, return_singular_vectors=False, random_state=0)[0] ** 2
+    lipschitz = sp.linalg.svds(A, 1, tol=1e-12, return_singular_vectors=False, rng=0)[0] ** 2
     constants = instance.splittings[0].constants
     assert lipschitz <= 1 / constants.alpha <= lipschitz * (1 + 1e-5)
     assert constants.rho == 0
