@@ -50,7 +50,7 @@ class Oracle:
         """Return the product with a matrix-free operator."""
         return Oracle(name, lambda x: operator.matrix.matvec(x.copy()), wrapped=True, size=operator.shape[0])
 
-    def __call__(self, x: Array, *step: float) -> Array:
+    def __call__(self, x: Array, *step: Array | float) -> Array:
         """Return the answer as a vector, or NaNs if there is no finite one.
 
         Every comparison with NaN is false, so such an answer violates no inequality.
