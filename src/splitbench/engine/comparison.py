@@ -36,6 +36,8 @@ NUDGE_MARGIN = 10
 def is_faithful(run: Run, method: Method, state: State, following: State) -> bool:
     """Return whether `following` is what the code of a started method makes of `state`, up to rounding."""
     expected = _step(method, state)
+    if all(map(_is_close, following, expected)):
+        return True  # This is the usual case. The allowances below are wider, and cost more than the step.
     difference = _differences(following, expected)
     is_vector = np.array([np.ndim(entry) > 0 for entry in state])
     # Each entry is judged on its own scale, so that a large counter cannot excuse an error in a vector. But a
@@ -72,6 +74,13 @@ def is_faithful_at(run: Run, iteration: int, state: State, following: State) -> 
         if not _is_finite(plain):
             return True
     return False
+
+
+def _is_close(a: Array, b: Array) -> bool:
+    """Return whether b is finite, and ‖a − b‖ is within PATHS_AGREE of the root mean square of b."""
+    difference = a - b
+    mean_square = np.dot(b, b) / np.size(b)
+    return bool(np.dot(difference, difference) <= PATHS_AGREE**2 * mean_square < np.inf)
 
 
 def _is_finite(state: State) -> bool:
