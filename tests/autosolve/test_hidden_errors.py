@@ -42,6 +42,20 @@ def test_a_named_method_that_ignores_a_small_row_has_not_converged(method):
     assert result.status == "max_iterations"
 
 
+@pytest.mark.parametrize(("unit", "is_solved"), [(1.0, True), (1e-12, False)])
+def test_a_small_row_of_a_general_coupling_is_not_overlooked(unit, is_solved):
+    """We project a point onto Ax + Bz = c. ADMM barely sees a row in small units, and must say so."""
+    rng = np.random.default_rng(0)
+    matrix, c, point = rng.standard_normal((4, 9)), rng.standard_normal(4), rng.standard_normal(9)
+    projection = point + np.linalg.pinv(matrix) @ (c - matrix @ point)
+    matrix[0] *= unit
+    c[0] *= unit
+    terms = fn.SquaredDistance(point[:6]), fn.SquaredDistance(point[6:])
+    result = sb.solve(sb.Problem(*terms, coupling=(matrix[:, :6], matrix[:, 6:], c)), max_iterations=1000)
+    assert np.allclose(result.x, projection[:6]) == is_solved
+    assert result.converged == is_solved
+
+
 def test_a_contradiction_beside_a_large_variable_is_infeasible():
     terms = fn.SquaredDistance([1e9, 0, 0]), fn.Affine([[0, 1, 1]], [3]), fn.Box([0, 2, 1.01])
     assert solve(*terms).status == "infeasible"

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from splitbench.arrays import Array, norm
-from splitbench.functions import Box, Term, Translated
-from splitbench.linalg.operators import Linear
+from splitbench.functions import Box, Term
+from splitbench.model.joint_problem import joint_problem
 from splitbench.model.own_scale import Inclusion, OwnScales, total_gradient
 from splitbench.model.residual import KKTResidual
 from splitbench.model.splitting import Splitting
-from splitbench.model.summands import Sample, Summand
+from splitbench.model.summands import Sample
 from splitbench.tolerances import ORACLE_ROUNDING
 
 # These four are empirical. Smaller values refuse good answers to badly conditioned problems, and larger ones
@@ -219,28 +219,18 @@ class Optimality:
     def _measure_own_scales(self, vanished: float) -> float:
         terms = self.splitting.terms
         if self.splitting.coupled:
-            A, B, _ = self.splitting.coupling
-            if not (B.scale and A.explicit):
-                return 0.0  # Only the norms can judge such a coupling.
-            terms = terms[:1]
-        smooth = [term for term in terms if term.offers("gradient")]
-        nonsmooth = [i for i, term in enumerate(terms) if not term.offers("gradient")]
-        inclusions = [Inclusion.of(terms[i], self.samples[i]) for i in nonsmooth]
-        if self.splitting.coupled:
-            inclusions.append(self._coupling_inclusion())
+            f, g = self.samples[0], self.samples[1]
+            smooth, inclusions, point = joint_problem(self.splitting.coupling, self.point, f, g)
+        else:
+            smooth = [term for term in terms if term.offers("gradient")]
+            nonsmooth = [i for i, term in enumerate(terms) if not term.offers("gradient")]
+            inclusions = [Inclusion.of(terms[i], self.samples[i]) for i in nonsmooth]
+            point = self.cleaned_point()
 
         length = np.abs(self.splitting.start).max()
         slope = min(self._term_slopes, default=0.0)
-        scales = OwnScales(smooth, inclusions, self.cleaned_point(), vanished, length, slope)
+        scales = OwnScales(smooth, inclusions, point, vanished, length, slope)
         return scales.worst_error(stationarity=not self._has_only_sets)
-
-    def _coupling_inclusion(self) -> Inclusion:
-        """Read g(z) under Ax + sz = c as a function of x, which is g(c/s − Ax/s)."""
-        A, B, c = self.splitting.coupling
-        sample = self.samples[1]
-        assert B.scale
-        summand = Summand(Translated(sample.term, -c / B.scale), Linear(-A.matrix / B.scale))
-        return Inclusion(summand, sample.point - c / B.scale, sample.subgradient)
 
     def _curved_terms(self) -> list[Term]:
         """Return the terms whose gradient varies with x. Under a coupling only f is a function of x."""

@@ -15,8 +15,7 @@ equation borrows its size:
 
 1. An unknown has a *length*: its size, or else the move that would matter to an equation with data.
 2. An entry of the stationarity has a *force*: the size of its subgradients, or else of those that could reach
-it
-   from an entry with a cost.
+   it from an entry with a cost.
 3. What has vanished, and meets no data at all, is measured like the typical one of its kind.
 """
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from splitbench.arrays import Array, norm
 from splitbench.functions import Term
+from splitbench.model.joint_problem import coupling_multiplier
 from splitbench.model.optimality import Optimality
 from splitbench.model.own_scale import total_gradient
 from splitbench.model.residual import Gap, KKTResidual
@@ -95,7 +96,7 @@ def _assess_coupled(splitting: Splitting, x: Array, suggested: list[list[Sample]
     g_sample = min(usable, key=lambda sample: norm(violation(sample)), default=None)
     if f_sample is None or g_sample is None:
         return None
-    multiplier = -g_sample.subgradient / B.scale if B.scale else g_sample.multiplier
+    multiplier = coupling_multiplier(splitting.coupling, g_sample)
 
     subgradients = [f_sample.subgradient, A.T @ multiplier]
     gaps = [Gap(f_sample.point - x, 1.0), Gap(violation(g_sample), A.norm)]
