@@ -28,7 +28,7 @@ def versions_and_hashes(requirements):
     return {(line.split()[0], *re.findall(r"--hash=\S+", line)) for line in requirements}
 
 
-@pytest.mark.parametrize("part", ["study", "tools", "docs", "benchmarks"])
+@pytest.mark.parametrize("part", ["study", "tools", "docs", "benchmarks", "collections"])
 def test_each_smaller_lock_file_is_a_part_of_the_whole_and_can_run_a_study(part):
     requirements = pinned(f"locks/{part}.lock")
     assert versions_and_hashes(requirements) < versions_and_hashes(pinned("requirements.lock"))
