@@ -97,3 +97,25 @@ def test_a_band_is_solved_block_by_block_and_a_matrix_with_a_far_entry_is_left_a
 def test_a_sparse_formed_matrix_gives_its_radius_block_by_block():
     matrix = DenseMatrix(rotations(np.linspace(0.1, 0.9, 60), 3.0).toarray(), np.arange(120), 120)
     assert abs(matrix.eigenvalues()).max() == pytest.approx(0.9, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_spiral_of_slow_modes_gets_its_radius_or_none(seed):
+    """The growth of a vector swings here, as it does with momentum, and can seem to settle by chance."""
+    rng = np.random.default_rng(seed)
+    moduli = 0.98 - 0.01 * np.linspace(0, 1, SIZE // 2) ** 0.5
+    blocks = []
+    for modulus, angle in zip(moduli, rng.uniform(0.05, 3) + np.linspace(0, 3, len(moduli)), strict=True):
+        blocks.append([[2 * modulus * np.cos(angle), -(modulus**2)], [1, 0]])
+    matrix = sp.block_diag(blocks, "csr")
+
+    goal = krylov.Goal(ACCURACY, NEUTRAL, unique=True, highest_power=64)
+    search = krylov._gelfand(SIZE, goal)
+    (mode,) = krylov.run_together([search], lambda rows: lambda v, power: powered(matrix, v[0], power)[None])
+    assert mode is None or abs(mode.radius - 0.98) <= 2 * mode.error
+
+
+def powered(matrix, vector, power):
+    for _ in range(power):
+        vector = matrix @ vector
+    return vector

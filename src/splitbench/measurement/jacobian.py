@@ -28,7 +28,7 @@ from splitbench.tolerances import DATA_ROUNDING, EPSILON
 # At most this many runs are linearised at once. A larger batch would hold more states in memory.
 BATCH_SIZE = 32
 
-# A Jacobian may be formed if the state has at most this many entries. Its eigenvalues cost their cube.
+# Up to this many entries, a Jacobian is formed wherever that helps. Its eigenvalues cost their cube.
 DENSE_STATE = 600
 
 # These are the relative errors of a product with a Jacobian. A difference with the step √ε has the error

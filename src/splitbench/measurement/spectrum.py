@@ -26,6 +26,7 @@ from splitbench.measurement.state_space import NEUTRAL
 # These are empirical, and choose the faster route.
 TINY_STATE = 32  # Up to this many entries, no band is sought.
 CHEAP_STATE = 250  # Up to this many, forming a Jacobian costs less than Arnoldi iteration.
+FORMABLE_STATE = 1000  # Up to this many, it costs less than Gelfand's formula for an isolated limit.
 PRODUCTS_PER_ENTRY = 4  # After so many products for each entry, Arnoldi iteration yields to the matrix.
 # The highest power of a Jacobian is the run's limit on iterations divided by this, which keeps the cost of
 # the radius in proportion to that of the run. Where the matrix can be formed, its size stands for that limit.
@@ -108,7 +109,7 @@ def spectra(jacobians: Jacobians, *, unique: bool) -> list[Spectrum | None]:
         group = jacobians.only(rows)
         if len(entries) <= CHEAP_STATE:
             results = _from_matrices(group, entries, unique)
-        elif len(entries) <= DENSE_STATE:
+        elif len(entries) <= (FORMABLE_STATE if unique else DENSE_STATE):
             results = _from_products_or_matrices(group, entries, unique)
         else:
             results = _from_products(group, unique)

@@ -295,7 +295,12 @@ def _condition_number(vectors: Any, index: int) -> float:
 
 
 def _gelfand(size: int, goal: Goal) -> Search[SlowestMode | None]:
-    """Apply a power of J again and again, until the mean growth of the vector settles."""
+    """Apply a power of J again and again, until the mean growth of the vector settles.
+
+    After each stretch, the estimate is the mean growth over the later half of the stretches. Complex modes
+    make it swing, and fast ones make it drift, so two estimates may agree by chance. We therefore take its
+    error to be the spread of all estimates since the stretches were half as many.
+    """
     vector, power = yield from _power_that_halves(size, goal)
     if norm(vector) == 0:
         return SlowestMode(0.0, None, 0.0)
@@ -304,21 +309,22 @@ def _gelfand(size: int, goal: Goal) -> Search[SlowestMode | None]:
 
     accuracy = 2 * goal.accuracy if goal.unique else ROUGH
     log_growths: list[float] = []
+    estimates: list[float] = []
+    mode = None
     for count in range(1, MOST_STRETCHES + 1):
         vector = yield vector / norm(vector), power
-        log_growths.append(float(np.log(norm(vector))))
-        if count >= FEWEST_STRETCHES:
-            second_quarter = fmean(log_growths[count // 4 : count // 2])
-            second_half = fmean(log_growths[count // 2 :])
-            tolerance = accuracy * max(abs(second_half), goal.neutral * power)
-            if abs(second_half - second_quarter) <= tolerance:
-                radius = float(np.exp(second_half / power))
-                may_be_one = abs(radius - 1) <= goal.neutral
-                return SlowestMode(radius, vector, float(radius * tolerance / power), may_be_one)
-        is_too_deep = not goal.unique and sum(log_growths) <= DEEPEST_DECAY
-        if is_too_deep or not norm(vector) > 0:
+        if not 0 < norm(vector) < np.inf:
             break
-    return None
+        log_growths.append(float(np.log(norm(vector))))
+        estimates.append(fmean(log_growths[count // 2 :]) / power)
+        if count >= FEWEST_STRETCHES:
+            radius = float(np.exp(estimates[-1]))
+            spread = float(np.ptp(estimates[count // 2 - 1 :]))
+            mode = SlowestMode(radius, vector, radius * spread, may_be_one=abs(radius - 1) <= goal.neutral)
+        is_too_deep = not goal.unique and sum(log_growths) <= DEEPEST_DECAY
+        if goal.is_met_by(mode, accuracy) or is_too_deep:
+            break
+    return mode if goal.is_met_by(mode, ROUGH) else None
 
 
 def _power_that_halves(size: int, goal: Goal) -> Search[tuple[Array, int]]:
