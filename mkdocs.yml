@@ -47,12 +47,14 @@ nav:
   - Gallery: gallery.md
   - Recipes:
       - Compare a method for a paper: compare.md
+      - Compare with outside solvers: comparing.md
       - Prove its rate: prove.md
       - Bring your data: own-data.md
       - Run on a cluster: cluster.md
       - Watch for regressions: regressions.md
   - Explanation:
       - findings.md
+      - collections.md
       - steps.md
       - measurement.md
       - theory.md

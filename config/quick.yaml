@@ -3,6 +3,8 @@ format: 2
 steps: 9
 max_iterations: 20000
 certify: 1
+compare: [drs]
+baselines: [scikit_learn, clarabel, lbfgsb]
 
 instances:
   tv_published:

@@ -4,6 +4,9 @@ steps: search
 max_iterations: 100000
 tolerance: 1e-12
 methods: {except: [relaxed_prs]}  # at γ = ½ and 1 it repeats drs and prs, so it runs only where it is compared
+compare: false  # Only the large instances are timed.
+baselines: [scikit_learn, clarabel, lbfgsb]  # These need no extra package.
+answer_limit: 2
 
 instances:
   # Large instances, on which the methods are compared.
@@ -22,6 +25,7 @@ instances:
       max_iterations: 10000
       tolerance: 1e-10
       certify: 2
+      compare: [fista_restart, drs]
   digits:
     title: Lasso on digits
     family: lasso

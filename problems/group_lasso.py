@@ -107,6 +107,10 @@ class GroupLasso(RegressionFamily):
             return None
         return Intercept.of(data).reported(reference)
 
+    def baseline_data(self, data: Data) -> Data:
+        """Return the data of a lasso, with the "group" of each feature and the "weights" of the groups."""
+        return super().baseline_data(data) | {"group": data["group"], "weights": self._group_weights(data)}
+
     def objective(self, data: Data, x: Array) -> float:
         x = Intercept.of(data).inward(x)
         misfit = Design.of(data) @ x - data["b"]

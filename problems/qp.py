@@ -22,14 +22,16 @@ from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy import sparse
 
 from splitbench import InputError, Reference, Result, Splitting
 from splitbench.arrays import Array
-from splitbench.families import datasets
+from splitbench.errors import unknown
+from splitbench.families import datasets, maros_meszaros
 from splitbench.families.datafile import FileFamily, announce, read_options
 from splitbench.functions import Ball, Quadratic
 from splitbench.linalg.operators import DENSE
-from splitbench.model.family import Data
+from splitbench.model.family import Data, Judge
 
 if TYPE_CHECKING:
     from splitbench.qp import Program
@@ -53,6 +55,7 @@ class QuadraticProgram(FileFamily):
     dataset: Literal["breast_cancer"] | None = Field(
         None, description="real data: breast_cancer, a kernel SVM"
     )
+    problem: str | None = Field(None, description="a problem of the Maros–Mészáros collection, such as HS21")
 
     def unused(self) -> dict[str, str]:
         """Return the parameters that have no effect, each with a phrase that says when."""
@@ -61,13 +64,17 @@ class QuadraticProgram(FileFamily):
             unused["m"] = "unless constraint is affine or general"
         unused |= super().unused()
         if self.data is not None:
-            unused["dataset"] = "beside a data file"
+            unused |= dict.fromkeys(("dataset", "problem"), "beside a data file")
+        elif self.problem is not None:
+            unused |= dict.fromkeys((*self.synthetic_keys, "dataset"), "on a problem of the collection")
         elif self.dataset is not None:
             unused |= dict.fromkeys(self.synthetic_keys, "on a built-in data set")
         return unused
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
+        if self.problem is not None and self.problem not in maros_meszaros.names():
+            raise ValueError(str(unknown("Maros–Mészáros problem", self.problem, maros_meszaros.names())))
         if self.constraint == "affine" and self.m is not None and self.m >= self.n:
             raise ValueError(f"m = {self.m} equations leave none of the n = {self.n} variables free")
         if self.constraint != "general" and self.n > DENSE:
@@ -80,14 +87,15 @@ class QuadraticProgram(FileFamily):
         """Return the built-in data set, a random program with a known solution, or the file's program."""
         if self.dataset == "breast_cancer":
             return datasets.breast_cancer()
-        if self.data is None:
+        if self.data is None and self.problem is None:
             from splitbench.families.planted import planted
 
             m = self.m or self.n // 2
             return planted(rng, self.constraint, self.n, m, self.condition)
         from splitbench.readers import read_qp
 
-        contents = read_qp(self.data, options=read_options(self))
+        file = self.data or maros_meszaros.fetch(str(self.problem))
+        contents = read_qp(file, options=read_options(self))
         data = {part: getattr(contents, part) for part in PARTS}
         return data | {"source": announce(contents)}
 
@@ -99,14 +107,14 @@ class QuadraticProgram(FileFamily):
         try:
             yield Program(*(data[part] for part in PARTS))
         except InputError as error:
-            raise InputError(f"{self.data or self.name}: {error}") from None
+            raise InputError(f"{self.data or self.problem or self.name}: {error}") from None
 
     def splittings(self, data: Data) -> list[Splitting]:
         from splitbench.qp.splittings import projection, splittings
 
         if self.constraint == "ball":
             return [projection(Quadratic(data["P"], data["q"]), Ball(data["radius"]))]
-        is_general = self.data is not None or self.constraint == "general"
+        is_general = self.data is not None or self.problem is not None or self.constraint == "general"
         with self.program(data) as program:
             return splittings(program, every=is_general)
 
@@ -123,6 +131,34 @@ class QuadraticProgram(FileFamily):
 
     def objective(self, data: Data, x: Array) -> float:
         return float(x @ (data["P"] @ x / 2 + data["q"]) + data["r"])
+
+    def judge(self, data: Data) -> Judge | None:
+        """Score an answer by the greatest of its relative primal residual, dual residual and duality gap."""
+        if self.constraint == "ball":
+            return None
+        with self.program(data) as program:
+            return Judge(program.n, lambda x, y: program.residuals(x, y).worst)
+
+    def solve_to(self, data: Data, tolerance: float, warm_up: bool = False) -> tuple[Array, Array] | None:
+        from splitbench.qp import solve
+        from splitbench.qp.solver import FIRST_POLISH, MAX_ITERATIONS
+
+        if self.constraint == "ball":
+            return None
+        with self.program(data) as program:
+            outcome = solve(
+                program, tolerance=tolerance, max_iterations=FIRST_POLISH if warm_up else MAX_ITERATIONS
+            )
+        return outcome.x, outcome.y
+
+    def baseline_data(self, data: Data) -> Data:
+        """Return the program, with P and A in the sparse format that most solvers take."""
+        objective = {"P": sparse.csc_matrix(data["P"]), "q": data["q"], "r": float(data["r"])}
+        if self.constraint == "ball":
+            return objective | {"radius": data["radius"], "variants": ("ball",)}
+        with self.program(data) as program:  # There a bound of 1e19 or more has become infinite.
+            rows = {"A": sparse.csc_matrix(program.A), "l": program.l, "u": program.u}
+        return objective | rows | {"variants": ()}
 
     def confirms(self, data: Data, x: Array) -> bool:
         from splitbench.qp.answers import confirms

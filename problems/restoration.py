@@ -93,6 +93,22 @@ class Restoration(SignalFamily):
         start = data["observed"].ravel()
         return restoration_reference(self._data_term(data), self._wavelets(data), self.chi, self.mu, start)
 
+    def baseline_data(self, data: Data) -> Data:
+        from scipy.sparse.linalg import LinearOperator
+
+        z = data["observed"]
+        W = self._wavelets(data)
+        return {
+            "z": z,
+            "B": Blur(z.shape, self.blur).as_operator(),
+            "W": LinearOperator(W.shape, lambda x: W @ x.ravel(), lambda w: W.T @ w.ravel(), dtype=float),
+            "ridge": self.ridge,
+            "chi": self.chi,
+            "mu": self.mu,
+            "start": self.starting_point(data),
+            "variants": (),
+        }
+
     def _data_term(self, data: Data) -> BlurredDistance:
         z = data["observed"]
         return BlurredDistance(Blur(z.shape, self.blur), z.ravel(), self.ridge)

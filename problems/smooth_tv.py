@@ -20,6 +20,7 @@ from pydantic import Field, model_validator
 from splitbench import Reference, Splitting
 from splitbench.families.references.huber import LARGEST_STIFFNESS
 from splitbench.families.signals.denoising import Denoiser
+from splitbench.families.signals.differences import Differences
 from splitbench.families.signals.sources import Denoising
 from splitbench.model.family import Data
 
@@ -40,6 +41,11 @@ class SmoothTV(Denoising):
         if is_image:
             splittings.append(problem.copies())
         return splittings
+
+    def baseline_data(self, data: Data) -> Data:
+        z = data["observed"]
+        penalty = {"chi": self.chi, "mu": self.mu, "L": Differences(z.shape).matrix}
+        return {"z": z, **penalty, "start": self.starting_point(data), "variants": ()}
 
     def reference(self, data: Data) -> Reference:
         from splitbench.families.references.tv import smooth_tv_reference

@@ -12,9 +12,9 @@ Euclidean length.
 
 On `odd_even` neither term is smooth, so no method has a factor and `prs` usually cycles.
 
-For a signal without a blur, the reference comes from dynamic programming, and otherwise from Clarabel. A blur
-of over 1,024 samples has none. With an image or a blur, `solve` runs its own relaxed `admm` until the duality
-gap is 1e-6.
+For a signal without a blur, the reference comes from dynamic programming, and otherwise from Clarabel. Past
+128 × 128 pixels, or 30 × 30 with a blur, it comes from iterating, and a duality gap certifies it. With an
+image or a blur, `solve` runs its own relaxed `admm` until the duality gap is 1e-6.
 """
 
 from collections.abc import Mapping
@@ -98,7 +98,7 @@ class TV(Denoising):
             splittings.append(problem.dual())
         return splittings
 
-    def reference(self, data: Data) -> Reference | None:
+    def reference(self, data: Data) -> Reference:
         from splitbench.families.references.tv import tv_reference, variation_reference
 
         if self._is_signal_denoising(data):
@@ -112,6 +112,20 @@ class TV(Denoising):
         variation = np.sum(np.abs(np.diff(x)))
         return float(squared_distance + self.chi * variation) / 2
 
+    def baseline_data(self, data: Data) -> Data:
+        problem = self._variation(data)
+        z = problem.observed
+        is_variant = {"image": z.ndim == 2, "blur": bool(self.blur), "isotropic": problem.isotropic}
+        return {
+            "z": z,
+            "chi": self.chi,
+            "L": problem.penalty.operator.matrix,
+            "B": problem.B.as_operator() if self.blur else None,
+            "isotropic": problem.isotropic,
+            "start": self.starting_point(data),
+            "variants": tuple(name for name, applies in is_variant.items() if applies),
+        }
+
     def solve(
         self, data: Data, method: str | None, step: float | None, max_iterations: int | None
     ) -> Result | None:
@@ -121,6 +135,12 @@ class TV(Denoising):
         if self.gap is not None:
             raise InputError("tv: gap has no effect unless admm solves an image or a blur; remove it")
         return None
+
+    def solve_to(self, data: Data, tolerance: float, warm_up: bool = False) -> tuple[Array, None] | None:
+        """Solve an image or a blur to a relative duality gap of `tolerance`."""
+        if self._is_signal_denoising(data):
+            return None
+        return restoring.restore(self._variation(data), tolerance, None, 1 if warm_up else None).x, None
 
     def _is_signal_denoising(self, data: Data) -> bool:
         """Return whether z is a signal without a blur. A blur leaves a single sample as it is."""

@@ -50,6 +50,10 @@ class Admm(Method):
         return step and 1 / step
 
     def typical_step(self) -> float:
+        """Return the penalty. If f is smooth and A hides that, we convert a typical step on f itself."""
+        if self.alpha == 0 and hasattr(self, "splitting") and self.splitting.constants.alpha > 0:
+            step_on_f = Method(self.splitting).typical_step()
+            return 1 / (step_on_f * (self.splitting.coupling.A.norm or 1.0) ** 2)
         return 1 / super().typical_step()
 
     def factor(self) -> float | None:

@@ -9,7 +9,7 @@ AWKWARD = '[a] </script><b id="bold">50% & $x_1^2$ #1 \\relax {{ 7 }} ~|*'
 
 def run(method="drs", step=1.0, **cells):
     plain = {"instance": "one", "family": "lasso", "splitting": "s", "setting": "smooth", "verdict": "holds"}
-    plain |= {"status": "converged", "iterations": 10, "in_range": True, "featured": False}
+    plain |= {"status": "converged", "iterations": 10, "in_range": True, "accuracy": 1e-6, "featured": False}
     return plain | {"alpha": 1.0, "beta": 1.0, "rho": 0.01, "method": method, "step": step} | cells
 
 

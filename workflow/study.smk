@@ -10,6 +10,7 @@ report: "report/study.rst"
 wildcard_constraints:
     shard="|".join(map(re.escape, study.shards)),
     method="|".join(study.config.methods),
+    solver="|".join(map(re.escape, [*study.solver_files, SOLVE])),
     part="|".join(["overview", "theory", *(f"entry-{entry}" for entry in study.entries)]),
     figure=naming.pattern(study.entries),
 

@@ -17,6 +17,7 @@ from scripts.manual.tables import MODULES, SNAPSHOT, public
 RETURNED_CLASSES = {"": ["api.certifying.Certification"]}
 # These are the public members of each class, beside the attributes in its docstring.
 MEMBERS = {
+    "Baseline": "solve obstacle warm_up",
     "Certification": "slow_problem counterexample latex save",
     "Family": "generate splittings reference pictures",
     "Function": "from_pyproximal",
@@ -53,8 +54,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         about = f"# splitbench{module}\n\n::: splitbench{module}\n    options: {DOCSTRING_ALONE}"
         text = "\n\n".join([about, *map(_entry, names)])
         files.append(File.generated(config, f"api/splitbench{module}.md", content=text))
-    for path in SNAPSHOT.glob("figures/*.png"):
-        files.append(File.generated(config, f"figures/{path.name}", abs_src_path=str(path)))
+    for path in SNAPSHOT.rglob("figures/*.png"):
+        files.append(File.generated(config, path.relative_to(SNAPSHOT).as_posix(), abs_src_path=str(path)))
     (worker,) = (file for file in files if re.search(r"workers/search.*\.js$", file.src_uri))
     files.append(
         File.generated(config, "assets/iframe-worker.js", content=SHIM % json.dumps(worker.content_string))
@@ -77,7 +78,7 @@ def on_page_markdown(markdown: str, **_: object) -> str:
             return f"| [`{name}`](api/{name}.md) "
         return f"| [`{name}`][{name}] "
 
-    markdown = markdown.replace("](../results/published/figures/", "](figures/")
+    markdown = markdown.replace("](../results/published/", "](")
     return re.sub(r"^\| `splitbench(\.\w+)` ", link, markdown, flags=re.MULTILINE)
 
 

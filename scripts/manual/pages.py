@@ -10,7 +10,8 @@ from scripts.manual import tables
 
 ROOT = Path(__file__).resolve().parents[2]
 # The findings are generated whole, by scripts/findings.py.
-PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs" / "findings.md"})]
+_FINDINGS = {ROOT / "docs" / name for name in ("findings.md", "collections.md")}
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - _FINDINGS)]
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 

@@ -141,6 +141,14 @@ def latex_tables() -> str:
     return _meanings("Table", paper.TABLES)
 
 
+def baselines() -> str:
+    rows = []
+    for name, kind in registry.baselines().items():
+        summary = " ".join((kind.__doc__ or "").split())
+        rows.append([f"`{name}`", ", ".join(f"`{family}`" for family in kind.families), summary])
+    return _table(["Name", "Solves", "What it is, and how it is set"], rows)
+
+
 def gallery() -> str:
     blocks = []
     for figure in json.loads((SNAPSHOT / "figures.json").read_text("utf-8"))["figures"]:

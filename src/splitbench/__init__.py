@@ -11,8 +11,10 @@ from splitbench.compat import import_paths
 if TYPE_CHECKING:
     from splitbench.api import Problem, check, rates, run_study, solve, sweep
     from splitbench.api.certifying import certify
+    from splitbench.api.comparing import compare
     from splitbench.errors import InputError
     from splitbench.figures import plot_errors, plot_rates
+    from splitbench.model.baseline import Baseline
     from splitbench.model.family import Family
     from splitbench.model.method import Guarantee, Method
     from splitbench.model.solution import Reference, Result, Solution
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "Baseline",
     "Family",
     "Guarantee",
     "InputError",
@@ -34,6 +37,7 @@ __all__ = [
     "Study",
     "certify",
     "check",
+    "compare",
     "load_study",
     "plot_errors",
     "plot_rates",
@@ -47,6 +51,8 @@ _MODULES = ("functions", "qp", "readers", "theory")
 _HOMES = {
     "api": ("Problem", "check", "rates", "run_study", "solve", "sweep"),
     "api.certifying": ("certify",),
+    "api.comparing": ("compare",),
+    "model.baseline": ("Baseline",),
     "errors": ("InputError",),
     "model.family": ("Family",),
     "figures": ("plot_errors", "plot_rates"),

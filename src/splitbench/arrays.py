@@ -260,3 +260,15 @@ def _then_seal(constructor: Callable[..., None]) -> Callable[..., None]:
             self._freeze_arrays()
 
     return build
+
+
+def copied(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the data with a copy of each dense or sparse array, so that no caller sees another's changes."""
+    return {
+        key: value.copy(order="K") if isinstance(value, np.ndarray) else _copy_if_sparse(value)
+        for key, value in data.items()
+    }
+
+
+def _copy_if_sparse(value: Any) -> Any:
+    return value.copy() if hasattr(value, "nnz") else value

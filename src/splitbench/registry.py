@@ -1,13 +1,14 @@
-"""Find methods and families by file.
+"""Find methods, baselines and families by file.
 
-Each file in solvers/ defines one method, and each file in problems/ one family. We call such a file a
-plug-in. The file's name is the name of its class in configs and tables, so the library itself names none.
+Each file in solvers/ defines one method or one baseline, and each file in problems/ one family. We call such
+a file a plug-in. Its name is the name of its class in configs and tables, so the library itself names none.
 The built-in plug-ins come with the package, and a study adds its own in folders of the same names. A file
 whose name begins with an underscore is ignored.
 """
 
 from __future__ import annotations
 
+import ast
 import copyreg
 import hashlib
 import re
@@ -23,6 +24,7 @@ from splitbench.compat.released_files import is_reserved, is_unedited_copy
 from splitbench.errors import InputError, unknown
 
 if TYPE_CHECKING:
+    from splitbench.model.baseline import Baseline
     from splitbench.model.family import Family
     from splitbench.model.method import Method
 
@@ -31,7 +33,7 @@ PACKAGE = Path(__file__).resolve().parent
 # The folder that holds solvers/, problems/, workflow/, config/ and profiles/: in a wheel, or in a checkout.
 BUNDLE = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
 
-_FOLDERS = {"method": "solvers", "family": "problems"}
+_FOLDERS = {"method": "solvers", "baseline": "solvers", "family": "problems"}
 _FILE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _ORACLE = re.compile(r"[fgh]\.(value|gradient|prox|subgradient)")
 
@@ -39,6 +41,11 @@ _ORACLE = re.compile(r"[fgh]\.(value|gradient|prox|subgradient)")
 def methods(study: Path | None = None, *later: Path) -> Registry[Method]:
     """Return the built-in methods, and those in the study's solvers/."""
     return Registry("method", (study, *later))
+
+
+def baselines(study: Path | None = None, *later: Path) -> Registry[Baseline]:
+    """Return the built-in baselines, and those in the study's solvers/."""
+    return Registry("baseline", (study, *later))
 
 
 def families(study: Path | None = None, *later: Path) -> Registry[Family]:
@@ -50,7 +57,7 @@ class Registry(Mapping[str, type[T]], Generic[T]):
     """Classes by name, in alphabetical order. A file is run only when its class is asked for.
 
     Args:
-        kind: "method" or "family".
+        kind: "method", "baseline" or "family".
         studies: the folders of studies. Where two have a file of one name, the later one prevails.
     """
 
@@ -65,7 +72,10 @@ class Registry(Mapping[str, type[T]], Generic[T]):
             for name, path in built_in.items()
             if name not in users_names or is_reserved(short_path(path))
         }
-        self.files = dict(sorted((visible | users).items()))
+        in_folder = dict(sorted((visible | users).items()))
+        self.files = {name: path for name, path in in_folder.items() if kind_of(path) == kind}
+        # Methods and baselines share a folder, so a user may well ask for one as the other.
+        self._of_other_kind = {name: path for name, path in in_folder.items() if name not in self.files}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.files)
@@ -86,6 +96,9 @@ class Registry(Mapping[str, type[T]], Generic[T]):
             return name
         wanted = _normalised(name)
         names = {_normalised(known): known for known in self.files}
+        if wanted not in names and name in self._of_other_kind:
+            other_kind = kind_of(self._of_other_kind[name])
+            raise InputError(f"{name} is a {other_kind}, not a {self.kind}")
         if wanted not in names:  # Aliases come last, since reading them runs every file.
             for known in self.files:
                 for alias in getattr(self[known], "aliases", ()):
@@ -104,10 +117,40 @@ class Registry(Mapping[str, type[T]], Generic[T]):
                 if name in built_in and _is_copy(path, built_in[name]):
                     continue
                 if is_reserved(short_path(path)):
-                    cause = f"a built-in {self.kind} has this name"
+                    cause = f"a built-in {kind_of(built_in.get(name, path))} has this name"
                     raise InputError(f"{short_path(path)}: {cause}; rename the file")
                 files[name] = path
         return files
+
+
+def kind_of(path: Path) -> str:
+    """Return whether a plug-in is a "family", a "baseline" or a "method", without running it."""
+    if path.parent.name == _FOLDERS["family"]:
+        return "family"
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{short_path(path)}: {error.strerror}") from None
+    return "baseline" if _defines_baseline(source) else "method"
+
+
+@cache
+def _defines_baseline(source: bytes) -> bool:
+    """Return whether the file has no `step`, and a class that is a `Baseline` or sets `families`."""
+    if b"Baseline" not in source and b"families" not in source:
+        return False
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):  # Loading the file will report this.
+        return b"Baseline)" in source
+    classes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    members = [node for cls in classes for node in cls.body]
+    if any(isinstance(node, ast.FunctionDef) and node.name == "step" for node in members):
+        return False
+    derives = any(ast.unparse(base).endswith("Baseline") for cls in classes for base in cls.bases)
+    return derives or any(
+        isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "families" for node in members
+    )
 
 
 def is_built_in(family: type[Family]) -> bool:
@@ -176,6 +219,11 @@ def _load(kind: str, path: Path, source: bytes) -> Any:
 
         cls = _only_subclass(module, Method, path, required=("step",))
         _check_needs(cls, path)
+    elif kind == "baseline":
+        from splitbench.model.baseline import Baseline
+
+        cls = _only_subclass(module, Baseline, path, required=("solve",))
+        _check_names(cls, path)
     else:
         from splitbench.model.family import Family
 
@@ -232,6 +280,17 @@ def _check_needs(method: type, path: Path) -> None:
     if not isinstance(needs, tuple | list) or not all(_ORACLE.fullmatch(str(need)) for need in needs):
         advice = 'write a tuple such as ("f.gradient", "g.prox")'
         raise InputError(f"{short_path(path)}: needs is {needs!r}; {advice}")
+
+
+def _check_names(baseline: type[Baseline], path: Path) -> None:
+    """Check a baseline's tuples of names. A missing comma would make one a string, and its letters names."""
+    examples = {"families": "lasso", "requires": "scikit-learn", "handles": "ridge", "aliases": "mine"}
+    for attribute, example in examples.items():
+        names = getattr(baseline, attribute)
+        are_names = isinstance(names, tuple | list) and all(isinstance(name, str) and name for name in names)
+        if not are_names or (attribute == "families" and not names):
+            advice = f'write a tuple such as ("{example}",)'
+            raise InputError(f"{short_path(path)}: {attribute} is {names!r}; {advice}")
 
 
 def _pickled_family(path: Path, source: bytes, family: Family) -> tuple[Any, ...]:

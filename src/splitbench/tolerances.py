@@ -26,3 +26,6 @@ ORACLE_ROUNDING = 1024 * EPSILON
 # A value from a long computation that we do not see, such as a constant from an eigensolver, or a user's
 # column of sums. It is about 4,500 EPSILON, which leaves twelve digits.
 DATA_ROUNDING = 1e-12
+
+# Steps are tuned and methods ranked at this relative error, unless the user sets another. It is a convention.
+DEFAULT_ACCURACY = 1e-6

@@ -39,7 +39,8 @@ def rerun(folder, methods=METHODS, mu=0.1, **options):
 def test_every_cell_is_read_and_the_added_columns_are_empty(folder, table):
     frame = getattr(load_study(folder), table)
     file = folder / f"tables/{table}.csv"
-    if folder != THIRD and table in ("rules", "tuned_traces", "names"):
+    is_later = folder != THIRD and table in ("rules", "tuned_traces", "names")
+    if is_later or table in ("accuracies", "comparison"):
         assert frame.empty and not file.exists()
         return
     header, *rows = csv.reader(file.read_text(encoding="utf-8").splitlines())
@@ -50,8 +51,10 @@ def test_every_cell_is_read_and_the_added_columns_are_empty(folder, table):
                 assert float(text) == value if text else math.isnan(value)
             else:
                 assert text.lower() == ("" if pd.isna(value) else str(value).lower())
-    for name in frame.columns[len(header) :].drop("reasons", errors="ignore"):
+    for name in frame.columns[len(header) :].drop(["reasons", "accuracy"], errors="ignore"):
         assert name in ADDED_IN and (frame[name].isna() | frame[name].isin(["", False])).all()
+    if table == "runs":
+        assert set(frame["accuracy"]) == {1e-6}
 
 
 def test_format_1_is_saved_published_drawn_and_reported(tmp_path):

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from splitbench import functions as fn
+from splitbench.engine import driver
+from splitbench.measurement import verdict
 from splitbench.measurement.agreement import agree, log_ratio
+from splitbench.measurement.local import LocalRate
 from splitbench.measurement.reasons import Reason
-from splitbench.measurement.record import Record
 from tests.measurement.helpers import Gradient, compiled_and_plain, diagonal, reasons_of, run_at
 from tests.small import lasso, swept
 
@@ -30,10 +32,24 @@ def test_a_start_that_lacks_the_slowest_mode_is_named(compiled):
 
 
 @compiled_and_plain
-def test_a_run_that_ends_among_crowded_modes_has_too_short_a_window(compiled):
+def test_a_run_that_ends_among_crowded_modes_has_too_short_a_window(compiled, monkeypatch):
+    monkeypatch.setattr(driver, "LARGEST_CHECKPOINT", 0)  # Like a large state, it then has only its line.
     curvatures = np.linspace(0.5, 1, 30)
     run = run_at("fbs", diagonal(curvatures, curvatures - 0.45), 0.1, compiled=compiled, tolerance=1e-3)
     assert Reason.SHORT_WINDOW in reasons_of(run)
+
+
+@compiled_and_plain
+@pytest.mark.parametrize(("method", "tolerance", "rate"), [(Spiral, 1e-9, 0.8102**0.5), (Shear, 1e-4, 0.5)])
+def test_the_moves_give_the_rate_where_eigenvalues_meet(method, tolerance, rate, compiled):
+    run = run_at(method, diagonal([1, 1], [0, 1]), 1, compiled=compiled, tolerance=tolerance)
+    assert run["measured"] == pytest.approx(rate, rel=1e-5)
+
+
+def test_the_measured_rate_does_not_depend_on_the_local_one(monkeypatch):
+    honest = [run["measured"] for run in lasso_runs()]
+    monkeypatch.setattr(verdict, "local_rates", lambda _, records, fits: [LocalRate(0.5)] * len(fits))
+    assert [run["measured"] for run in lasso_runs()] == honest
 
 
 @compiled_and_plain
@@ -41,7 +57,8 @@ def test_a_run_that_ends_among_crowded_modes_has_too_short_a_window(compiled):
     ("method", "tolerance", "cause"),
     [(Spiral, 1e-9, Reason.COMPLEX_EIGENVALUES), (Shear, 1e-4, Reason.REPEATED_EIGENVALUES)],
 )
-def test_complex_and_repeated_eigenvalues_are_told_apart(method, tolerance, cause, compiled):
+def test_complex_and_repeated_eigenvalues_are_told_apart(method, tolerance, cause, compiled, monkeypatch):
+    monkeypatch.setattr(driver, "LARGEST_CHECKPOINT", 0)  # Like a large state, it then has only its line.
     run = run_at(method, diagonal([1, 1], [0, 1]), 1, compiled=compiled, tolerance=tolerance)
     assert cause in reasons_of(run)
 
@@ -63,14 +80,14 @@ def lasso_runs():
 
 def test_a_falsified_rate_gets_no_cause(monkeypatch):
     agreeing = [run["measured"] and agree(run["measured"], run["local"]) for run in lasso_runs()]
-    honest_fit = Record.fit
+    honest_fit = verdict._fit
     for power in (0.7, 1.3):
 
-        def falsified_fit(record, power=power):
-            fit = honest_fit(record)
+        def falsified_fit(record, is_stationary, power=power):
+            fit = honest_fit(record, is_stationary)
             return replace(fit, rate=fit.rate**power) if fit.rate else fit
 
-        monkeypatch.setattr(Record, "fit", falsified_fit)
+        monkeypatch.setattr(verdict, "_fit", falsified_fit)
         falsified = [run for run, agreed in zip(lasso_runs(), agreeing, strict=True) if agreed]
         assert len(falsified) > 35
         assert [run for run in falsified if Reason.UNEXPLAINED not in reasons_of(run)] == []

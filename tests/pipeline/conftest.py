@@ -48,7 +48,13 @@ class Own(Family):
         return [Splitting("only", LeastSquares(data["A"], data["b"]), Zero(), start=[0, 0, 0])]
 """
 INSTANCES = {"read": {"family": "lasso", "parameters": {"data": "data.csv"}}, "own": {"family": "own"}}
-CONFIG = {"methods": ["drs", "mine"], "steps": 2, "max_iterations": 200, "instances": INSTANCES}
+CONFIG = {
+    "methods": ["drs", "mine"],
+    "steps": 2,
+    "max_iterations": 200,
+    "compare": False,
+    "instances": INSTANCES,
+}
 
 
 def write(path, text):
@@ -127,9 +133,9 @@ def made(printed):
 
 
 def tables(results="results"):
-    """Return the bytes of each table but the timings, which differ from run to run."""
+    """Return the bytes of each table that holds no times, since those differ from run to run."""
     found = {path.name: path.read_bytes() for path in Path(results, "tables").iterdir()}
-    assert found.pop("timings.csv")
+    assert found.pop("timings.csv") and found.pop("comparison.csv")
     return found
 
 

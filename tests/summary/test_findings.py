@@ -202,7 +202,7 @@ def test_the_tv_experiment_has_its_closed_form_rates(denoising):
 def test_a_real_study_fills_the_listed_macros_and_tables(denoising):
     assert set(numbers(denoising)) == set(paper.MACROS)
     names = {table.name for finding in findings(denoising) for table in finding.tables}
-    assert names | {"violations", "failures"} == set(paper.TABLES)
+    assert names | {"violations", "failures", "standings", "leads", "seconds"} == set(paper.TABLES)
     assert all(rows(denoising, name) for name in names)
     manual = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
     assert not [name for name in paper.MACROS if f"`\\sb{name}`" not in manual]

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from splitbench.cli.recommendation import recommendation
 from splitbench.report import write_paper
 from splitbench.summary.findings import findings
 from tests.invented import AWKWARD, run, study
@@ -32,7 +31,7 @@ def test_a_paragraph_says_who_wins_by_how_much_and_whether_the_factors_predict_i
     first = findings(study_of_counts())[0]
     assert (first.title, first.is_paragraph) == ("Lasso", True)
     assert first.claim == (
-        "On 3 instances of 2 unknowns, at the published steps PRS wins with a "
+        "On 3 instances of 2 unknowns, to an accuracy of 10⁻⁶, at the default steps PRS wins with a "
         "median of 40 iterations; DRS is "
         "next and needs 2.0 times as many. Tuned, DRS wins with a median of 20 iterations; PRS is next and "
         "needs 3.0 times as many. Tuning divides the fewest iterations by a median of 4.0. Of the tuned "
@@ -51,7 +50,9 @@ def test_theory_gets_no_credit_for_a_winner_without_a_factor():
 def test_a_large_study_is_judged_by_its_large_instances():
     counts = {name: (bound, pairs * 5) for name, (bound, pairs) in COUNTS.items()}
     claim = findings(study_of_counts(counts, [2, 2, 600] * 5))[0].claim
-    assert claim.startswith("On 5 instances of 600 unknowns, at the published steps DRS wins")
+    assert claim.startswith(
+        "On 5 instances of 600 unknowns, to an accuracy of 10⁻⁶, at the default steps DRS wins"
+    )
 
 
 def test_a_users_method_comes_first_under_its_printed_name_with_its_bound_marked_as_claimed(tmp_path):
@@ -77,11 +78,14 @@ def test_seconds_are_the_one_off_work_and_the_iterations():
     assert study([timed], timings=[timed]).ranking.seconds.tolist() == pytest.approx([2.1])
 
 
-@pytest.mark.parametrize(("first_seconds", "named"), [(0.1, False), (1.0, True)])
-def test_a_sweep_names_another_method_for_time_only_beyond_the_noise(first_seconds, named):
-    runs = [
-        run("drs", iterations_to_target=20, seconds_per_iteration=1e-3, first_seconds=first_seconds),
-        run("prs", iterations_to_target=90, seconds_per_iteration=1e-3, first_seconds=0.0),
+def test_a_paragraph_says_if_another_accuracy_has_another_winner():
+    runs = [run(method, featured=True, iterations_to_target=k) for method, k in (("drs", 20), ("prs", 90))]
+    counts = {1e-3: (10, 40), 1e-9: (300, 140)}
+    accuracies = [
+        row | {"accuracy": accuracy, "iterations_to_target": k}
+        for accuracy, both in counts.items()
+        for row, k in zip(runs, both, strict=True)
     ]
-    advice = recommendation(study(runs, timings=runs), searched=True)
-    assert ("Fewest seconds: prs" in advice) == named and advice.splitlines()[-1].startswith("Use drs")
+    claim = findings(study(runs, accuracies=accuracies))[0].claim
+    assert "An accuracy of 10⁻⁹ changes this: PRS wins at the default steps" in claim
+    assert "At 10⁻³ the winners are the same." in claim

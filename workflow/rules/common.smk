@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from splitbench.compat.workflow import support_first_snakefile
+from splitbench.experiment.comparison.options import SOLVE
 from splitbench.figures import naming
 from splitbench.pipeline import computing, gate, gathering, presenting
 from splitbench.pipeline.plan import Plan
@@ -47,7 +48,7 @@ def drawn_from(wildcards):
         return TABLES
     if wildcards.part == "theory":
         return []
-    return study.computed(wildcards.part.removeprefix("entry-"))
+    return study.swept(wildcards.part.removeprefix("entry-"))
 
 
 def figure_files(wildcards):

@@ -54,8 +54,25 @@ rule sweep:
         workers.run(computing.sweeps, input, output, log, params.recipe, plugins, limit)
 
 
+rule compare:
+    """Time one method, one baseline or `solve` on each instance."""
+    input:
+        result("cache/instances/{shard}.zip"),
+        result("cache/references/{shard}.zip"),
+    output:
+        result("cache/comparisons/{shard}/{solver}.zip"),
+    log:
+        result("logs/compare/{shard}/{solver}.log"),
+    resources:
+        runtime=120,
+    params:
+        recipe=recipe,
+    run:
+        workers.run(computing.comparisons, input, output, log, params.recipe, study.plugins(**wildcards))
+
+
 rule tables:
-    """Join the sweeps into the tables, with their provenance."""
+    """Join the rows of all jobs into the tables, with their provenance."""
     input:
         study.computed(),
     output:

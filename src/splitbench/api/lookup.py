@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from splitbench import registry
 from splitbench.errors import InputError
+from splitbench.model.baseline import Baseline
 from splitbench.model.family import Family
 from splitbench.model.method import Method
 
@@ -28,6 +29,13 @@ def method_of(given: str | type[Method]) -> type[Method]:
     if not hasattr(method, "step"):
         raise InputError(f"class {method.__name__} does not define step()")
     return method
+
+
+def baseline_of(given: str | type[Baseline]) -> type[Baseline]:
+    """Return the baseline that has this name, or the given class once it is checked."""
+    if isinstance(given, str):
+        return registry.baselines(Path.cwd())[given]
+    return _checked_and_named(given, Baseline)
 
 
 def family_of(given: str | type[Family]) -> type[Family]:

@@ -57,9 +57,9 @@ class Sweeps:
         options: SweepOptions,
     ) -> None:
         self.options = options
-        self.methods = _method_classes(methods)
+        self.methods = method_classes(methods)
         check_names(options.parameters or (), self.methods)
-        self.instances = _instances(problems)
+        self.instances = instances_of(problems)
         self.pairs = list(product(self.instances, self.methods))
         self.done = 0
         self.tables = Tables()
@@ -109,7 +109,8 @@ class Sweeps:
 
     @cached_property
     def _provenance(self) -> dict[str, Any]:
-        return _provenance(self)
+        settings = self.options.settings() | {"methods": [method.name for method in self.methods]}
+        return recorded_provenance(settings, self.instances, self.methods)
 
     def _calls(self, is_timed: bool) -> list[Call]:
         calls = []
@@ -174,26 +175,26 @@ def _failure(instance: Instance, method: type[Method], cause: str) -> Tables:
     return tables
 
 
-def _instances(problems: Problem | Iterable[Problem]) -> list[Instance]:
+def instances_of(problems: Problem | Iterable[Problem]) -> list[Instance]:
     if not isinstance(problems, Iterable):
         problems = [problems]
     instances = [instance_of(problem) for problem in problems]
-    _check_distinct_names("problem", [instance.name for instance in instances])
+    check_distinct_names("problem", [instance.name for instance in instances])
     return instances
 
 
-def _method_classes(methods: MethodLike | Iterable[MethodLike] | None) -> list[type[Method]]:
+def method_classes(methods: MethodLike | Iterable[MethodLike] | None) -> list[type[Method]]:
     """Return the methods in the order of their names. One that is given twice counts once."""
     if methods is None:
         methods = registry.methods(Path.cwd())
     if isinstance(methods, str) or not isinstance(methods, Iterable):
         methods = [methods]
     classes = list(dict.fromkeys(method_of(method) for method in methods))
-    _check_distinct_names("method", [method.name for method in classes])
+    check_distinct_names("method", [method.name for method in classes])
     return sorted(classes, key=lambda method: method.name)
 
 
-def _check_distinct_names(noun: str, names: list[str]) -> None:
+def check_distinct_names(noun: str, names: list[str]) -> None:
     """Refuse an empty list, and a repeated name, whose rows could not be told apart in a table."""
     if not names:
         raise InputError(f"the list of {noun}s is empty")
@@ -218,15 +219,16 @@ def _report_methods_that_never_ran(tables: Tables, were_named: bool) -> None:
         log.warning("%s", message)
 
 
-def _provenance(sweeps: Sweeps) -> dict[str, Any]:
+def recorded_provenance(
+    settings: dict[str, Any], instances: list[Instance], solvers: list[Any]
+) -> dict[str, Any]:
     """Return the record of a study: the config that would repeat it, and the user's files that it read."""
     from splitbench.storage.provenance import capture
 
-    config = sweeps.options.settings()
-    config["methods"] = [method.name for method in sweeps.methods]
+    config = settings.copy()
     config["instances"] = {}
     files = []
-    for instance in sweeps.instances:
+    for instance in instances:
         family = instance.family
         config["instances"][instance.name] = {
             "family": family.name,
@@ -236,6 +238,6 @@ def _provenance(sweeps: Sweeps) -> dict[str, Any]:
         data_file = getattr(family, "data", None)
         if isinstance(data_file, str):
             files.append(Path(data_file))
-    families = [type(instance.family) for instance in sweeps.instances]
-    files += users_files([*sweeps.methods, *families])
+    families = [type(instance.family) for instance in instances]
+    files += users_files([*solvers, *families])
     return capture(config, [file for file in files if file.is_file()])

@@ -33,6 +33,8 @@ def run_study(
     relaxations: Iterable[float] | None = None,
     parameters: Parameters | None = None,
     certify: bool | int | str = False,
+    accuracy: float = SweepOptions.accuracy,
+    accuracies: Iterable[float] = SweepOptions.accuracies,
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Study:
@@ -52,6 +54,8 @@ def run_study(
             "heavy_ball.momentum" for one. Every combination is swept.
         certify: how many runs of each method on each splitting get `certified` and `witness`, or "all". True
             is the number that a study takes. Each costs some 0.03 to 0.2 s, which is more than most runs do.
+        accuracy: the relative error at which steps are tuned, and to which iterations are counted.
+        accuracies: the errors at which the default and the tuned run of each method are also reported.
         time_limit: the seconds for one method on one problem; by default there is no limit. With one, the
             methods run in a forked process, which Windows lacks, and which JAX does not survive once in use.
         progress: a function that is called with the work done and the work in all.
@@ -63,7 +67,9 @@ def run_study(
         >>> int(best.published_iterations), int(best.fastest_iterations)
         (824, 23)
     """
-    options = checked_options(steps, max_iterations, tolerance, relaxations, parameters, certify)
+    options = checked_options(
+        steps, max_iterations, tolerance, relaxations, parameters, certify, accuracy, accuracies
+    )
     sweeps = Sweeps(problems, methods, options)
 
     def show_progress() -> None:
@@ -84,6 +90,7 @@ def sweep(
     relaxations: Iterable[float] | None = None,
     parameters: Parameters | None = None,
     certify: bool | int | str = False,
+    accuracy: float = SweepOptions.accuracy,
     time_limit: float | None = None,
 ) -> pd.DataFrame:
     """Return the table `runs` of `run_study`: a row for each method and step, with its rates and verdict.
@@ -102,6 +109,7 @@ def sweep(
             "heavy_ball.momentum" for one. Every combination is swept.
         certify: how many runs of each method on each splitting get `certified` and `witness`, or "all". True
             is the number that a study takes. Each costs some 0.03 to 0.2 s, which is more than most runs do.
+        accuracy: the relative error at which steps are tuned, and to which iterations are counted.
         time_limit: the seconds for one method on one problem; by default there is no limit. With one, the
             methods run in a forked process, which Windows lacks, and which JAX does not survive once in use.
 
@@ -113,7 +121,9 @@ def sweep(
     """
     from splitbench.storage.frames import frame_of
 
-    options = checked_options(steps, max_iterations, tolerance, relaxations, parameters, certify)
+    options = checked_options(
+        steps, max_iterations, tolerance, relaxations, parameters, certify, accuracy, [accuracy]
+    )
     sweeps = Sweeps(problems, methods, replace(options, only_runs=True))
     sweeps.run(time_limit)
     rows = sweeps.tables.rows

@@ -165,9 +165,40 @@ def _sweep_arguments(parser: Parser) -> None:
         metavar="N",
         help=f"runs of each method to certify, or all; default: {CERTIFIED}",
     )
-    parser.add_argument("--tolerance", type=number, metavar="E", help="relative; default: 1e-12")
+    parser.add_argument(
+        "--accuracy", type=number, metavar="E", help="at which to tune and rank; default: 1e-6"
+    )
+    parser.add_argument("--tolerance", type=number, metavar="E", help="at which a run stops; default: 1e-12")
     parser.add_argument(
         "--time-limit", type=number, metavar="SECONDS", help=f"for each method, or inf; default: {TIME_LIMIT}"
+    )
+    parser.add_argument("--out", type=path, required=True, metavar="DIR", help="gets tables/ and figures/")
+
+
+def _compare_arguments(parser: Parser) -> None:
+    _add_problem(parser)
+    _add_iteration_limit(parser)
+    parser.add_argument(
+        "--methods",
+        type=names,
+        action="extend",
+        metavar="M,M",
+        help="or none; default: the dependable ones, and yours",
+    )
+    parser.add_argument(
+        "--baselines",
+        type=names,
+        action="extend",
+        metavar="B,B",
+        help="or none; default: all that take the family",
+    )
+    parser.add_argument(
+        "--accuracies", type=numbers, action="extend", metavar="E,E", help="default: 1e-3,1e-6,1e-9"
+    )
+    parser.add_argument("--accuracy", type=number, metavar="E", help="at which to tune; default: 1e-6")
+    parser.add_argument("--no-tuning", action="store_true", help="time the methods only at their defaults")
+    parser.add_argument(
+        "--time-limit", type=number, metavar="SECONDS", help="for each answer, or inf; default: 10"
     )
     parser.add_argument("--out", type=path, required=True, metavar="DIR", help="gets tables/ and figures/")
 
@@ -205,7 +236,7 @@ def _recheck_arguments(parser: Parser) -> None:
 
 
 def _list_arguments(parser: Parser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME", help="a method or a family")
+    parser.add_argument("name", nargs="?", metavar="NAME", help="a method, a baseline or a family")
 
 
 def _init_arguments(parser: Parser) -> None:
@@ -262,6 +293,15 @@ COMMANDS = {
             "smooth_tv --set mu=0.002 --methods prs,drs --steps 0.01,0.07,0.5 --out tv",
         ],
     ),
+    "compare": Command(
+        module="compare",
+        add_arguments=_compare_arguments,
+        summary="time methods and outside solvers on one problem, at several accuracies",
+        examples=[
+            "lasso --data prices.csv --out prices",
+            "qp --set n=200 --methods drs,admm --baselines osqp,clarabel --accuracies 1e-4,1e-8 --out qp",
+        ],
+    ),
     "check": Command(
         module="check",
         add_arguments=_add_problem,
@@ -287,7 +327,7 @@ COMMANDS = {
     "list": Command(
         module="listing",
         add_arguments=_list_arguments,
-        summary="list the methods and families, or describe one",
+        summary="list the methods, baselines and families, or describe one",
         examples=["", "lasso", "drs"],
     ),
     "init": Command(

@@ -1,4 +1,4 @@
-"""`splitbench list`, which lists the methods and families, or describes one from its docstring."""
+"""`splitbench list`, which lists the methods, baselines and families, or describes one from its docstring."""
 
 import inspect
 import json
@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 from splitbench import registry
 from splitbench.cli import terminal
 from splitbench.errors import InputError, unknown
+from splitbench.model.baseline import Baseline
 from splitbench.model.family import Family
 from splitbench.model.method import Method
 from splitbench.model.parameters import swept_values
@@ -20,28 +21,36 @@ from splitbench.registry import Registry
 def run(arguments: Namespace, out: TextIO) -> int:
     methods = registry.methods(Path.cwd())
     families = registry.families(Path.cwd())
+    baselines = registry.baselines(Path.cwd())
     if arguments.name is None:
-        _list_all(methods, families, out)
+        _list_all(methods, baselines, families, out)
+    elif _has(baselines, arguments.name):
+        print(_describe_baseline(baselines[arguments.name]), file=out)
     else:
         print(_describe(arguments.name, methods, families), file=out)
     return 0
 
 
-def _list_all(methods: Registry[Method], families: Registry[Family], out: TextIO) -> None:
-    """Print both tables. A broken file is reported afterwards, so that it does not hide the others."""
+def _list_all(
+    methods: Registry[Method], baselines: Registry[Baseline], families: Registry[Family], out: TextIO
+) -> None:
+    """Print the tables. A broken file is reported afterwards, so that it does not hide the others."""
     loaded_methods, method_errors = _load_all(methods)
+    loaded_baselines, baseline_errors = _load_all(baselines)
     loaded_families, family_errors = _load_all(families)
     method_rows = [
         [method.name, " ".join(method.needs) or "-", _summary(method)] for method in loaded_methods
     ]
+    baseline_rows = [[kind.name, " ".join(kind.families), _summary(kind)] for kind in loaded_baselines]
     family_rows = [[family.name, _summary(family)] for family in loaded_families]
     parts = [
         terminal.table(method_rows, ["method", "needs", "what it is"]),
+        terminal.table(baseline_rows, ["baseline", "solves", "what it is"]),
         terminal.table(family_rows, ["family", "what it is"]),
-        "'splitbench list NAME' describes a method, or a family and its parameters.",
+        "'splitbench list NAME' describes a method, a baseline, or a family and its parameters.",
     ]
     print("\n\n".join(parts), file=out)
-    errors = method_errors + family_errors
+    errors = method_errors + baseline_errors + family_errors
     if errors:
         raise InputError("; ".join(errors))
 
@@ -85,6 +94,17 @@ def _describe(name: str, methods: Registry[Method], families: Registry[Family]) 
         raise unknown("method or family", name, [*methods, *families])
     text = f"{cls.name}: {_docstring(cls)}"
     return f"{text}\n\n{details}" if details else text
+
+
+def _describe_baseline(baseline: type[Baseline]) -> str:
+    properties = {
+        "solves": ", ".join(baseline.families),
+        "also with": ", ".join(baseline.handles),
+        "requires": ", ".join(baseline.requires),
+        "not installed": ", ".join(baseline.missing()),
+    }
+    table = terminal.table([(name, value) for name, value in properties.items() if value])
+    return f"{baseline.name}: {_docstring(baseline)}\n\n{table}"
 
 
 def _has(files: Registry[Any], name: str) -> bool:

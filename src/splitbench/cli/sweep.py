@@ -49,7 +49,7 @@ def run(arguments: Namespace, out: TextIO) -> int:
 
     print(_summary(study.runs), file=out)
     print(f"\nTables are in {folder / 'tables'}, and figures in {folder / 'figures'}.", file=out)
-    print(f"\n{recommendation(study, searched=options.searches)}", file=out, flush=True)
+    print(f"\n{recommendation(study, options)}", file=out, flush=True)
 
     faults = study.faults()
     for fault in faults[:SHOWN_FAULTS]:
@@ -70,6 +70,7 @@ def _options(arguments: Namespace) -> SweepOptions:
         "relaxations": arguments.relaxations,
         "parameters": by_name(arguments.param),
         "certify": arguments.certify,
+        "accuracy": arguments.accuracy,
     }
     given = {key: value for key, value in flags.items() if value is not None}
     return checked_options(**(SweepOptions().settings() | given))

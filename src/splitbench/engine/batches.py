@@ -55,6 +55,9 @@ class Batch(Protocol):
     def run(self, log: Array, k: int, end: int) -> int:
         """Iterate, filling log[run, k:end], but return early if the rule stops a run. Return the next k."""
 
+    def state(self, row: int) -> State:
+        """Return the state from which the last iteration began."""
+
     def last_step(self, row: int) -> tuple[State, State]:
         """Return the state from which the last iteration began, and the one that it gave."""
 
@@ -101,8 +104,11 @@ class PlainBatch:
                 return i + 1
         return end
 
+    def state(self, row: int) -> State:
+        return copy_state(self._previous)
+
     def last_step(self, row: int) -> tuple[State, State]:
-        return copy_state(self._previous), copy_state(self._state)
+        return self.state(row), copy_state(self._state)
 
     def estimate(self, run: Run, state: State) -> Array:
         return _estimate(self._iteration.method, state)
@@ -176,9 +182,12 @@ class CompiledBatch:
     def run(self, log: Array, k: int, end: int) -> int:
         return self._machine.run(log, k, end)
 
-    def last_step(self, row: int) -> tuple[State, State]:
+    def state(self, row: int) -> State:
         # The machine's two buffers have traded places, so the old state is now in `following`.
-        return self._read_state(self._machine.following, row), self._read_state(self._machine.state, row)
+        return self._read_state(self._machine.following, row)
+
+    def last_step(self, row: int) -> tuple[State, State]:
+        return self.state(row), self._read_state(self._machine.state, row)
 
     def estimate(self, run: Run, state: State) -> Array:
         return _estimate(run.method(), state)

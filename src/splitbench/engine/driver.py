@@ -11,6 +11,7 @@ Now and then a compiled step is compared with the method's own code. If they dif
 start again on the plain path, and so do all later runs.
 """
 
+import sys
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from time import thread_time
@@ -45,6 +46,13 @@ FIRST_PAUSE = 1 / 32
 FIRST_COMPARISON = 7
 COMPARISON_GROWTH = 3
 
+# On request, a run keeps its states at the last few of these iterations, which reach back to before its
+# middle. Each costs a return to Python, so they are dense only where short runs end. Large states are not
+# kept.
+_CHECKPOINTS = (3, 7, 12, 22, 38, 67, 116, *(202 * 3**power for power in range(15)))
+KEPT_CHECKPOINTS = 3
+LARGEST_CHECKPOINT = 20_000
+
 
 class Driver:
     """Runs of one method on one splitting. Iterating over the driver yields each run once it has ended.
@@ -54,7 +62,7 @@ class Driver:
 
     Args:
         runs: at least one.
-        watch: the values to log, as `Iteration` lists them.
+        watch: the values to log, as `Iteration` lists them. With "checkpoints", runs also keep a few states.
         observer: receives each run's log, piece by piece.
         compiled: False runs the method's Python code.
 
@@ -112,6 +120,7 @@ class Driver:
         for run in runs:
             run.final = ()
             run.last_rest = ()
+            run.checkpoints.clear()
         self.waiting.extendleft(reversed(runs))
 
     def _run_to_end(self, runs: Sequence[Run], log: Array) -> bool:
@@ -122,9 +131,11 @@ class Driver:
         first = 0  # log[:, k] is iteration first + k
         k = 0
         seconds = 0.0
+        checkpoints = self._checkpoints(runs[0])
+        checkpoint = next(checkpoints)
         while len(batch.owner):
             live = batch.owner
-            due = min(supervisor.next_due(), self._comparisons.due)
+            due = min(supervisor.next_due(), self._comparisons.due, checkpoint)
             end = min(length, due + 1 - first)
             began = thread_time()
             k = batch.run(log, k, end)
@@ -135,6 +146,9 @@ class Driver:
             ended = supervisor.review(now, verdicts)
             if not self._comparisons.agree(batch, runs, now, verdicts, is_last=bool(ended.all())):
                 return False
+            if now == checkpoint:
+                _keep_checkpoints(batch, runs, now)
+                checkpoint = next(checkpoints)
             is_full = k == length
             to_report = live if is_full else live[ended]
             for index in to_report:
@@ -146,6 +160,14 @@ class Driver:
                 k = 0
         _share_out_time(runs, seconds)
         return True
+
+    def _checkpoints(self, run: Run) -> Iterator[int]:
+        """Yield the iterations whose states are to be kept. The last one is never reached."""
+        size = sum(np.size(entry) for entry in run.start)
+        is_stationary = all(np.ndim(entry) for entry in run.start)
+        if "checkpoints" in self._watch and is_stationary and size <= LARGEST_CHECKPOINT:
+            yield from _CHECKPOINTS
+        yield sys.maxsize
 
     def _observe(self, run: Run, first: int, piece: Array) -> None:
         if self.observer:
@@ -293,6 +315,14 @@ def _new_log(batch: Batch, run: Run) -> Array:
     length = WORK_PER_LOG // (batch.capacity * run.splitting.start.size)
     length = min(max(length, MIN_LOG_LENGTH), MAX_LOG_LENGTH)
     return np.empty((batch.capacity, length, len(batch.columns)))
+
+
+def _keep_checkpoints(batch: Batch, runs: Sequence[Run], now: int) -> None:
+    for row, index in enumerate(batch.owner):
+        kept = runs[index].checkpoints
+        kept[now] = batch.state(row)
+        if len(kept) > KEPT_CHECKPOINTS:
+            del kept[min(kept)]
 
 
 def _share_out_time(runs: Sequence[Run], seconds: float) -> None:

@@ -23,7 +23,7 @@ from splitbench.arrays import Array, norm
 from splitbench.engine.state import as_state, copy_state, zero_state
 from splitbench.model.method import Method, State
 from splitbench.model.splitting import Splitting
-from splitbench.tolerances import ITERATION_ROUNDING, ORACLE_ROUNDING
+from splitbench.tolerances import DEFAULT_ACCURACY, ITERATION_ROUNDING, ORACLE_ROUNDING
 
 # A forward-backward step moves an inexact solution by about step · certificate. This margin is for methods
 # that move it further, as each reflection may double the move.
@@ -55,6 +55,7 @@ class Run:
     gamma: float | None = None
     limit: int = 1000  # the most iterations
     tolerance: float = 0.0  # the factor by which the measured quantity must shrink; 0 never stops a run
+    accuracy: float = DEFAULT_ACCURACY  # the relative error to which its iterations are counted
 
     status: str = field(init=False, default="max_iterations")  # or "converged", or "diverged"
     iterations: int = field(init=False, default=0)
@@ -64,6 +65,7 @@ class Run:
     why_unconverged: str = field(init=False, default="")  # set if it ended at rest without having converged
     has_hidden_state: bool = field(init=False, default=False)  # its steps depended on more than its state
     seconds: float = field(init=False, default=0.0)
+    checkpoints: dict[int, State] = field(init=False, default_factory=dict)  # a few states, by iteration
 
     def method(self) -> Method:
         """Return a new instance of the method. None is reused, since a user's may keep state of its own."""

@@ -8,6 +8,7 @@ that the constants or an oracle are wrong, and the run's verdict becomes "violat
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from splitbench.experiment.featured import order_of_speed
 from splitbench.experiment.tables import Row
 from splitbench.measurement.agreement import agree
 from splitbench.measurement.reasons import Reason, Remark, add_remarks
@@ -91,8 +92,8 @@ def _choose(runs: Sequence[_Candidate], most: int) -> list[int]:
     chosen = order[: most - 1]
     counts = {}
     for index, (_, row) in enumerate(runs):
-        if row["in_range"] and row["iterations_to_target"]:
-            counts[index] = row["iterations_to_target"]
+        if row["in_range"] and row["iterations_to_target"] is not None:
+            counts[index] = order_of_speed(row)
     fastest = min(counts, key=counts.__getitem__, default=None)
     if fastest is not None and fastest not in chosen:
         chosen.append(fastest)

@@ -1,6 +1,7 @@
 """Store the details of two runs of a method: the featured one, at its default step, and the fastest.
 
-Both get their trace and a timing of their own. The featured run also gets pictures of its estimate.
+Both get their trace, their iterations to each accuracy, and a timing of their own. The featured run also gets
+pictures of its estimate.
 """
 
 import math
@@ -30,14 +31,18 @@ class KeptRun(NamedTuple):
     timing: Row
 
 
+def order_of_speed(row: Row) -> tuple[int, bool, float]:
+    """Return the key by which `ranking` picks a tuned run.
+
+    Ties go to the featured run, then the smaller step.
+    """
+    return row["iterations_to_target"], not row["featured"], row["step"]
+
+
 def faster(first: KeptRun | None, second: KeptRun | None) -> KeptRun | None:
-    """Return the run that reaches the target sooner. Ties go to the featured run, then the smaller step."""
-
-    def rank(kept: KeptRun) -> tuple[int, bool, float]:
-        return kept.row["iterations_to_target"], not kept.row["featured"], kept.row["step"]
-
+    """Return the run that reaches the target sooner."""
     arrived = [kept for kept in (first, second) if kept and kept.row["iterations_to_target"] is not None]
-    return min(arrived, key=rank, default=None)
+    return min(arrived, key=lambda kept: order_of_speed(kept.row), default=None)
 
 
 def store_details(
@@ -55,12 +60,23 @@ def store_details(
             for k, estimate in _snapshots(instance, run, compiled):
                 tables.estimates[instance.name, run.splitting.name, run.kind.name, k] = estimate
 
-        # The fastest run may be the featured one, which is timed already.
+        # The fastest run may be the featured one, which is done already.
         if kept.timing["seconds_per_iteration"] is None:
+            for cells in _accuracy_rows(kept.record):
+                tables.add("accuracies", kept.row | cells)
             if one_off_seconds is None:
                 one_off_seconds = first_seconds(instance, run)
             kept.timing["seconds_per_iteration"] = seconds_per_iteration(run, compiled)
             kept.timing["first_seconds"] = one_off_seconds
+
+
+def _accuracy_rows(record: Record) -> Iterator[Row]:
+    for accuracy in sorted(record.approaches, reverse=True):
+        counts = {
+            "iterations_to_target": record.approaches[accuracy].reached,
+            "calls_to_target": record.calls_to[accuracy],
+        }
+        yield {"accuracy": accuracy} | counts
 
 
 def _trace_rows(record: Record) -> Iterator[Row]:

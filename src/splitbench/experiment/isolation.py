@@ -30,6 +30,17 @@ TRIES = 3
 
 WATCH_SECONDS = 0.05  # The parent looks at the files this often.
 
+# The number of threads would change the order of a sum, and with it the last bits of the tables.
+ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "BLIS_NUM_THREADS": "1",
+    "NUMBA_NUM_THREADS": "1",
+    "RAYON_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
+
 _PR_SET_PDEATHSIG = 1  # from Linux's prctl.h
 
 
@@ -91,6 +102,12 @@ def run_tasks(
 def start_clock(file: Path) -> None:
     """Start the time limit of the task that writes this file. What the task did before does not count."""
     _clock_file(file).touch()
+
+
+def die_with_parent() -> None:
+    """Have the system kill this process when its parent ends, so that an endless loop is not left behind."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def describe_exit(exit_code: int) -> str:
@@ -168,8 +185,7 @@ def _run_child(watcher: _Watcher, run: Callable[[int], None]) -> tuple[int, int 
 def _work(tasks: list[int], run: Callable[[int], None], parent: int) -> None:
     """Do the tasks in order. This is all that the child does."""
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the parent too, which then ends us.
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # An endless loop dies with the parent.
+    die_with_parent()
     for task in tasks:
         if os.getppid() != parent:
             return  # The parent was killed, so nobody waits for the rest.

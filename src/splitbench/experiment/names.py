@@ -9,6 +9,7 @@ from pathlib import Path
 
 from splitbench.errors import InputError
 from splitbench.experiment.tables import Row
+from splitbench.model.baseline import Baseline
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
 from splitbench.registry import BUNDLE
@@ -27,7 +28,12 @@ def method_names(kind: type[Method]) -> Iterator[Row]:
         yield _row("parameter", f"{kind.name}.{name}", printed)
 
 
-def problem_names(instance: Instance) -> list[Row]:
+def baseline_names(kind: type[Baseline]) -> Iterator[Row]:
+    """Yield the printed name of a baseline."""
+    yield _row("baseline", kind.name, kind.printed_name or kind.name)
+
+
+def problem_names(instance: Instance, with_splittings: bool = True) -> list[Row]:
     """Return the printed names that the instance's family gives to itself, its keys and its splittings."""
     family = type(instance.family)
     rows = []
@@ -36,7 +42,7 @@ def problem_names(instance: Instance) -> list[Row]:
     for key, field in family.model_fields.items():
         if field.title:
             rows.append(_row("key", f"{family.name}.{key}", field.title))
-    for splitting in instance.splittings:
+    for splitting in instance.splittings if with_splittings else ():
         if splitting.printed_name:
             rows.append(_row("splitting", splitting.name, splitting.printed_name))
     return [row | {"instance": instance.name} for row in rows]

@@ -2,19 +2,20 @@
 
 Each method has two entries on an instance: its run at the default step, and its fastest run in range. A cost
 is divided by the least that any method needed on that instance, as in a performance profile. The method with
-the lowest median of these ratios wins.
+the lowest median of these ratios wins. A run that is measured only by its residual is not ranked.
 """
 
 import numpy as np
 import pandas as pd
 
 from splitbench.experiment.tables import SWEEP
+from splitbench.measurement.target import DISTANCE, GAP
 
 # These are the values of the column `steps`.
 DEFAULT = "default"
 TUNED = "tuned"
 
-COSTS = ("iterations", "calls", "seconds")  # Each is counted up to the target.
+COSTS = ("iterations", "calls", "seconds")  # Each is counted up to the target. The seconds are estimates.
 RATES = ("bound", "tight", "certified", "local", "measured")
 
 # These columns identify a run.
@@ -27,7 +28,7 @@ def ranking(runs: pd.DataFrame, timings: pd.DataFrame) -> pd.DataFrame:
     A method takes the splitting on which it needs the fewest iterations. The featured run wins a tie, and
     then the smaller step, so that the entry is the run whose trace is stored.
     """
-    runs = runs[runs["in_range"] & ~_has_trivial_splitting(runs)]
+    runs = runs[runs["in_range"] & ~_has_trivial_splitting(runs) & _has_common_target(runs)]
     fastest_first = runs.sort_values(
         ["iterations_to_target", "featured", "step"], ascending=[True, False, True]
     )
@@ -42,7 +43,16 @@ def ranking(runs: pd.DataFrame, timings: pd.DataFrame) -> pd.DataFrame:
     seconds = entries["first_seconds"].fillna(0) + iterations.clip(lower=1) * entries["seconds_per_iteration"]
     entries = entries.assign(iterations=iterations, calls=entries["calls_to_target"], seconds=seconds)
     keys = ["instance", "method", "steps", "splitting", "step", "relaxation", "parameters"]
-    return entries[[*keys, *COSTS, *RATES]]
+    return entries[[*keys, *COSTS, *RATES, "accuracy", "target"]]
+
+
+def at_accuracy(entries: pd.DataFrame, accuracies: pd.DataFrame, accuracy: float) -> pd.DataFrame:
+    """Return rows of `ranking` with their iterations and calls to another accuracy. Their steps stay."""
+    counts = accuracies[accuracies["accuracy"] == accuracy].drop_duplicates(RUN)
+    entries = entries.drop(columns="accuracy").merge(counts, on=RUN)
+    return entries.assign(
+        iterations=entries["iterations_to_target"], calls=entries["calls_to_target"], seconds=np.nan
+    )
 
 
 def ratios(rows: pd.DataFrame, cost: str) -> pd.Series:
@@ -72,6 +82,15 @@ def standings(rows: pd.DataFrame, cost: str) -> pd.DataFrame:
 
 def _first_of_each_method(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.drop_duplicates(["instance", "method"]).sort_index()
+
+
+def _has_common_target(runs: pd.DataFrame) -> pd.Series:
+    """Return the runs that are measured by the distance, or by the gap on an instance that has none such.
+
+    Results before format 5 do not say what their target was, and all their runs count.
+    """
+    has_distances = (runs["target"] == DISTANCE).groupby(runs["instance"]).transform("any")
+    return runs["target"].isin([DISTANCE, ""]) | ((runs["target"] == GAP) & ~has_distances)
 
 
 def _has_trivial_splitting(runs: pd.DataFrame) -> pd.Series:

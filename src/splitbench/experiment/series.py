@@ -29,6 +29,7 @@ from splitbench.measurement.jacobian import Derivative, derivative
 from splitbench.measurement.local import local_rates
 from splitbench.measurement.optimum import Optimum
 from splitbench.measurement.record import Record
+from splitbench.measurement.target import columns_to_watch
 from splitbench.measurement.verdict import judge
 from splitbench.model.claims import in_range
 from splitbench.model.family import Instance
@@ -39,7 +40,7 @@ from splitbench.registry import describe_error
 from splitbench.tuning.grid import StepGrid
 from splitbench.tuning.options import SweepOptions
 from splitbench.tuning.search import Scores
-from splitbench.tuning.trials import Trials
+from splitbench.tuning.trials import Trials, step_scale
 
 log = logging.getLogger("splitbench")
 
@@ -51,7 +52,9 @@ OUT_OF_RANGE_LEAST = 1000
 # A method that reaches only a neighbourhood of the solution never stops, so it gets this limit.
 NONCONVERGENT_ITERATIONS = 2000
 
-_ALWAYS_WATCHED = frozenset({"error", "residual", "distance", "calls", "active_set", "scalars"})
+_ALWAYS_WATCHED = frozenset(
+    {"error", "residual", "distance", "calls", "active_set", "scalars", "checkpoints"}
+)
 
 
 class Setting(NamedTuple):
@@ -163,7 +166,7 @@ class Series:
 
     def _search(self) -> dict[float | None, int]:
         """Widen each grid to the dips that trials find, and run the new steps. Return the trials of each."""
-        template = Run(self.kind, self.splitting, math.nan, None, self.limit, self.options.tolerance)
+        template = self._run_at(Setting(math.nan, None), self.limit)
         driver = self._compiled.driver if self._compiled else None
         trials = Trials(template, self.options.compiled, driver)
         new_settings: list[Setting] = []
@@ -172,7 +175,7 @@ class Series:
             before = trials.count
             dips = trials.search(dict(self.scores[gamma]), gamma)
             trial_counts[gamma] = trials.count - before
-            new_settings += [Setting(step, gamma) for step in grid.widen(dips)]
+            new_settings += [Setting(step, gamma) for step in grid.widen(dips, step_scale(grid.method))]
 
         self._is_searching = True
         self.paths_differed |= bool(driver and driver.has_fallen_back)
@@ -236,7 +239,7 @@ class Series:
 
         def observe(run: Run, first: int, piece: Mapping[str, Array]) -> None:
             if first == 0:
-                records[id(run)] = Record(run, self.optimum)
+                records[id(run)] = Record(run, self.optimum, self.options.accuracies)
             records[id(run)].add(first, piece)
 
         runs = (self._new_run(setting, shorten) for setting in settings)
@@ -262,15 +265,18 @@ class Series:
         limit = self.limit
         if shorten and not in_range(self.kind(self.splitting, *setting)):
             limit = max(limit // OUT_OF_RANGE_DIVISOR, min(limit, OUT_OF_RANGE_LEAST))
-        return Run(self.kind, self.splitting, *setting, limit, self.options.tolerance)
+        return self._run_at(setting, limit)
+
+    def _run_at(self, setting: Setting, limit: int) -> Run:
+        return Run(self.kind, self.splitting, *setting, limit, self.options.tolerance, self.options.accuracy)
 
     def _columns_to_watch(self, settings: Sequence[Setting]) -> frozenset[str]:
-        """Add the objective only where a guarantee bounds it, since it costs as much as a step."""
+        """Add the objective only where a guarantee or the target needs it, as it costs a whole step."""
         for setting in settings:
             method = self.kind(self.splitting, *setting)
             if in_range(method) and any(guarantee.quantity == "gap" for guarantee in method.guarantees()):
                 return _ALWAYS_WATCHED | {"objective"}
-        return _ALWAYS_WATCHED
+        return _ALWAYS_WATCHED | columns_to_watch(self._run_at(settings[0], self.limit))
 
     def _tabulate(self, record: Record, judged: Row, driver: Driver) -> KeptRun:
         """Add the run's rows to every table, and keep it if it is the featured one or the fastest so far."""

@@ -40,7 +40,9 @@ def rule_rows(grid: StepGrid, rows: Sequence[Row], trials: Trials, compiled: boo
     method = grid.method
     counts = {row["step"]: row["iterations_to_target"] for row in rows if row["in_range"]}
     reached = [count for count in counts.values() if count is not None]
-    default_run = Run(type(method), method.splitting, default_step(method), method.gamma)
+    default_run = Run(
+        type(method), method.splitting, default_step(method), method.gamma, accuracy=trials.template.accuracy
+    )
     if not reached or not Pilot(default_run).is_stationary:
         return
     fewest = max(min(reached), 1)

@@ -49,28 +49,45 @@ def sweep_method(instance: Instance, kind: type[Method], options: SweepOptions) 
     return tables
 
 
-def describe(instance: Instance) -> Row:
-    """Return the row of the table `instances`: the cells that every family has, and then its parameters."""
-    require_sound(instance, reference=True)
-    reference = instance.reference
-    splitting = instance.splittings[0]
-    rho = splitting.constants.rho
-    x = reference.x if reference else splitting.recover(splitting.start)
-    row = {
+def describe(instance: Instance, with_reference: bool = True) -> Row:
+    """Return the row of the table `instances`: the cells that every family has, and then its parameters.
+
+    An instance that only baselines solve, and that its family can judge, needs no reference and no splitting.
+    """
+    row: Row = dict.fromkeys(
+        ("instance", "family", "n", "objective", "certificate", "distance_bound", "unique", "seed", "start")
+    )
+    row |= {
         "instance": instance.name,
         "family": instance.family.name,
-        "n": x.size,
-        "objective": reference.objective if reference else None,
-        "certificate": reference.certificate if reference else None,
-        "distance_bound": reference.certificate / rho if reference and rho else None,
-        "unique": reference.unique if reference else None,
         "seed": instance.seed,
-        "start": "given" if splitting.start.any() else "zero",
         "source": instance.data.get("source"),
     }
+    judge = None if with_reference else instance.family.judge(instance.data)
+    row |= {"n": judge.size} if judge else _cells_of_solution(instance)
     for key, value in instance.family.model_dump().items():
         row.setdefault(key, value)
     return row
+
+
+def _cells_of_solution(instance: Instance) -> Row:
+    require_sound(instance, reference=True)
+    reference = instance.reference
+    splitting = instance.splittings[0]
+    cells = {
+        "n": splitting.recover(splitting.start).size,
+        "start": "given" if splitting.start.any() else "zero",
+    }
+    if reference is None:
+        return cells
+    rho = splitting.constants.rho
+    return cells | {
+        "n": reference.x.size,
+        "objective": reference.objective,
+        "certificate": reference.certificate,
+        "distance_bound": reference.certificate / rho if rho else None,
+        "unique": reference.unique,
+    }
 
 
 def pictures(instance: Instance) -> dict[tuple[str, str, str, int], Array]:

@@ -26,7 +26,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
         "bound", "tight", "local", "measured", "measured_error", "worst_step", "verdict", "note",
         "relaxation", "setting", "in_range", "featured", "measure", "identified",
         "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target",
-        "parameters", "certified", "witness", "searched", "reasons",
+        "parameters", "certified", "witness", "searched", "reasons", "accuracy", "target", "worst_step_until",
     ),
     "guarantees": (
         "instance", "splitting", "method", "step", "relaxation",
@@ -39,6 +39,12 @@ COLUMNS: dict[str, tuple[str, ...]] = {
         "parameters", "trials",
     ),
     "rules": (*SWEEP, "rule", "step", "iterations_to_target", "cost", "overhead", "note"),
+    "accuracies": (*SWEEP, "step", "accuracy", "iterations_to_target", "calls_to_target"),
+    "comparison": (
+        "instance", "family", "solver", "kind", "version", "tuned", "accuracy", "status", "error",
+        "iterations", "seconds", "seconds_low", "seconds_high", "tuning_seconds", "note",
+        "measure", "splitting", "step", "relaxation", "parameters", "tolerance", "repeats", "time_limit",
+    ),
     "traces": _TRACE_COLUMNS,
     "tuned_traces": _TRACE_COLUMNS,
     "timings": (

@@ -27,6 +27,8 @@ class Kind(NamedTuple):
 KINDS = {
     "comparison.headline.draw": Kind(OVERVIEW, ("headline",)),
     "convergence.error_curves.draw_by_iterations": Kind(OVERVIEW, ("curves_lasso", "curves_tv", "curves_qp")),
+    "comparison.timed.draw_profiles": Kind(OVERVIEW, ("time_profiles",)),
+    "comparison.timed.draw_errors": Kind(OVERVIEW, ("time_errors",)),
     "comparison.rankings.draw": Kind(OVERVIEW, ("ranking_iterations", "ranking_calls", "ranking_seconds")),
     "comparison.seeds.draw": Kind(OVERVIEW, ("seeds",)),
     "comparison.profiles.draw": Kind(OVERVIEW, ("profiles",)),

@@ -19,7 +19,8 @@ from splitbench.engine.run import Run
 from splitbench.linalg.eigen.dense import part_between
 from splitbench.measurement.agreement import AGREEMENT, speed_difference
 from splitbench.measurement.fit import Fit, fit_alike
-from splitbench.measurement.jacobian import DENSE_STATE, Jacobians, TracedDerivative
+from splitbench.measurement.jacobian import Jacobians, TracedDerivative
+from splitbench.measurement.modes import noise_from, slowest_mode
 from splitbench.measurement.reasons import Reason
 from splitbench.measurement.record import Record
 from splitbench.measurement.state_space import NEUTRAL, StateSpace
@@ -32,6 +33,10 @@ LEFT_BY_SLOWEST_MODES = 1 / 2
 
 # The slowest modes count as absent if they hold less than this share of the last error.
 ABSENT = 0.01
+
+# Up to this many entries, we separate the slowest modes from the others. Beyond it, the decomposition would
+# cost more than the whole sweep.
+SEPARABLE_STATE = 256
 
 # Fewer iterations than this are repeated in Python, since compiling them would take longer.
 WORTH_COMPILING = 100
@@ -52,7 +57,7 @@ def cause_of_disagreement(
         limit = np.concatenate([run.error_measure.target[0], *space.split(jacobian.points[0])[1:]])
         error = state - limit
 
-    window = _FittedWindow(record, fit, space, local_rate)
+    window = _FittedWindow(record, fit, space, local_rate, noise_from(record, state))
     at_limit = _LinearModel(jacobian)
     if window.is_explained_by(at_limit, error):
         return _cause_in_the_modes(at_limit, error, window)
@@ -73,9 +78,11 @@ def cause_of_disagreement(
 
 
 def _state_at(run: Run, iteration: int, *, traced: bool) -> Array:
-    """Return the flat state at an iteration. A run keeps no states, so it is made again."""
+    """Return the flat state at an iteration. A run keeps few states, so it may have to be made again."""
     if iteration == 0:
         return np.concatenate(run.start)
+    if iteration in run.checkpoints:
+        return np.concatenate(run.checkpoints[iteration])
     shortened = Run(run.kind, run.splitting, run.tau, run.gamma, iteration)
     (ended,) = Driver([shortened], compiled=traced and iteration > WORTH_COMPILING)
     return np.concatenate(ended.final)
@@ -90,7 +97,7 @@ class _LinearModel:
         self.matrix: Array | None = None
         # Entry i is the matrix and the shift of 2ⁱ iterations.
         self._doublings: list[tuple[Array, Array]] = []
-        if jacobian.size <= DENSE_STATE:
+        if jacobian.size <= SEPARABLE_STATE:
             self.matrix = jacobian.matrices()[0]
             self._doublings.append((self.matrix, np.zeros(jacobian.size) if shift is None else shift))
 
@@ -117,13 +124,16 @@ class _LinearModel:
 class _FittedWindow:
     """The iterations that were fitted, on which a model is measured as the run was."""
 
-    def __init__(self, record: Record, fit: Fit, space: StateSpace, local_rate: float) -> None:
+    def __init__(self, record: Record, fit: Fit, space: StateSpace, local_rate: float, noise: float) -> None:
         assert fit.rate is not None
         self.measured_rate = fit.rate
         self.local_rate = local_rate
         self.iterations = fit.last - fit.first
         self.length_of: Callable[[Array], float] = space.length
         self._fit = fit
+        self._noise = noise
+        self._sees = space.sees
+        self._measures_error = record.run.error_measure.quantity == "error"
         k = record.fitted_iterations.astype(int)
         self._k = k[(k >= fit.first) & (k <= fit.last)]
 
@@ -135,6 +145,13 @@ class _FittedWindow:
         return miss <= left_over * min(disagreement, AGREEMENT / LEFT_BY_MODEL)
 
     def _predicted_rate(self, model: _LinearModel, error: Array) -> float:
+        if self._fit.by_modes:
+            errors = [error]
+            for _ in range(self.iterations):
+                errors.append(model.advance(errors[-1], 1))
+            moves = np.diff(errors, axis=0) if self._measures_error else np.array(errors[:-1])
+            mode = slowest_mode(moves, self._noise, self._sees)
+            return mode.rate if mode else np.nan
         lengths = []
         for iterations in np.diff(self._k, prepend=self._fit.first).tolist():
             if iterations:

@@ -9,7 +9,7 @@ rest. There is no rate if the run ends in finitely many iterations, or if that l
 If the curve bends, we fit again on a better window: a shorter one while fast modes are dying out, a longer
 one if the error oscillates, and an earlier one if rounding causes the bend. If it is still uneven and slows
 steadily, we extrapolate its slope by Prony's method. The rate is the exponential of the slope, and the
-interval follows from how uneven the window is.
+interval follows from how uneven the window is. The run's moves may then give a better rate: see modes.py.
 
 The thresholds are empirical. docs/measurement.md says on which runs they were chosen and then tested, and
 scripts/agreement.py repeats that test.
@@ -68,6 +68,7 @@ class Fit:
     last: int = 0
     reason: Reason | None = None
     extrapolated: bool = False  # The rate is the slower of two modes, and not that of a line.
+    by_modes: bool = False  # The rate comes from the moves themselves, as modes.py describes.
 
 
 class _Window(NamedTuple):

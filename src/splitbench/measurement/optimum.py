@@ -36,6 +36,8 @@ class Optimum:
         slopes = sum(norm(subgradient) for subgradient in solution.subgradients)
         size = np.abs(values[np.isfinite(values)]).sum() + norm(x) * slopes
         curvature = sum(term.lipschitz for term in splitting.terms if isinstance(term, Quadratic))
-        reference_error = (solution.certificate or 0.0) * norm(x)
+        reference_error = solution.gap
+        if reference_error is None:
+            reference_error = (solution.certificate or 0.0) * norm(x)
         rounding = OBJECTIVE_ROUNDING * (size + (x @ x) * curvature) + reference_error
         return Optimum(values[0].sum(), rounding, OBJECTIVE_ROUNDING * curvature)

@@ -7,7 +7,7 @@ the allowances for rounding.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ Columns = Mapping[str, Array]
 class Record:
     """Everything that is kept of one run. Its size grows only with the logarithm of the iteration count."""
 
-    def __init__(self, run: Run, optimum: Optimum) -> None:
+    def __init__(self, run: Run, optimum: Optimum, accuracies: Sequence[float] = ()) -> None:
         self.run = run
         self.optimum = optimum
         method = run.method()
@@ -55,11 +55,13 @@ class Record:
             self.guarantees = list(method.guarantees())
         self.checks: dict[str, BoundCheck] = defaultdict(BoundCheck)
         self.worst_step: float | None = None  # the largest ratio of successive errors
+        self.worst_step_until: int | None = None  # the last iteration that lay far enough above the noise
         self.noise = run.error_measure.noise  # what rounding may add to the error in one iteration
         self.active_set_changed = 0  # the last iteration whose active set differed from the one before
         self.calls = dict.fromkeys(COUNTS, 0)  # the oracle calls made to reach the latest iterate
-        self.approach = Approach(run)
-        self.calls_to_target: int | None = None
+        self.approaches = {accuracy: Approach(run, accuracy) for accuracy in (run.accuracy, *accuracies)}
+        self.approach = self.approaches[run.accuracy]
+        self.calls_to: dict[float, int | None] = dict.fromkeys(self.approaches)  # by accuracy
         self.last: dict[str, float] = {}  # each column at the latest iteration
         self._first: dict[str, float] = {}  # and at iteration 0
         self._trace_pieces: dict[str, list[Array]] = defaultdict(list)
@@ -138,10 +140,11 @@ class Record:
         if quantity == "residual":
             noise = self._residual_noise(columns)[steps]
 
-        ratios = (now / before)[before > 2 * noise / RATIO_ALLOWANCE]
-        ratios = ratios[np.isfinite(ratios)]
-        if len(ratios):
-            self.worst_step = max(self.worst_step or 0.0, float(ratios.max()))
+        ratios = now / before
+        counted = np.flatnonzero((before > 2 * noise / RATIO_ALLOWANCE) & np.isfinite(ratios))
+        if len(counted):
+            self.worst_step = max(self.worst_step or 0.0, float(ratios[counted].max()))
+            self.worst_step_until = int(k[steps][counted[-1]])
 
         factor = self.least_factor
         if factor is not None:
@@ -223,12 +226,12 @@ class Record:
             self.active_set_changed = int(changes[-1])
 
     def _follow_approach(self, first: int, columns: Columns, calls: Array) -> None:
-        self.approach.add(first, columns)
-        reached = self.approach.reached
-        if reached is None:
-            self.calls_to_target = None
-        elif reached >= first:
-            self.calls_to_target = int(calls[reached - first])
+        for accuracy, approach in self.approaches.items():
+            approach.add(first, columns)
+            if approach.reached is None:
+                self.calls_to[accuracy] = None
+            elif approach.reached >= first:
+                self.calls_to[accuracy] = int(calls[approach.reached - first])
 
     def _keep_thinned(self, first: int, trace: Columns) -> None:
         """Keep a few iterations of the piece, and always the last one of the run."""

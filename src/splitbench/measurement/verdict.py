@@ -8,6 +8,7 @@ from splitbench.measurement.bound_check import BoundCheck
 from splitbench.measurement.fit import Fit
 from splitbench.measurement.jacobian import Derivative
 from splitbench.measurement.local import LocalRate, local_rates
+from splitbench.measurement.modes import refined
 from splitbench.measurement.reasons import Reason, Remark, note_cells
 from splitbench.measurement.record import Record
 from splitbench.model.claims import in_range
@@ -25,7 +26,7 @@ def judge(records: Sequence[Record], derivative: Derivative | None) -> list[dict
 
     A claim that the local rate refutes is also added to the record, as a failed check.
     """
-    fits = [_fit(record) for record in records]
+    fits = [_fit(record, is_stationary=derivative is not None) for record in records]
     rows = []
     for record, fit, local in zip(records, fits, local_rates(derivative, records, fits), strict=True):
         rows.append(_row(record, fit, local))
@@ -33,11 +34,13 @@ def judge(records: Sequence[Record], derivative: Derivative | None) -> list[dict
     return rows
 
 
-def _fit(record: Record) -> Fit:
+def _fit(record: Record, is_stationary: bool) -> Fit:
     if record.run.status == "diverged":
         return Fit(reason=Reason.DIVERGED)
     if not record.run.kind.converges:
         return Fit(reason=Reason.REACHES_NEIGHBOURHOOD)
+    if is_stationary and not record.run.has_hidden_state:
+        return refined(record.fit(), record)
     return record.fit()
 
 
@@ -64,9 +67,12 @@ def _row(record: Record, fit: Fit, local: LocalRate) -> dict[str, Any]:
         "measured": fit.rate,
         "measured_error": fit.error,
         "worst_step": record.worst_step,
+        "worst_step_until": record.worst_step_until,
         "verdict": "violated" if violations else _verdict_without_violation(record, fit, local),
+        "accuracy": run.accuracy,
+        "target": record.approach.quantity,
         "iterations_to_target": record.approach.reached,
-        "calls_to_target": record.calls_to_target,
+        "calls_to_target": record.calls_to[run.accuracy],
         **note_cells(remarks),
         **record.calls,
     }

@@ -4,10 +4,10 @@ A family generates the data of a problem, and says how to write that problem as 
 method. The data are plain arrays and numbers, so that a study can store them and build the terms again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -18,6 +18,13 @@ from splitbench.model.solution import Reference, Result
 from splitbench.model.splitting import Splitting
 
 Data = dict[str, Any]  # the values are arrays, sparse matrices, numbers and strings
+
+
+class Judge(NamedTuple):
+    """A family's own measure of an answer: the entries of x, and the error of x with its multipliers y."""
+
+    size: int
+    error: Callable[[Array, Array], float]
 
 
 class Family(BaseModel):
@@ -87,6 +94,34 @@ class Family(BaseModel):
     ) -> Result | None:
         """Solve to high accuracy in the family's own way, or return None if it has none for these choices."""
         return None
+
+    def solve_to(
+        self, data: Data, tolerance: float, warm_up: bool = False
+    ) -> tuple[Array, Array | None] | None:
+        """Return x and any multipliers from the family's own solver, or None if it has none with a tolerance.
+
+        A comparison times this in place of `solve`. With `warm_up`, a few iterations will do.
+        """
+        return None
+
+    def judge(self, data: Data) -> Judge | None:
+        """Return the measure by which a comparison scores answers, if that needs no reference.
+
+        The reference, if there is one, must then hold its multipliers under "y" in `extra`.
+        """
+        return None
+
+    def baseline_data(self, data: Data) -> Data:
+        """Return the problem as a `Baseline` gets it. By default that is the parameters and the data.
+
+        Under "variants", a family may name what sets this instance apart from its plain problem, such as
+        ("ridge",). Only a baseline that `handles` all of them is then run.
+        """
+        return dict(self) | data
+
+    def from_baseline(self, data: Data, x: Array) -> Array:
+        """Return the family's x, given the flat x that a baseline found for `baseline_data(data)`."""
+        return x
 
     @classmethod
     def configured(cls, parameters: Mapping[str, Any]) -> Self:

@@ -332,10 +332,12 @@ class Method:
         if end < math.inf:
             return float(end) if self.max_step_included else end / 2
         is_smooth = 0 < self.alpha < math.inf
-        if is_smooth and self.rho:
-            return math.sqrt(self.alpha / self.rho)  # the best step of Peaceman–Rachford splitting
         if is_smooth:
-            return 10 * self.alpha  # the same, as if the condition number were 100
+            # We take the best step of Peaceman–Rachford splitting. Where ρ says nothing about the pace, as
+            # beside a term h(Kx), we take it for a condition number of at most 100.
+            best = math.sqrt(self.alpha / self.rho) if self.rho else math.inf
+            is_composed = hasattr(self, "splitting") and self.splitting.outer_is_composed
+            return best if self.rho and not is_composed else min(best, 10 * self.alpha)
         if self.rho:
             return 1 / self.rho
         return self.splitting.scale

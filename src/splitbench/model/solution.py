@@ -22,7 +22,8 @@ class Reference:
         unique: whether the solution and its multipliers are the only ones. Otherwise runs are measured by
             their residual.
         extra: whatever else the splittings need. A splitting with no `lift` reads its `Solution` from the
-            keys "NAME.subgradients" and "NAME.multiplier".
+            keys "NAME.subgradients" and "NAME.multiplier". A "lower_bound" on the objective, as from a
+            duality gap, lets comparisons trust the objective further than the certificate alone would.
 
     Examples:
         >>> import numpy as np
@@ -39,6 +40,13 @@ class Reference:
     unique: bool = True
     extra: Mapping[str, Array] = field(default_factory=dict)
 
+    @property
+    def gap(self) -> float | None:
+        """How far `objective` may lie above the least value, if `extra` has a lower bound."""
+        if self.objective is None or "lower_bound" not in self.extra:
+            return None
+        return max(self.objective - float(self.extra["lower_bound"]), 0.0)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -52,6 +60,7 @@ class Solution:
             term's subgradient.
         certificate: the norm of the optimality residual; by default that of the reference.
         unique: whether no other solution and multipliers exist; by default as the reference says.
+        gap: how far the objective at x may lie above the least, if a duality gap is known.
 
     Examples:
         >>> import numpy as np
@@ -69,6 +78,7 @@ class Solution:
     multiplier: Any = None
     certificate: float | None = None
     unique: bool | None = None
+    gap: float | None = None
 
 
 @dataclass(frozen=True)

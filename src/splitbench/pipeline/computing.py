@@ -1,4 +1,4 @@
-"""The three jobs that compute: the data of a shard's instances, their references, and one method's sweeps.
+"""The jobs that compute: a shard's data, its references, one method's sweeps and one solver's times.
 
 Each job says what to compute for one instance, and `_ShardJob` does that for every instance of the shard.
 An instance that raises an exception, crashes or runs past the time limit gets a row in the table `failures`,
@@ -23,6 +23,8 @@ from splitbench import registry
 from splitbench.engine.batches import load_compiler
 from splitbench.errors import InputError
 from splitbench.experiment import isolation
+from splitbench.experiment.comparison.options import ComparisonOptions
+from splitbench.experiment.comparison.rows import Solver, compare_solver
 from splitbench.experiment.names import problem_names
 from splitbench.experiment.sweeping import describe, pictures, sweep_method
 from splitbench.experiment.tables import COLUMNS, Tables
@@ -58,10 +60,13 @@ def references(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins:
     """Solve each instance by another route than the methods under test, and describe it."""
 
     def solve(instance: Instance) -> Content:
-        if not instance.solved:
+        has_reference = recipe["runs_methods"] or instance.family.judge(instance.data) is None
+        if not has_reference:
+            instance.known["reference"] = None
+        elif not instance.solved:
             raise InputError(f"splittings() of {instance.family.name} returned none")
         data_file = getattr(instance.family, "data", None)
-        description = public_value(describe(instance))
+        description = public_value(describe(instance, has_reference))
         row = {column: _without_folders(value, data_file) for column, value in description.items()}
         content = {
             "reference": vars(instance.reference) if instance.reference else None,
@@ -69,7 +74,7 @@ def references(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins:
             "estimates": pictures(instance),
         }
         check_storable(content, "the result")
-        return content | {"names": cells.csv_rows(problem_names(instance), COLUMNS["names"])}
+        return content | {"names": cells.csv_rows(problem_names(instance, has_reference), COLUMNS["names"])}
 
     _ShardJob(solve, recipe, plugins, earlier=inputs, failure_prefix="no reference: ").write(*outputs)
 
@@ -89,6 +94,25 @@ def sweeps(
     for module in _IMPORTED_BY_SWEEPS:
         import_module(module)
     _ShardJob(sweep, recipe, plugins, earlier=inputs, time_limit=time_limit).write(*outputs)
+
+
+def comparisons(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins: list[Path]) -> None:
+    """Time one solver on each instance. `solve` is the solver that has no file."""
+
+    def compare(instance: Instance) -> Content:
+        solver: Solver = None
+        for file in plugins[1:]:
+            find = registry.baselines if registry.kind_of(file) == "baseline" else registry.methods
+            solver = find(file.parents[1])[file.stem]
+        tables = compare_solver(instance, solver, ComparisonOptions(**recipe["options"]))
+        if recipe["is_swept"]:
+            tables.rows["skipped"].clear()  # Its sweep has already said where it does not apply.
+        return _as_content(tables, getattr(instance.family, "data", None))
+
+    load_compiler()
+    for module in _IMPORTED_BY_SWEEPS:
+        import_module(module)
+    _ShardJob(compare, recipe, plugins, earlier=inputs).write(*outputs)
 
 
 class _Listed(NamedTuple):
@@ -204,6 +228,8 @@ def _as_content(tables: Tables, data_file: Any) -> Content:
     """Return each table as lines of CSV, so that gathering has only to join them, and the estimates."""
     for row in tables.rows["failures"]:
         row["error"] = _without_folders(row["error"], data_file)
+    for row in tables.rows["comparison"]:
+        row["note"] = _without_folders(row["note"], data_file)
     texts = {name: cells.csv_rows(rows, COLUMNS[name]) for name, rows in tables.rows.items() if rows}
     return texts | {"estimates": tables.estimates}
 

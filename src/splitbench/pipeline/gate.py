@@ -12,6 +12,7 @@ from pathlib import Path
 
 from splitbench.compat.workflow import advice_on_profile
 from splitbench.errors import InputError
+from splitbench.experiment.comparison.options import FAILED, NOT_INSTALLED
 from splitbench.pipeline import checksums
 from splitbench.pipeline.plan import Plan
 from splitbench.pipeline.shards import ShardFile
@@ -83,11 +84,25 @@ def _describe(study: Study, plan: Plan) -> list[str]:
     lines += faults[violated:][:MOST_LINES]
 
     counts = f"{len(study.runs):,} runs: {violated:,} violated, {failed:,} failed."
+    if not study.comparison.empty:
+        lines += _describe_comparison(study, plan)
     if faults:
         lines.append(f"{counts} All are listed in runs.csv and failures.csv, in {plan.result('tables')}.")
     else:
         lines.append(f"{counts} The report is {plan.result('report/index.html')}.")
     return lines
+
+
+def _describe_comparison(study: Study, plan: Plan) -> list[str]:
+    """Name the solvers that were missing or crashed, which does not fail the study, and count the rest."""
+    rows = study.comparison
+    lines = []
+    for status, phrase in ((NOT_INSTALLED, "not installed"), (FAILED, "failed on some instance")):
+        solvers = sorted(set(rows["solver"][rows["status"] == status]))
+        if solvers:
+            lines.append(f"warning: {phrase}: {', '.join(solvers)}")
+    counts = f"{rows['solver'].nunique():,} solvers were timed on {rows['instance'].nunique():,} instances"
+    return [*lines, f"{counts}: see {plan.result('tables/comparison.csv')}."]
 
 
 def _is_failed_or_unreadable(file: Path) -> bool:

@@ -23,15 +23,20 @@ from splitbench.storage import fingerprints
 from splitbench.storage.files import checksum, digest
 from splitbench.storage.manifest import is_snapshot
 from splitbench.storage.privacy import public_value
+from splitbench.storage.provenance import versions
 from splitbench.summary.entries import entries_with_figures, slug
 
 
 class Job(NamedTuple):
-    """A computing job, with the file that it writes. Only a sweep has a method."""
+    """A computing job, with the file that it writes.
+
+    Only a sweep has a method, and only a timing a solver.
+    """
 
     file: str
     shard: str
     method: str | None = None
+    solver: str | None = None
 
 
 class Plan:
@@ -45,6 +50,7 @@ class Plan:
     Attributes:
         settings: the config with every default written out, as the provenance records it.
         library: the fingerprint of the library, by stage.
+        solver_files: the file of each method and baseline that the study uses.
         shards: the instances of each shard.
         entries: the shards of each entry.
     """
@@ -64,7 +70,9 @@ class Plan:
 
         self.settings = public_value(self.config.resolved)
         self.library = {stage: fingerprints.library(stage) for stage in fingerprints.STAGES}
-        plugin_files = [*self.config.families.values(), *self.config.methods.values()]
+        baseline_files = {name: self.config.baseline_files[name] for name in self.config.baselines}
+        self.solver_files = self.config.methods | baseline_files
+        plugin_files = [*self.config.families.values(), *self.solver_files.values()]
         self._code_hashes = {file: fingerprints.plugin(file) for file in plugin_files}
         self.shards: dict[str, list[Spec]] = {}
         self.entries: dict[str, list[str]] = {}
@@ -79,33 +87,45 @@ class Plan:
         """Return the users' files that the shard's instances read."""
         return sorted({spec.data for spec in self.shards[shard] if spec.data})
 
-    def plugins(self, shard: str, method: str | None = None) -> list[Path]:
-        """Return the file of the shard's family, and then that of the method, if one is given."""
+    def plugins(self, shard: str, method: str | None = None, solver: str | None = None) -> list[Path]:
+        """Return the file of the shard's family, and then that of the method or the solver, if it has one."""
         family = self.shards[shard][0].family
         files = [self.config.families[family]]
-        if method:
-            files.append(self.config.methods[method])
+        name = method or solver
+        if name in self.solver_files:
+            files.append(self.solver_files[name])
         return files
 
     def time_limit(self, shard: str) -> float:
         """Return the seconds that one method may take on one of the shard's instances."""
         return self.shards[shard][0].time_limit
 
-    def recipe(self, shard: str, method: str | None = None) -> Recipe:
-        """Return all that the shard's instances depend on, or else one method's sweeps of them."""
+    def recipe(self, shard: str, method: str | None = None, solver: str | None = None) -> Recipe:
+        """Return all that the shard's instances depend on, or a method's sweeps, or a solver's times."""
         specs = self.shards[shard]
         recipe: Recipe = {
             "entry": specs[0].group,
             "shard": shard,
             "library": self.library["sweep"],
-            "code": {short_path(file): self._code_hashes[file] for file in self.plugins(shard, method)},
+            "code": {
+                short_path(file): self._code_hashes[file] for file in self.plugins(shard, method, solver)
+            },
         }
         if method:
             settings = specs[0].settings
             # Only its own parameters go in, so that a change to another method's does not run it again.
             parameters = given_for(self.config.kinds[method], settings["parameters"])
             recipe["options"] = settings | {"parameters": parameters or None}
+        elif solver:
+            recipe["options"] = specs[0].comparison
+            recipe["is_swept"] = solver in specs[0].methods
+            baseline = self.config.baselines.get(solver)
+            # A baseline runs again once its package is installed or upgraded.
+            recipe["packages"] = versions(baseline.requires) if baseline else {}
         else:
+            recipe["runs_methods"] = any(
+                name in self.config.methods for name in (*specs[0].methods, *specs[0].solvers)
+            )
             recipe["instances"] = [
                 (spec.name, dict(sorted(spec.parameters.items())), spec.seed) for spec in specs
             ]
@@ -116,16 +136,23 @@ class Plan:
         """Return the files of the computing jobs of one entry, or of all, in the order of the tables."""
         return [job.file for job in self._jobs(entry)]
 
+    def swept(self, entry: str) -> list[str]:
+        """Return the files from which an entry's own figures are drawn, which are all but its timings."""
+        return [job.file for job in self._jobs(entry) if not job.solver]
+
     def fingerprint(self) -> str:
         """Return a hash of all that the tables depend on."""
-        recipes = [digest(self.recipe(job.shard, job.method)) for job in self._jobs()]
+        recipes = [digest(self.recipe(job.shard, job.method, job.solver)) for job in self._jobs()]
         return digest([self.settings, recipes])
 
     def parts(self) -> list[str]:
-        """Return the parts in which the figures are drawn. A study of one instance has no theory part."""
-        families = {spec.group: spec.family for spec in self.config.instances}
+        """Return the parts in which the figures are drawn.
+
+        A study of one instance, or without sweeps, has no theory part.
+        """
+        families = {spec.group: spec.family for spec in self.config.instances if spec.methods}
         parts = ["overview"]
-        if len(self.config.instances) > 1:
+        if families and len(self.config.instances) > 1:
             parts.append("theory")
         return parts + [f"entry-{slug(entry)}" for entry in entries_with_figures(families)]
 
@@ -153,6 +180,8 @@ class Plan:
             jobs.append(Job(self.result(f"cache/references/{shard}.zip"), shard))
             for method in self.shards[shard][0].methods:
                 jobs.append(Job(self.result(f"cache/sweeps/{shard}/{method}.zip"), shard, method))
+            for solver in self.shards[shard][0].solvers:
+                jobs.append(Job(self.result(f"cache/comparisons/{shard}/{solver}.zip"), shard, solver=solver))
         return jobs
 
 

@@ -22,22 +22,12 @@ from pathlib import Path
 from typing import Any
 
 from splitbench.errors import InputError
-from splitbench.experiment.isolation import describe_exit
+from splitbench.experiment.isolation import ONE_THREAD, describe_exit
 from splitbench.pipeline import checksums
 from splitbench.storage import fingerprints
 
 IDLE_SECONDS = 30  # A worker ends after this long without a job.
 WATCH_SECONDS = 0.1  # During a job, a worker looks this often whether Snakemake still lives.
-
-# The number of threads would change the order of a sum, and with it the last bits of the tables.
-_ONE_THREAD = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "BLIS_NUM_THREADS": "1",
-    "NUMBA_NUM_THREADS": "1",
-    "VECLIB_MAXIMUM_THREADS": "1",
-}
 
 
 @dataclass
@@ -97,7 +87,7 @@ class Workers:
             descriptor = workers_end.fileno()
             # With -P, a file in the working folder cannot take the place of a module that we import.
             command = [sys.executable, "-P", "-m", __name__, str(descriptor), *self._script_arguments]
-            process = subprocess.Popen(command, pass_fds=[descriptor], env=os.environ | _ONE_THREAD)
+            process = subprocess.Popen(command, pass_fds=[descriptor], env=os.environ | ONE_THREAD)
         return _Worker(process, our_end)
 
 

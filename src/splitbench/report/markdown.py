@@ -1,8 +1,11 @@
-"""Write the findings of the published snapshot as the manual's page docs/findings.md."""
+"""Write the findings of a published snapshot as a page of the manual."""
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 
+from splitbench.storage.files import read_json
+from splitbench.storage.manifest import FIGURES
 from splitbench.storage.study import Study
 from splitbench.summary.findings import findings
 from splitbench.summary.findings.finding import Table
@@ -18,9 +21,9 @@ What the default study shows. Every number is computed from the tables in `resul
 _SPECIAL = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
-def document(study: Study) -> str:
+def document(study: Study, opening: str = _OPENING) -> str:
     """Return the whole page."""
-    blocks = [_OPENING]
+    blocks = [opening]
     for finding in findings(study):
         claim = escape(finding.claim)
         if not finding.is_paragraph:
@@ -30,6 +33,17 @@ def document(study: Study) -> str:
             if table.rows:
                 blocks += [f"*{escape(table.caption)}*", _table(table)]
     return "\n\n".join(blocks) + "\n"
+
+
+def pictures(snapshot: Path, address: str) -> str:
+    """Return a section with the main figures of a snapshot, which the page reaches under `address`."""
+    blocks = ["## Figures"]
+    for figure in read_json(snapshot / FIGURES)["figures"]:
+        blocks += [
+            f"![{escape(figure['title'])}]({address}/figures/{figure['name']}.png)",
+            escape(figure["caption"]),
+        ]
+    return "\n" + "\n\n".join(blocks) + "\n"
 
 
 def escape(text: str) -> str:

@@ -42,7 +42,9 @@ MEANINGS = {
 MACROS = tuple(name for names in MEANINGS for name in names.split())
 TABLES = {
     "comparison": "The leading methods on each instance: best parameters, iterations, oracle calls and rates",
-    "seconds": "The same by time",
+    "standings": "Each solver's share solved and mean time, at each accuracy",
+    "leads": "The paired intervals behind each winner by time",
+    "seconds": "The measured times on the largest instance of each kind, with their ranges",
     "rules": "The cost of each rule for choosing a step",
     "violations": "Up to 20 runs that violated a guarantee",
     "failures": "Up to 20 exceptions and crashes",

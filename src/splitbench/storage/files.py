@@ -11,7 +11,7 @@ from typing import IO, Any
 from splitbench.errors import InputError
 
 # The version of the results that this release writes. compat/tables.py says what earlier ones lack.
-FORMAT = 4
+FORMAT = 5
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from splitbench.storage.files import FORMAT
 _TEXT_COLUMNS = {
     *("instance", "family", "splitting", "method", "parameters", "setting", "measure", "guarantee", "rule"),
     *("status", "verdict", "note", "reasons", "reason", "path", "kind", "name", "printed"),
+    *("target", "solver", "version"),
 }
 _TEXT_COLUMNS_OF_INSTANCES = ("instance", "family", "group", "start", "source")
 # The columns that are neither text nor float. The type "boolean" allows gaps, and "bool" does not.
@@ -31,6 +32,7 @@ _OTHER_TYPES = {
     "in_range": "bool",
     "featured": "bool",
     "searched": "bool",
+    "tuned": "bool",
     "at_edge": "boolean",
     "iterations": "int64",
     "k": "int64",
@@ -40,6 +42,7 @@ _OTHER_TYPES = {
 _COUNTS_WITH_GAPS = {
     *("identified", "gradient_calls", "prox_calls", "iterations_to_target", "calls_to_target", "iteration"),
     *("violated_at", "published_iterations", "tight_iterations", "fastest_iterations", "trials", "overhead"),
+    *("worst_step_until", "repeats", "iterations"),
 }
 
 
@@ -47,6 +50,8 @@ def column_type(table: str, column: str) -> str:
     """Return the type that a column has in pandas."""
     if column in _TEXT_COLUMNS or (table, column) == ("failures", "error"):
         return "str"
+    if (table, column) == ("comparison", "iterations"):
+        return "float64"  # A baseline has none.
     return _OTHER_TYPES.get(column, "float64")
 
 

@@ -58,6 +58,8 @@ class Study:
         best_steps: a row for each sweep.
         rules: what each rule for choosing a step costs.
         guarantees: a row for each run and bound.
+        accuracies: the iterations of each featured and each fastest run to every accuracy.
+        comparison: the measured time of each solver to every accuracy.
         traces: the errors of each featured run.
         tuned_traces: those of each method's fastest run.
         timings: the time of each run.
@@ -81,10 +83,12 @@ class Study:
     rules = _table(
         "rules", "A row per method and rule for choosing its step beforehand: what the rule costs."
     )
+    accuracies = _table("accuracies", "The iterations of each featured and fastest run to every accuracy.")
+    comparison = _table("comparison", "A row per instance, solver, setting and accuracy: the measured time.")
     traces = _table("traces", "The errors of each featured run, against the iteration.")
     tuned_traces = _table("tuned_traces", "The errors of each method's fastest run.")
     names = _table("names", "The printed names that users' files set.")
-    timings = _table("timings", "The time of each run. No other table holds one.")
+    timings = _table("timings", "The time of each run of a sweep.")
     skipped = _table("skipped", "Each method that does not apply to a splitting, with the reason.")
     failures = _table("failures", "What raised an exception, crashed or passed the time limit.")
 
@@ -104,7 +108,8 @@ class Study:
     def ranking(self) -> pd.DataFrame:
         """Each method has two rows on each instance: `steps` is "default" in one and "tuned" in the other.
 
-        `iterations`, `calls` and `seconds` are those to the target, and NaN where it is not reached.
+        `iterations`, `calls` and `seconds` are those to the target, and NaN where it is not reached. The
+        seconds are estimated from the pace of a run; `comparison` has measured ones.
         """
         return ranking(self.runs, self.timings)
 

@@ -59,6 +59,12 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "−").removeprefix("1·")
 
 
+def as_power(value: float) -> str:
+    """Write an accuracy with a power of ten, such as 10⁻³ or 5·10⁻⁴."""
+    mantissa, exponent = f"{value:.2e}".split("e")
+    return f"{float(mantissa):g}·{power_of_ten(int(exponent))}".removeprefix("1·")
+
+
 def rounded(value: float, digits: int = 3, *, exact: bool = False) -> str:
     """Write a number for a table, with `digits` significant digits: 1.00, 1,230 or 2.50·10⁻⁴.
 

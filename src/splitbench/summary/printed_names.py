@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from splitbench.experiment.comparison.options import BASELINE, SOLVE
 from splitbench.model.parameters import parse_parameters
 from splitbench.summary.formatting import number
 
@@ -89,10 +90,12 @@ class _StudyNames:
     Attributes:
         given: the printed name for each pair (kind, name), such as ("method", "damped").
         user_methods: the methods that are not built in, in alphabetical order.
+        baselines: the outside solvers, in alphabetical order.
     """
 
     given: Mapping[tuple[str, str], str] = field(default_factory=dict)
     user_methods: tuple[str, ...] = ()
+    baselines: tuple[str, ...] = ()
 
 
 _OUTSIDE_ANY_STUDY = _StudyNames()
@@ -117,7 +120,10 @@ def _read_names(study: Study) -> _StudyNames:
         if options.get("title"):
             given["entry", name] = options["title"]
 
-    methods = sorted({*study.runs["method"], *study.skipped["method"]})
+    timed = study.comparison
+    baselines = sorted(set(timed["solver"][timed["kind"] == BASELINE]))
+    skipped_in_sweeps = study.skipped["method"][study.skipped["splitting"] != ""]
+    methods = sorted({*study.runs["method"], *skipped_in_sweeps, *timed["solver"]} - {*baselines, SOLVE})
     users = tuple(name for name in methods if ("method", name) in given or name not in _METHODS)
 
     # A subclass inherits its parent's printed name. We add the name in the code to tell the two apart.
@@ -126,12 +132,17 @@ def _read_names(study: Study) -> _StudyNames:
         is_shared = list(printed.values()).count(printed[name]) > 1
         if is_shared and printed[name] != name:
             given["method", name] = f"{printed[name]} ({name})"
-    return _StudyNames(given, users)
+    return _StudyNames(given, users, tuple(baselines))
 
 
 def user_methods() -> tuple[str, ...]:
     """Return the methods of the current study that are not built in, in alphabetical order."""
     return _current.get().user_methods
+
+
+def baselines() -> tuple[str, ...]:
+    """Return the outside solvers of the current study, in alphabetical order."""
+    return _current.get().baselines
 
 
 def is_user_method(name: str) -> bool:
@@ -148,15 +159,9 @@ def published_or_claimed(methods: Iterable[str]) -> str:
     return "published or claimed"
 
 
-def published_or_default(methods: Iterable[str]) -> str:
-    """Return the adjective for the untuned steps of these methods. That of a user's is not published."""
-    if any(is_user_method(name) for name in methods):
-        return "default"
-    return "published"
-
-
 def method(name: str) -> str:
-    return _given("method", name) or _METHODS.get(name, name)
+    """Return the printed name of a method, or of any other solver."""
+    return _given("method", name) or _given("baseline", name) or _METHODS.get(name, name)
 
 
 def splitting(name: str) -> str:

@@ -7,13 +7,14 @@ instance and method at the default step, and one for the same tuned.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 
-from splitbench.experiment.ranking import DEFAULT, TUNED, standings
+from splitbench.experiment.ranking import DEFAULT, TUNED, at_accuracy, standings
 from splitbench.summary import printed_names
+from splitbench.summary.formatting import as_power
 
 if TYPE_CHECKING:
     from splitbench.storage.study import Study
@@ -66,6 +67,18 @@ def _on_large_instances(rows: pd.DataFrame, instances: pd.DataFrame) -> pd.DataF
 def user_methods(rows: pd.DataFrame) -> list[str]:
     """Return the methods of these rows that are not built in, in alphabetical order."""
     return sorted(name for name in set(rows["method"]) if printed_names.is_user_method(name))
+
+
+def accuracy_of(rows: pd.DataFrame) -> str:
+    """Write the accuracy of these rows, such as "10⁻⁶". If entries of the config differ in it, write all."""
+    return " or ".join(as_power(accuracy) for accuracy in sorted(set(rows["accuracy"]), reverse=True))
+
+
+def at_other_accuracies(study: Study, rows: pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:
+    """Yield each other accuracy to which these runs were counted, the coarsest first, with its rows."""
+    counted = study.accuracies[study.accuracies["instance"].isin(rows["instance"])]
+    for accuracy in sorted(set(counted["accuracy"]) - set(rows["accuracy"]), reverse=True):
+        yield accuracy, at_accuracy(rows, counted, accuracy)
 
 
 def at_steps(rows: pd.DataFrame, steps: str) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from splitbench.arrays import geomspace, powers
 from splitbench.model.claims import default_step, published_step, tight_step
 from splitbench.model.method import Method
 from splitbench.tuning.options import Steps
+from splitbench.tuning.scale import Scale
 
 # These shape the curves of rate against step. More steps would cost runs, and a search refines anyway.
 SPREAD = 20.0  # An unbounded range is swept from default / SPREAD to default · SPREAD.
@@ -59,8 +60,11 @@ class StepGrid:
         found = tight_step(self.method)
         return found[0] if found else None
 
-    def widen(self, dips: Sequence[float]) -> list[float]:
-        """Add the dips, and steps that lead out to the first dip and past it. Return those that are new."""
+    def widen(self, dips: Sequence[float], scale: Scale) -> list[float]:
+        """Add the dips, and steps that lead out to the first dip and past it, within the scale.
+
+        Return the new steps.
+        """
         if not dips:
             return []
         best = dips[0]
@@ -70,7 +74,7 @@ class StepGrid:
             flanks += _steps_towards(self.steps[0], best / FLANK)
         if best * FLANK > self.steps[-1] and is_unbounded:
             flanks += _steps_towards(self.steps[-1], best * FLANK)
-        return self._add([*dips, *flanks])
+        return self._add([*dips, *(step for step in flanks if scale.low <= step <= scale.high)])
 
     def _spread(self, default: float, count: int) -> list[float]:
         """Spread steps evenly over a bounded range, or geometrically around the default step."""

@@ -15,6 +15,7 @@ from splitbench.arrays import positive
 from splitbench.errors import InputError
 from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION, given_for, swept_values
+from splitbench.tolerances import DEFAULT_ACCURACY, EPSILON
 
 # These limits lie far above any sensible study. They turn a slip into an error instead of an endless job.
 MOST_STEPS = 10_000
@@ -23,6 +24,9 @@ MOST_ITERATIONS = 10**9
 
 # So many runs get a certified rate, where those are wanted and no count is given.
 DEFAULT_CERTIFIED_RUNS = 4
+
+DEFAULT_ACCURACIES = (1e-3, 1e-6, 1e-9)
+MOST_ACCURACIES = 20
 
 SEARCH = "search"
 
@@ -42,6 +46,8 @@ class SweepOptions:
     parameters: Mapping[str, Sequence[float]] | None = None  # The keys are NAME or METHOD.NAME.
     certify: int = 0  # At most this many runs of a method on a splitting get a certified rate.
     only_runs: bool = False  # This leaves out what takes further work: best steps, traces and timings.
+    accuracy: float = DEFAULT_ACCURACY  # Steps are tuned and methods ranked at this relative error,
+    accuracies: Sequence[float] = DEFAULT_ACCURACIES  # and the chosen runs are reported at these too.
 
     @property
     def searches(self) -> bool:
@@ -49,7 +55,8 @@ class SweepOptions:
 
     def settings(self) -> dict[str, Any]:
         """Return the options that a user can give, by their keys in a config."""
-        return {key: value for key, value in asdict(self).items() if key not in ("compiled", "only_runs")}
+        values = asdict(self) | {"accuracies": list(self.accuracies)}
+        return {key: value for key, value in values.items() if key not in ("compiled", "only_runs")}
 
     def relaxations_of(self, kind: type[Method]) -> Sequence[float | None]:
         """Return the relaxations to sweep, the default first. A method without one has the one value None."""
@@ -70,6 +77,8 @@ def checked_options(
     relaxations: Any,
     parameters: Any = None,
     certify: Any = 0,
+    accuracy: Any = DEFAULT_ACCURACY,
+    accuracies: Any = DEFAULT_ACCURACIES,
 ) -> SweepOptions:
     """Return the options, or raise an `InputError` that names the first slip."""
     steps = _checked_steps(steps)
@@ -88,7 +97,21 @@ def checked_options(
         relaxations=relaxations,
         parameters=parameters,
         certify=_checked_certify(certify),
+        accuracy=checked_accuracy(accuracy),
+        accuracies=checked_accuracies(accuracies),
     )
+
+
+def checked_accuracy(value: Any) -> float:
+    if not EPSILON <= positive(value, "the accuracy") < 1:
+        raise InputError(f"the accuracy is {value}; it is relative, and must lie between {EPSILON:.1e} and 1")
+    return float(value)
+
+
+def checked_accuracies(values: Any) -> list[float]:
+    """Return the distinct accuracies, the coarsest first."""
+    listed = _checked_list(values, "accuracies", MOST_ACCURACIES)
+    return sorted({checked_accuracy(value) for value in listed}, reverse=True)
 
 
 def checked_parameters(given: Any) -> dict[str, list[float]] | None:

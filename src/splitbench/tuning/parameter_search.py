@@ -136,8 +136,9 @@ class ParameterSearch:
             return math.inf
 
         steps = self._first_steps(best, kind(self.splitting, math.nan, gamma))
+        options = self.options
         template = Run(
-            kind, self.splitting, math.nan, gamma, self.options.max_iterations, self.options.tolerance
+            kind, self.splitting, math.nan, gamma, options.max_iterations, options.tolerance, options.accuracy
         )
         trials = Trials(template, self.options.compiled)
         scores = dict(zip(steps, trials.scores(steps, gamma, best.score), strict=True))

@@ -28,7 +28,6 @@ from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copy_state
 from splitbench.measurement.jacobian import Derivative, Jacobians, derivative
 from splitbench.measurement.state_space import StateSpace
-from splitbench.measurement.target import TARGET
 from splitbench.model.method import Method, State
 from splitbench.model.solution import Solution
 from splitbench.model.subgradients import nearest
@@ -64,7 +63,7 @@ class Pilot:
     def __init__(self, run: Run, compiled: bool = True, state: State = ()) -> None:
         unsolved = copy.copy(run.splitting)
         unsolved.solution = None
-        self.run = Run(run.kind, unsolved, run.tau, run.gamma)
+        self.run = Run(run.kind, unsolved, run.tau, run.gamma, accuracy=run.accuracy)
         self.state = state or self.run.start
         self.spent = 0  # the iterations and the products with Jacobians so far
         self._compiled = compiled
@@ -175,7 +174,9 @@ class Pilot:
             while iteration.power < HIGHEST_POWER and not (shares <= SHRUNK_ENOUGH).any():
                 shares = iteration.advance(iteration.power)
         self.spent += iteration.power * len(steps)
-        counts = [_iterations_to_target(share, iteration.power) for share in shares.tolist()]
+        counts = [
+            _iterations_to_target(share, iteration.power, self.run.accuracy) for share in shares.tolist()
+        ]
         return counts, iteration.power
 
     def _balanced_step(self) -> float:
@@ -232,11 +233,11 @@ class _PowerIteration:
         return np.array([space.length(v) for space, v in zip(self._spaces, self._vectors, strict=True)])
 
 
-def _iterations_to_target(share: float, power: int) -> float:
+def _iterations_to_target(share: float, power: int, accuracy: float) -> float:
     """Extrapolate from `power` iterations that leave this share of the error."""
     if not share < STALLED:
         return math.inf
-    return max(power * math.log(TARGET) / math.log(max(share, LEAST_SHARE)), 1.0)
+    return max(power * math.log(accuracy) / math.log(max(share, LEAST_SHARE)), 1.0)
 
 
 def _last_outer_call(run: Run, state: State) -> Sample:

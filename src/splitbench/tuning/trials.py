@@ -10,13 +10,17 @@ compares the search with a dense grid.
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
-from splitbench.arrays import Array
+from splitbench.arrays import Array, norm
 from splitbench.engine.driver import Driver
 from splitbench.engine.run import Run
-from splitbench.measurement.target import WATCHED, Approach
+from splitbench.measurement.target import Approach, columns_to_watch
 from splitbench.model.claims import default_step
 from splitbench.model.method import Method
+from splitbench.model.splitting import Splitting
+from splitbench.tolerances import DATA_ROUNDING
+from splitbench.tuning.grid import SPREAD
 from splitbench.tuning.scale import Scale
 from splitbench.tuning.search import VALUES_PER_ROUND, Scores, dips, minimise
 
@@ -50,15 +54,30 @@ def step_scale(method: Method) -> Scale:
     top = method.max_step()
     if not method.max_step_included:
         top = NEAR_END * top
-    high = min(max(top, default), default * FURTHEST_MULTIPLE)
-    return Scale.logarithmic(default / FURTHEST_MULTIPLE, high)
+    furthest = SPREAD if top == math.inf and _minimises_f_alone(method.splitting) else FURTHEST_MULTIPLE
+    return Scale.logarithmic(default / furthest, min(max(top, default), default * furthest))
+
+
+def _minimises_f_alone(splitting: Splitting) -> bool:
+    """Return whether the solution is also the only minimiser of f, as when g = 0.
+
+    One prox of f then solves the problem as the step tends to infinity, whatever the method does next. So
+    there is no best step, and a search that followed the count would end at a step at which the method all
+    but stalls.
+    """
+    f = splitting.terms[0]
+    solution = splitting.solution
+    if solution is None or not solution.subgradients or not f.convexity > 0:
+        return False
+    least_slope_at_start = f.convexity * norm(splitting.start - solution.x)
+    return bool(norm(solution.subgradients[0]) <= DATA_ROUNDING * least_slope_at_start)
 
 
 class Trials:
     """The trials of one method on one splitting.
 
-    `template` gives the method, the splitting, the limit on iterations and the tolerance. A `driver` that has
-    run this method before saves compiling it again.
+    `template` gives the method, the splitting, the limit on iterations, the tolerance and the accuracy.
+    A `driver` that has run this method before saves compiling it again.
     """
 
     def __init__(self, template: Run, compiled: bool, driver: Driver | None = None) -> None:
@@ -109,10 +128,7 @@ class Trials:
 
     def approaches(self, steps: Iterable[float], gamma: float | None, limit: int) -> list[Approach]:
         """Run a trial of at most `limit` iterations at each step."""
-        template = self.template
-        runs = [
-            Run(template.kind, template.splitting, tau, gamma, limit, template.tolerance) for tau in steps
-        ]
+        runs = [replace(self.template, tau=tau, gamma=gamma, limit=limit) for tau in steps]
         approaches: dict[int, Approach] = {}
 
         def observe(run: Run, first: int, piece: Mapping[str, Array]) -> None:
@@ -121,7 +137,7 @@ class Trials:
             approaches[id(run)].add(first, piece)
 
         if self._driver is None:
-            self._driver = Driver(runs, WATCHED, compiled=self._compiled)
+            self._driver = Driver(runs, columns_to_watch(runs[0]), compiled=self._compiled)
         self.count += len(runs)
         return [approaches.pop(id(run)) for run in self._driver.again(runs, observe)]
 
@@ -142,6 +158,8 @@ class Trials:
         if best == math.inf:
             # Nothing shows the way, and most methods converge at a short enough step.
             steps += [default / divisor for divisor in RESCUE_DIVISORS]
+        scale = step_scale(method)
+        steps = [step for step in steps if scale.low <= step <= scale.high]
         untried = [step for step in steps if not any(math.isclose(step, tried) for tried in scores)]
         if untried:
             scores.update(zip(untried, self.scores(untried, gamma, best), strict=True))

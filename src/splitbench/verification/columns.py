@@ -128,15 +128,26 @@ def _check_measured_rates(rows: PairedRows, orderly: Mask) -> Iterator[Check]:
     # Where the error also rises, the worst ratio comes just after a dip, and magnifies the dip's rounding.
     rises_without_bound = rows.old["bound"].isna().to_numpy() & (rows.old_numbers("worst_step") > 1)
     limit = rows.rate_limit("worst_step", tolerances.WORST_STEP) + tolerances.WORST_STEP_FLOOR
-    yield Check(
-        "worst_step", rows.moved("worst_step", absolute=limit), compared=orderly & ~rises_without_bound
-    )
+    moved = rows.moved("worst_step", absolute=limit) & ~_worst_step_was_cut_off(rows, limit)
+    yield Check("worst_step", moved, compared=orderly & ~rises_without_bound)
 
     # The active set is identified for good only in a run that settles.
     converged = (rows.old["status"] == "converged").to_numpy()
     settles = converged | (rows.old_numbers("local") < tolerances.NEUTRAL_RATE)
     moved = rows.moved("identified", tolerances.RUN_LENGTH, absolute=2)
     yield Check("identified", moved, compared=orderly & settles)
+
+
+def _worst_step_was_cut_off(rows: PairedRows, limit: Array) -> Mask:
+    """Return where one run counted more iterations, in which its ratios went on rising towards its rate.
+
+    The count ends where the noise begins, and the noise includes the rounding of the reference.
+    """
+    new, old = rows.numbers("worst_step")
+    new_until, old_until = rows.numbers("worst_step_until")
+    longer_is_larger = (new - old) * (new_until - old_until) > 0
+    rate = np.fmax(rows.old_numbers("local"), rows.old_numbers("measured"))
+    return longer_is_larger & (np.maximum(new, old) <= rate + limit)
 
 
 def _check_counts(rows: PairedRows, orderly: Mask) -> Iterator[Check]:

@@ -13,6 +13,7 @@ from splitbench.verification.drift import COUNTS_OF_WHOLE_RUN, COUNTS_TO_TARGET,
 from splitbench.verification.pairing import KEYS, PairedRows, Pairing, pair_rows
 from splitbench.verification.renaming import with_present_names
 from splitbench.verification.searches import without_diverted_searches
+from splitbench.verification.timed import compare_timed
 
 
 def compare(new: Study, old: Study) -> Comparison:
@@ -31,6 +32,7 @@ def compare(new: Study, old: Study) -> Comparison:
         # Format 1 ended its runs by another rule, so their lengths may all differ in one direction.
         counts = COUNTS_TO_TARGET if corrections else COUNTS_TO_TARGET + COUNTS_OF_WHOLE_RUN
         comparison.moved += describe_drifts(pairings["runs"].paired, counts, old.runs)
+        compare_timed(new, old, comparison)
     return comparison
 
 
@@ -38,6 +40,10 @@ def _pair(table: str, new: Study, old: Study) -> Pairing:
     """Pair the rows of one table. An instance that one study lacks is named once, not for each run."""
     new_rows = getattr(new, table)
     old_rows = getattr(old, table)
+    if table == "skipped" and (new.comparison.empty or old.comparison.empty):
+        # Only one study has timed any solver. A solver that was skipped there has no splitting.
+        new_rows = new_rows[new_rows["splitting"] != ""]
+        old_rows = old_rows[old_rows["splitting"] != ""]
     if table not in ("instances", "failures"):
         shared = set(new.instances["instance"]) & set(old.instances["instance"])
         new_rows = new_rows[new_rows["instance"].isin(shared)]

@@ -13,10 +13,14 @@ import pandas as pd
 
 from splitbench.experiment.tables import SWEEP
 from splitbench.storage.study import Study
+from splitbench.verification import timed
 from splitbench.verification.differences import Comparison, describe_moves, describe_unpaired
 from splitbench.verification.pairing import KEYS, Pairing, pairing_of
 
-TIMES = ("setup_seconds", "seconds", "seconds_per_iteration", "first_seconds")
+TIMES = {
+    "timings": ("setup_seconds", "seconds", "seconds_per_iteration", "first_seconds"),
+    "comparison": timed.TIMES,
+}
 ALL_DIGITS = 17  # So many significant digits tell any two doubles apart.
 
 _RUN = (*SWEEP, "step")
@@ -26,6 +30,8 @@ _KEYS = KEYS | {
     "traces": (*_RUN, "k"),
     "tuned_traces": (*_RUN, "k"),
     "timings": _RUN,
+    "comparison": timed.SOLVER_KEY,
+    "accuracies": (*_RUN, "accuracy"),
     "names": ("instance", "kind", "name"),
 }
 
@@ -33,6 +39,8 @@ _KEYS = KEYS | {
 def compare_table(table: str, new: pd.DataFrame, old: pd.DataFrame, comparison: Comparison) -> None:
     """Add every difference between two versions of a table to the comparison."""
     keys = _KEYS[table]
+    if table == "comparison":
+        new, old = timed.without_timed_rows(new, old)
     pairing = _pair_equal_keys(new, old, keys)
     comparison.moved += describe_unpaired(table, keys, pairing)
     # The columns of `instances` are the parameters of its families, so the two may have different ones.
@@ -41,7 +49,7 @@ def compare_table(table: str, new: pd.DataFrame, old: pd.DataFrame, comparison: 
         comparison.moved.append(f"{table}: the column {column} is only in {study}")
     rows = pairing.paired
     for column in old.columns.intersection(new.columns, sort=False):
-        if table == "timings" and column in TIMES:
+        if column in TIMES.get(table, ()):
             continue
         comparison.compared += len(rows)
         comparison.moved += describe_moves(table, keys, rows, column, rows.unequal(column), ALL_DIGITS)

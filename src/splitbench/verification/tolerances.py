@@ -24,6 +24,8 @@ COUNT_TO_TARGET = 0.02
 RUN_LENGTH = 0.1
 # The fewest iterations that a search finds, if rounding has sent it to other steps.
 SEARCH_RESULT = 0.1
+# An error within this multiple of an accuracy has only just missed it.
+NEAR_MISS = 10
 # A reference's certificate is a residual that is all rounding, so only its order of magnitude counts.
 CERTIFICATE = 100
 

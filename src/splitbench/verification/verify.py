@@ -38,7 +38,7 @@ def verify(results: Folder = "results", against: Folder | None = None, *, exact:
     for folder in dict.fromkeys([new_folder, old_folder]):
         comparison.objections += _edited_files(folder)
     comparison.objections += _staleness(new_folder, new)
-    if new.runs.empty or old.runs.empty or not comparison.compared:
+    if not (_have_results_alike(new, old) and comparison.compared):
         comparison.objections.append("the two have no run in common, so no result was compared")
     if comparison.moved:
         comparison.notes += _possible_causes(new, old)
@@ -58,6 +58,11 @@ def publish(results: Folder = "results", to: Folder = PUBLISHED) -> list[Path]:
     if study.provenance.get("incomplete"):
         raise InputError(f"{folder}: the sweep was stopped before all its methods had finished")
     return write_snapshot(folder, Path(to))
+
+
+def _have_results_alike(new: Study, old: Study) -> bool:
+    """Return whether both studies have runs, or both have timed solvers."""
+    return not (new.runs.empty or old.runs.empty) or not (new.comparison.empty or old.comparison.empty)
 
 
 def _published_snapshot() -> Path:

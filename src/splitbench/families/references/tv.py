@@ -4,12 +4,11 @@ There are three algorithms:
 
 - If h is Huber's function, we use the Newton method of huber.py.
 - If h is the ℓ1 norm and z is a signal, dynamic programming gives the solution in linear time.
-- For the ℓ1 norm on an image, or under a blur, we use the conic solver.
+- For the ℓ1 norm on an image, or under a blur, we use the conic solver, or large_tv.py beyond its reach.
 
 Each reference has the multiplier p ∈ χ ∂h(Lx) under "multiplier" in `extra`.
 """
 
-import logging
 from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,16 +18,16 @@ import scipy.sparse as sp
 
 from splitbench.arrays import Array, norm
 from splitbench.families.references.huber import huber_newton
+from splitbench.families.references.large_tv import large_tv_reference
 from splitbench.families.signals.differences import Differences
 from splitbench.families.signals.variation import Variation
 from splitbench.functions import LeastSquares, SquaredDistance, Term
 from splitbench.model.solution import Reference
 from splitbench.model.splitting import Splitting
 
-log = logging.getLogger("splitbench")
-
-# The conic solver needs the blur as a dense matrix, so its time grows with the cube of the samples.
-MOST_BLURRED_SAMPLES = 1024
+# The conic solver takes problems up to these sizes, within a few seconds. It needs a blur as a dense matrix.
+MOST_SAMPLES = 128**2
+MOST_BLURRED_SAMPLES = 900
 
 # The condition number of an image's Newton system grows with χ/μ. Beyond this value, a factorisation is
 # faster than conjugate gradients. It affects only the time.
@@ -63,17 +62,13 @@ def smooth_tv_reference(z: Array, chi: float, mu: float) -> Reference:
     return huber_newton(SquaredDistance(z.ravel()), L, chi, mu, solve, z.ravel())
 
 
-def variation_reference(problem: Variation) -> Reference | None:
-    """Return the minimiser for an image or a blur, or None if the conic solver would take too long."""
+def variation_reference(problem: Variation) -> Reference:
+    """Return the minimiser for an image or a blur."""
     from splitbench.reference import automatic_reference
 
     z = problem.z
-    if problem.width and z.size > MOST_BLURRED_SAMPLES:
-        log.warning(
-            "no reference for a blur of over %d samples; runs are measured by their residual",
-            MOST_BLURRED_SAMPLES,
-        )
-        return None
+    if z.size > (MOST_BLURRED_SAMPLES if problem.width else MOST_SAMPLES):
+        return large_tv_reference(problem)
 
     f: Term
     if problem.width:
@@ -83,7 +78,7 @@ def variation_reference(problem: Variation) -> Reference | None:
         f = SquaredDistance(z)
     reference = automatic_reference([Splitting("tv", f, problem.penalty, start=0 * z)])
     if reference is None:
-        return None
+        return large_tv_reference(problem)
     return replace(reference, extra={"multiplier": reference.extra["tv.multiplier"]})
 
 

@@ -214,6 +214,50 @@ class RegressionFamily(FileFamily):
         largest_move = np.abs((next_x - x) / A.units).max()
         return bool(largest_move <= CONFIRMED * (norm(b) + norm(A @ x)))
 
+    def baseline_data(self, data: Data) -> Data:
+        """Return "A", "b", "lam" and the rest of the penalty, as docs/baselines.md describes them."""
+        penalty = self.regulariser(data)
+        has_intercept = self._baseline_fits_intercept(data)
+        A = data["A"][:, :-1] if "height" in data else data["A"]
+        means = None if has_intercept else data.get("means")
+        is_variant = {
+            "ridge": penalty.ridge > 0,
+            "huber": penalty.mu > 0,
+            "bounds": penalty.bounded,
+            "intercept": has_intercept,
+            "means": means is not None,
+        }
+        return {
+            "family": self.name,
+            "A": A,
+            "b": data["b"],
+            "lam": penalty.lam,
+            "ridge": penalty.ridge,
+            "mu": penalty.mu,
+            "lower": penalty.low,
+            "upper": penalty.high,
+            "intercept": has_intercept,
+            "means": means,
+            "variants": tuple(name for name, applies in is_variant.items() if applies),
+        }
+
+    def from_baseline(self, data: Data, x: Array) -> Array:
+        """Return the family's x. A baseline's intercept is for its own "A", which may be centred."""
+        intercept = Intercept.of(data)
+        if not self._baseline_fits_intercept(data):
+            return intercept.outward(x)
+        coefficients = x[:-1]
+        if intercept.height == 0:  # For least squares, the best intercept follows from the coefficients.
+            return intercept.outward(coefficients)
+        level = x[-1]
+        if "means" in data:
+            level += data["means"][:-1] @ coefficients
+        return intercept.outward(np.append(coefficients, level / intercept.height))
+
+    def _baseline_fits_intercept(self, data: Data) -> bool:
+        """Return whether a baseline must fit an intercept, which here it does if one is a variable."""
+        return "height" in data
+
 
 def _with_remark(text: str | None, remark: str) -> str:
     return f"{text}; {remark}" if text else remark

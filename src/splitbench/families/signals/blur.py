@@ -39,6 +39,12 @@ class Blur:
     def __call__(self, x: Array) -> Array:
         return self.filter(x, self.gains)
 
+    def as_operator(self) -> Any:
+        """Return B as a SciPy operator on flattened pictures."""
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator((self.size, self.size), matvec=self, rmatvec=self, dtype=float)
+
     def filter(self, x: Array, gains: Array) -> Array:
         """Apply to x the matrix that has the eigenvectors of B, and these eigenvalues."""
         picture = x.reshape(self.shape)

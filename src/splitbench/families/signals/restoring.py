@@ -79,7 +79,7 @@ def restore(problem: Variation, gap: float | None, step: float | None, max_itera
 
     A given `step` is used as τ throughout. Otherwise τ varies, and the result reports its central value.
     """
-    admm = _Admm(problem)
+    admm = Admm(problem)
     if admm.solution_is_constant():
         x = np.full(problem.z.size, admm.mean)
         message = "chi leaves x constant"
@@ -95,7 +95,7 @@ def restore(problem: Variation, gap: float | None, step: float | None, max_itera
         )
 
     tau = step or admm.central_penalty()
-    outcome = _run_rounds(problem, admm, tau, bool(step), gap, max_iterations or MOST_ITERATIONS)
+    outcome = run_rounds(problem, admm, tau, bool(step), gap, max_iterations or MOST_ITERATIONS)
     final_gap = max(1 - outcome.lower_bound / outcome.objective, LEAST_REPORTED_GAP)
     message = f"a duality gap puts the objective within a relative {final_gap:.1e} of the least"
     if final_gap <= (gap or DEFAULT_GAP):
@@ -115,8 +115,8 @@ def restore(problem: Variation, gap: float | None, step: float | None, max_itera
     )
 
 
-def _run_rounds(
-    problem: Variation, admm: "_Admm", tau: float, tau_is_fixed: bool, gap: float | None, limit: int
+def run_rounds(
+    problem: Variation, admm: "Admm", tau: float, tau_is_fixed: bool, gap: float | None, limit: int
 ) -> _Outcome:
     """Run rounds from the central `tau`, until the gap is small enough or `limit` iterations are done."""
     admm.set_penalty(tau)
@@ -158,7 +158,7 @@ def _rounds(has_blur: bool) -> Iterator[_Round]:
         yield _Round(iterations - falling_iterations, iterations)
 
 
-class _Admm:
+class Admm:
     """The recursion of solvers/admm.py, relaxed, on the variable w = Lx + u, where τu is the multiplier.
 
     We shift and scale the observation to mean 0 and largest entry 1, so that its units do not matter.
@@ -193,9 +193,16 @@ class _Admm:
 
     def solution_is_constant(self) -> bool:
         """Return whether the shortest p with Lᵀp = Bz is feasible, which proves that x = 0 is optimal."""
-        potential = self.blurred_z / np.where(self.laplacian > 0, self.laplacian, np.inf)
-        p = self.L(from_cosines(potential))
-        return bool(self.lengths(p).max() <= self.chi)
+        return bool(self.lengths(self._shortest_dual()).max() <= self.chi)
+
+    def multiplier_of_constant(self) -> Array:
+        """Return that p, in the form of `multiplier`."""
+        return self.scale * self.problem.as_rows(self._shortest_dual())
+
+    def multiplier(self) -> Array:
+        """Return the present multiplier in the user's units, with an entry for each row of the sparse L."""
+        u = self._clip_lengths(self.w, self.chi / self.tau)
+        return self.scale * self.tau * self.problem.as_rows(u)
 
     def central_penalty(self) -> float:
         mean_length = float(self.lengths(self.L(self.problem.observed)).mean())
@@ -226,6 +233,10 @@ class _Admm:
             y = -self.L_adjoint(self.tau * self.u)
             z = self.problem.observed
         return self.scale**2 * float(-np.vdot(y, y) / 2 - np.vdot(y, z))
+
+    def _shortest_dual(self) -> Array:
+        potential = self.blurred_z / np.where(self.laplacian > 0, self.laplacian, np.inf)
+        return self.L(from_cosines(potential))
 
     def _iterate(self, tau: float) -> None:
         """Take one step of ADMM with the penalty `tau`."""

@@ -63,6 +63,12 @@ class Variation:
         result *= -0.5
         return result
 
+    def as_rows(self, p: Array) -> Array:
+        """Return a p that is laid out like the result of `differences`, in the order of L's rows."""
+        if self.isotropic:
+            return p.ravel()
+        return np.concatenate([np.delete(along, -1, axis).ravel() for axis, along in enumerate(p)])
+
     def lengths(self, p: Array) -> Array:
         """Return the lengths that TV sums, for a p that is laid out like the result of `differences`."""
         if not self.isotropic:
@@ -97,7 +103,7 @@ class Variation:
 
         def lift(reference: Reference) -> Solution:
             p = reference.extra["multiplier"]
-            return Solution(reference.x, (None, L.T @ p), p)
+            return Solution(reference.x, (None, L.T @ p), p, gap=reference.gap)
 
         splittings = [Splitting("data_penalty", f, self.penalty, start=start, lift=lift)]
         if len(self.shape) == 1:

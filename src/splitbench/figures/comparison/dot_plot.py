@@ -30,7 +30,7 @@ class DotPlot:
     """
 
     def __init__(self, labels: Sequence[str], methods: Iterable[str], xlabel: str, costs: Any) -> None:
-        untuned_label = f"{printed_names.published_or_default(methods)} step"
+        untuned_label = "default step"
         legend = [
             legends.item(untuned_label, **_dot(style.INK, DEFAULT)),
             legends.item("tuned", **_dot(style.INK, TUNED)),

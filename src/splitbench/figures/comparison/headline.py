@@ -27,7 +27,6 @@ from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import log_axis, log_limits
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.figures.toolkit.style import Style
-from splitbench.measurement.target import TARGET
 from splitbench.summary import printed_names, selection
 from splitbench.summary.formatting import count, listing
 from splitbench.summary.instances import InstanceInfo
@@ -74,7 +73,9 @@ def draw(view: StudyView) -> Iterator[Drawing]:
     before_tuning = [result for result in results if result.sweep_before_tuning is not None]
 
     legend = _legend(results, runs)
-    grid = PanelGrid(1, xlabel="step τ", ylabel=captions.TO_TARGET_LABEL, legend=legend, panel_height=2.1)
+    grid = PanelGrid(
+        1, xlabel="step τ", ylabel=captions.to_target_label(runs), legend=legend, panel_height=2.1
+    )
     (ax,) = grid.axes
     reached = runs.dropna(subset="iterations_to_target")
     default_steps = [result.default["step"] for result in results]
@@ -143,7 +144,7 @@ def _sweep_through(run: pd.Series, runs: pd.DataFrame) -> pd.DataFrame:
     is_last = inside["step"] == inside["step"].max()
     ends_range = is_last & (inside["step"] * _NEAR_THE_END >= first_step_beyond)
     with np.errstate(divide="ignore"):
-        promised = np.log(TARGET) / np.log(floats(inside, "bound"))
+        promised = np.log(floats(inside, "accuracy")) / np.log(floats(inside, "bound"))
     return inside.assign(promised=promised, ends_range=ends_range)
 
 
@@ -176,8 +177,7 @@ def _legend(results: list[_MethodResult], runs: pd.DataFrame) -> list[Line2D]:
         counts = f"{count(result.default['iterations'])} → {count(result.best['iterations'])}"
         label = f"{printed_names.method(result.method)}: {counts}"
         items.append(legends.item(label, **style.marked_line(result.method)))
-    published = printed_names.published_or_default(result.method for result in results)
-    items.append(legends.item(f"{published} step", color=style.INK, **_RING))
+    items.append(legends.item("default step", color=style.INK, **_RING))
     items.append(legends.item("best step", color=style.INK, marker="o", markersize=4.5, linestyle="none"))
     if bounded_methods(runs):
         items.append(legends.prediction_item("bound", bounded_methods(runs)))
@@ -189,11 +189,10 @@ def _legend(results: list[_MethodResult], runs: pd.DataFrame) -> list[Line2D]:
 
 
 def _caption(info: InstanceInfo, results: list[_MethodResult], runs: pd.DataFrame) -> str:
-    published = printed_names.published_or_default(result.method for result in results)
     caption = (
         f"Iterations against the step on {info.description}. The legend gives each method's count at its "
-        f"{published} step and at its best one. A curve has the method's best parameters and "
-        f"splitting ({_best_splittings(results)}). {captions.TARGET_REACHED}"
+        f"default step and at its best one. A curve has the method's best parameters and "
+        f"splitting ({_best_splittings(results)}). {captions.target_reached(runs)}"
     )
     if any(result.sweep_before_tuning is not None for result in results):
         caption += " A dotted curve has the parameters and splitting of the ring."

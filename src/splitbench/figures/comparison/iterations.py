@@ -32,6 +32,7 @@ from splitbench.figures.toolkit.scales import (
 )
 from splitbench.figures.toolkit.study_view import StudyView
 from splitbench.figures.toolkit.text import printable, shortened_to_fit
+from splitbench.measurement.target import RESIDUAL
 from splitbench.summary import printed_names
 from splitbench.summary.instances import EntryInfo, Setting, setting_labels, value_label
 from splitbench.summary.selection import covering_splittings, evenly_spaced
@@ -55,11 +56,18 @@ class _Panel:
 
 def draw(view: StudyView) -> Iterator[Drawing]:
     for entry in view.entries:
-        if len(entry.instances) < 2:
+        runs = _scored_runs(view, [info.instance for info in entry.instances])
+        if len(entry.instances) < 2 or runs.empty:
             continue
         parameter = _choose_parameter(entry)
         for page, panels in enumerate(paginate(_panels(view, entry, parameter), _PANELS_PER_PAGE)):
-            yield _draw_page(entry, parameter, page, panels)
+            yield _draw_page(entry, parameter, page, panels, runs)
+
+
+def _scored_runs(view: StudyView, instances: Sequence[str]) -> pd.DataFrame:
+    """Return the featured runs, but for those whose residual is all that was measured."""
+    runs = view.rows("runs", *instances)
+    return runs[booleans(runs, "featured") & (runs["target"] != RESIDUAL)]
 
 
 def _choose_parameter(entry: EntryInfo) -> str:
@@ -93,9 +101,9 @@ def _panels(view: StudyView, entry: EntryInfo, parameter: str) -> list[_Panel]:
     for others in evenly_spaced(list(by_other_setting), _MAX_OTHER_SETTINGS):
         value_of_instance = by_other_setting[others]
         values = _values_to_show(value_of_instance.values())
-        runs = view.rows("runs", *(name for name, value in value_of_instance.items() if value in values))
+        runs = _scored_runs(view, [name for name, value in value_of_instance.items() if value in values])
         other_labels = setting_labels(entry.typical.family, others)
-        counts = _counts_over_seeds(runs[booleans(runs, "featured")], value_of_instance)
+        counts = _counts_over_seeds(runs, value_of_instance)
         counts = counts.assign(parameter=parameter, others=", ".join(other_labels))
 
         # A splitting may exist only at some values, so we cover every pair of a method and a value.
@@ -142,17 +150,19 @@ def _drawn_counts(rows: pd.DataFrame) -> Array:
     return np.maximum(rows[_COUNT_COLUMNS].to_numpy(float), 1)
 
 
-def _draw_page(entry: EntryInfo, parameter: str, page: int, panels: Sequence[_Panel]) -> Drawing:
+def _draw_page(
+    entry: EntryInfo, parameter: str, page: int, panels: Sequence[_Panel], runs: pd.DataFrame
+) -> Drawing:
     data = pd.concat([panel.rows for panel in panels])
     subject = entry.title
     if parameter:
         symbol = printed_names.family_parameter(entry.typical.family, parameter)
-        figure = _figure_against_parameter(entry, symbol, panels, data)
+        figure = _figure_against_parameter(entry, symbol, panels, data, captions.to_target_label(runs))
         subject += f", against {symbol}, with the methods set a little apart"
     else:
-        figure = _figure_of_one_setting(entry, data)
+        figure = _figure_of_one_setting(entry, data, captions.to_target_label(runs))
     caption = (
-        f"Iterations to the target on {subject}. {captions.TARGET_REACHED} {captions.DEFAULT_STEP} "
+        f"Iterations to the target on {subject}. {captions.target_reached(runs)} {captions.DEFAULT_STEP} "
         "Markers are medians over the seeds, and bars run from the least to the most. "
         "Beyond the dotted line the target was not reached. A count of 0 is drawn at 1."
     )
@@ -163,12 +173,12 @@ def _draw_page(entry: EntryInfo, parameter: str, page: int, panels: Sequence[_Pa
 
 
 def _figure_against_parameter(
-    entry: EntryInfo, symbol: str, panels: Sequence[_Panel], data: pd.DataFrame
+    entry: EntryInfo, symbol: str, panels: Sequence[_Panel], data: pd.DataFrame, count_label: str
 ) -> Figure:
     grid = PanelGrid(
         len(panels),
         xlabel=printable(symbol, 40),
-        ylabel=captions.TO_TARGET_LABEL,
+        ylabel=count_label,
         legend=legends.method_items(data["method"]),
         heading=entry.title,
         same_y=True,
@@ -215,7 +225,7 @@ def _set_parameter_axis(ax: Axes, panel: _Panel) -> list[Array]:
     return [np.arange(len(values)) + group_width * (share - 0.5) for share in shares]
 
 
-def _figure_of_one_setting(entry: EntryInfo, data: pd.DataFrame) -> Figure:
+def _figure_of_one_setting(entry: EntryInfo, data: pd.DataFrame, count_label: str) -> Figure:
     """List the methods, each with a line from its least count to its most and a marker at the median."""
     rows = data.to_dict("records")
     rows.sort(key=lambda row: (row["splitting"], style.legend_position(row["method"])))
@@ -229,7 +239,7 @@ def _figure_of_one_setting(entry: EntryInfo, data: pd.DataFrame) -> Figure:
     labels_fill_half_a_column = max(len(label) for label in labels) > 28
     grid = PanelGrid(
         1,
-        xlabel=captions.TO_TARGET_LABEL,
+        xlabel=count_label,
         heading=entry.typical.title,
         width=PAGE_WIDTH if labels_fill_half_a_column else COLUMN_WIDTH,
         panel_height=0.13 * (len(rows) + 1),

@@ -76,20 +76,18 @@ def _draw_page(rows: pd.DataFrame, page: int, panels: Sequence[_Panel]) -> Drawi
     largest_ratio = rows.loc[rows["ratio"] < np.inf, "ratio"].to_numpy().max(initial=2)
     end = min(1.5 * largest_ratio, _MAX_RATIO)
     for ax, panel in zip(grid.axes, panels, strict=True):
-        _plot_profiles(ax, selection.at_steps(rows, panel.steps), panel.methods, end)
+        plot_profiles(ax, selection.at_steps(rows, panel.steps), panel.methods, end)
         if not is_main:
-            grid.set_title(
-                ax, join_present([captions.steps_title(panel.steps, panel.methods), panel.category])
-            )
+            grid.set_title(ax, join_present([captions.steps_title(panel.steps), panel.category]))
 
     subject = counted(rows["instance"].nunique(), "instance")
     if is_main:
-        subject += ", for the leading methods and the baselines, tuned"
+        subject += ", for the leading methods and the familiar ones, tuned"
     caption = (
         f"Dolan–Moré profiles over {subject}: the share on which a method reaches the target within a "
         "multiple of the fewest gradient and prox calls that any method needs. A share is of the instances "
         "on which the method ran, and the legend gives their number. Each method takes its best splitting. "
-        f"{captions.TUNED_STEP} {captions.TARGET_REACHED}"
+        f"{captions.TUNED_STEP} {captions.target_reached(rows)}"
     )
     about = Rendered(page_name("profiles", page), "Performance profiles", caption, headline=is_main)
     is_shown = rows["method"].isin(methods) & rows["steps"].isin([panel.steps for panel in panels])
@@ -97,7 +95,7 @@ def _draw_page(rows: pd.DataFrame, page: int, panels: Sequence[_Panel]) -> Drawi
     return Drawing(about, grid.finish(), data)
 
 
-def _plot_profiles(ax: Axes, rows: pd.DataFrame, methods: Sequence[str], end: float) -> None:
+def plot_profiles(ax: Axes, rows: pd.DataFrame, methods: Sequence[str], end: float) -> None:
     """Draw the empirical distribution function of each method's ratios, from 1 to `end`."""
     log_axis(ax, "x", (0.9, end))
     linear_axis(ax, "y", (-0.02, 1.02), max_ticks=6)

@@ -21,7 +21,7 @@ from splitbench.summary import printed_names, selection
 from splitbench.summary.formatting import counted
 
 _MAX_ROWS = 30  # This holds all the built-in methods. A user's methods are shown even if they rank lower.
-_COST_NAMES = {"iterations": "iterations", "calls": "oracle calls", "seconds": "seconds"}
+_COST_NAMES = {"iterations": "iterations", "calls": "oracle calls", "seconds": "estimated seconds"}
 
 
 def draw(view: StudyView) -> Iterator[Drawing]:
@@ -66,16 +66,16 @@ def _draw_ranking(view: StudyView, rows: pd.DataFrame, instance_counts: pd.Serie
         plot.ax.axhline(methods.index(ranked_apart[0]) - 0.5, color=style.GREY, linewidth=0.4)
 
     sizes = view.study.instances.set_index("instance")["n"][rows["instance"].unique()]
-    caption = _caption(cost, total, sizes, has_lower_group=bool(ranked_apart))
+    caption = _caption(cost, rows, sizes, has_lower_group=bool(ranked_apart))
     title = f"Ranking by {_COST_NAMES[cost]}"
-    about = Rendered(f"ranking_{cost}", title, caption, timed=cost == "seconds", headline=True)
+    about = Rendered(f"ranking_{cost}", title, caption, timed=cost == "seconds", headline=cost != "seconds")
     columns = ["instance", "method", "steps", "splitting", "step", "relaxation", "parameters", cost, "ratio"]
     return Drawing(about, plot.grid.finish(), rows[columns].replace(np.inf, np.nan))
 
 
-def _caption(cost: str, instance_count: int, sizes: pd.Series, has_lower_group: bool) -> str:
+def _caption(cost: str, rows: pd.DataFrame, sizes: pd.Series, has_lower_group: bool) -> str:
     caption = (
-        f"The {_COST_NAMES[cost]} that each method needs on {counted(instance_count, 'instance')} of "
+        f"The {_COST_NAMES[cost]} that each method needs on {counted(len(sizes), 'instance')} of "
         f"{sizes.min():,} to {sizes.max():,} unknowns, as a multiple of the fewest that any needs there. "
         "Markers are medians, and a line runs from the least to the most of the tuned runs. A number in "
         "brackets counts the instances on which a method ran, if not on all."
@@ -84,10 +84,13 @@ def _caption(cost: str, instance_count: int, sizes: pd.Series, has_lower_group: 
         caption += " Those below the solid line ran on half or fewer, and are ranked apart."
     caption += (
         " Beyond a dotted line the target was not reached. "
-        f"{captions.DEFAULT_STEP} {captions.TUNED_STEP} {captions.TARGET_REACHED}"
+        f"{captions.DEFAULT_STEP} {captions.TUNED_STEP} {captions.target_reached(rows)}"
     )
     if cost == "calls":
         caption += f" {captions.ORACLE_CALLS}"
     if cost == "seconds":
-        caption += " A time includes one-off work such as a factorisation, and depends on the machine."
+        caption += (
+            " A time is the iterations at the pace of a short run, plus one-off work such as a "
+            "factorisation. The comparison of solvers has measured times."
+        )
     return caption

@@ -51,7 +51,7 @@ def draw(view: StudyView) -> Iterator[Drawing]:
     data = pd.concat([row.results for row in method_rows])
 
     all_counts = data["iterations"].clip(lower=1).fillna(np.inf)
-    plot = DotPlot(labels, data["method"], captions.TO_TARGET_LABEL, all_counts)
+    plot = DotPlot(labels, data["method"], captions.to_target_label(data), all_counts)
     for title, position in title_positions.items():
         at_left_edge = plot.ax.get_yaxis_transform()
         plot.ax.text(0.02, position, printable(title, 38), transform=at_left_edge, va="center")
@@ -63,8 +63,8 @@ def draw(view: StudyView) -> Iterator[Drawing]:
 
     caption = (
         f"The spread over seeds on {listing(title_positions)}. Each marker is one draw of the data, for the "
-        f"leading methods and the baselines. {captions.DEFAULT_STEP} {captions.TUNED_STEP} "
-        f"{captions.TARGET_REACHED} Beyond a dotted line the target was not reached."
+        f"leading methods and the familiar ones. {captions.DEFAULT_STEP} {captions.TUNED_STEP} "
+        f"{captions.target_reached(data)} Beyond a dotted line the target was not reached."
     )
     about = Rendered("seeds", "The spread over seeds", caption, headline=True)
     columns = ["instance", "method", "steps", "splitting", "step", "iterations"]

@@ -22,13 +22,13 @@ from splitbench.figures.toolkit.paging import entry_page_name
 from splitbench.figures.toolkit.saving import Drawing
 from splitbench.figures.toolkit.scales import log_limits
 from splitbench.figures.toolkit.study_view import StudyView
-from splitbench.measurement.target import TARGET
+from splitbench.measurement.target import DISTANCE
 from splitbench.summary import printed_names, selection
 from splitbench.summary.formatting import join_present
 from splitbench.summary.instances import InstanceInfo
 
 _MAX_METHODS = 6
-_BOTTOM = 1e-9  # The y axis ends three decades below the target.
+_BOTTOM = 1e-9  # The y axis ends at the finest of the default accuracies.
 _TIMING_COLUMNS = ["seconds_per_iteration", "first_seconds", "path"]
 # A `cost` is what the x axis counts: "k", "calls" or "seconds".
 _COST_LABELS = {"k": "iteration", "calls": "gradient and prox calls", "seconds": "seconds"}
@@ -71,7 +71,7 @@ def draw_by_seconds(view: StudyView) -> Iterator[Drawing]:
 
 def _caption(info: InstanceInfo, cost: str) -> str:
     common = (
-        f"The leading methods and the baselines on {info.description}, each on its best splitting. "
+        f"The leading methods and the familiar ones on {info.description}, each on its best splitting. "
         f"{captions.DEFAULT_STEP} {captions.TUNED_STEP} The dotted line is the target. Where the solution is "
         "unknown or not unique, the residual stands for the distance."
     )
@@ -106,7 +106,7 @@ def _draw(view: StudyView, info: InstanceInfo, cost: str, about: Rendered) -> It
     xlim = log_limits(*(_x_until_out_of_sight(curve) for curve in shown), pad=0.03)
     for ax, panel in zip(grid.axes, panels, strict=True):
         curves.plot_log_log(ax, panel.curves, xlim, ylim)
-        ax.axhline(TARGET, **style.DIVIDER)
+        ax.axhline(view.rows("runs", info.instance)["accuracy"].iloc[0], **style.DIVIDER)
         grid.set_title(ax, *panel.title)
     data = curves.table(panels, cost, *extra_columns).drop(columns="bound")
     yield Drawing(about, grid.finish(), data)
@@ -135,7 +135,7 @@ def _panels(view: StudyView, instance: str, cost: str) -> list[Panel]:
                 if curve is not None:
                     shown.append(curve)
         if shown:
-            panels.append(Panel((captions.steps_title(steps, methods),), shown[:_MAX_METHODS]))
+            panels.append(Panel((captions.steps_title(steps),), shown[:_MAX_METHODS]))
     return panels
 
 
@@ -155,9 +155,10 @@ def _curve(view: StudyView, run: Run, trace: pd.DataFrame, cost: str) -> Curve |
 
 
 def _has_known_solution(view: StudyView, run: Run) -> bool:
-    """Return whether any run on this splitting measures its error, which needs a known, unique limit."""
+    """Return whether any run on this splitting measures a distance, which needs a known, unique solution."""
     runs = view.rows("runs", run["instance"])
-    return bool(((runs["splitting"] == run["splitting"]) & (runs["measure"] == "error")).any())
+    runs = runs[runs["splitting"] == run["splitting"]]
+    return bool(((runs["target"] == DISTANCE) | (runs["measure"] == "error")).any())
 
 
 def _in_seconds(view: StudyView, curve: Curve) -> Curve | None:

@@ -69,7 +69,7 @@ def _rows_of_panels(untuned: _Curves, tuned: _Curves) -> list[list[Panel]]:
             row = []
             for steps, found in ((DEFAULT, untuned), (TUNED, tuned)):
                 if found:
-                    title = f"{captions.steps_title(steps, methods)}: {subject}"
+                    title = f"{captions.steps_title(steps)}: {subject}"
                     row.append(Panel((title,), [found[key] for key in keys if key in found]))
             rows.append(row)
     return rows

@@ -1,20 +1,15 @@
 """The labels and the sentences of captions that several figures share."""
 
-from collections.abc import Iterable
+import pandas as pd
 
 from splitbench.experiment.ranking import TUNED
-from splitbench.measurement.target import TARGET
+from splitbench.measurement.target import GAP, RESIDUAL
 from splitbench.summary import printed_names
-from splitbench.summary.formatting import number
+from splitbench.summary.selection import accuracy_of
 
 PER_DIGIT_LABEL = "iterations per digit"
-TO_TARGET_LABEL = f"iterations to {number(TARGET)}"
 
 PER_DIGIT = "A rate r is shown as iterations per digit, −1/log₁₀ r, so lower is faster."
-TARGET_REACHED = (
-    f"The target is reached once the estimate stays within {number(TARGET)} of the solution, relative to the "
-    "start's distance; where the solution is unknown or not unique, the residual stands for the distance."
-)
 DEFAULT_STEP = (
     "Untuned, a method runs at its published best step, or at its default step where it has none; "
     "if that was not swept, at the nearest that was."
@@ -30,11 +25,28 @@ ORACLE_CALLS = (
 LONE_MARKER = "A lone marker on the axis is a run that is below it from the first iteration on."
 
 
-def steps_title(steps: str, methods: Iterable[str]) -> str:
+def to_target_label(rows: pd.DataFrame) -> str:
+    """Return the label of an axis that counts the iterations of these runs to their accuracy."""
+    return f"iterations to {accuracy_of(rows)}"
+
+
+def target_reached(rows: pd.DataFrame) -> str:
+    """Return the sentence that says what the target of these runs is."""
+    targets = set(rows["target"])
+    sentence = (
+        f"The target is reached once the estimate stays within {accuracy_of(rows)} of the solution, relative "
+        "to the start's distance."
+    )
+    if GAP in targets:
+        sentence += " Where the solution is not unique, the objective gap stands for the distance."
+    if targets & {RESIDUAL, ""}:
+        sentence += " Where there is no reference, the residual stands for it, which cannot rank methods."
+    return sentence
+
+
+def steps_title(steps: str) -> str:
     """Return the title of a panel whose `steps` are DEFAULT or TUNED."""
-    if steps == TUNED:
-        return "tuned"
-    return f"{printed_names.published_or_default(methods)} steps"
+    return "tuned" if steps == TUNED else "default steps"
 
 
 def splitting_title(splitting: str, category: str, splitting_count: int) -> str:

@@ -8,9 +8,11 @@ figure is printed in grey. Users' methods get stronger colours, which no built-i
 import zlib
 from typing import Any, NamedTuple
 
+from splitbench.experiment.comparison.options import SOLVE
 from splitbench.summary import printed_names
 
 USER_CATEGORY = "added"
+SOLVER_CATEGORY = "solvers"
 
 # Matplotlib has too few markers, so we give some more by the corners of their outlines.
 _Outline = tuple[tuple[float, float], ...]
@@ -67,6 +69,19 @@ _BUILT_IN: dict[str, dict[str, tuple[str, Any]]] = {
         "subgradient": ("#777777", "2"),
     },
 }
+# The outside solvers. Two may look alike if they solve different problems.
+_BASELINES: dict[str, tuple[str, Any]] = {
+    "scikit_learn": ("#E69F00", "s"),
+    "celer": ("#D55E00", "^"),
+    "skglm": ("#56B4E9", "D"),
+    "osqp": ("#E69F00", "s"),
+    "scs": ("#D55E00", "^"),
+    "clarabel": ("#56B4E9", "D"),
+    "piqp": ("#5D3A9B", "o"),
+    "lbfgsb": ("#E69F00", "s"),
+    "condat": ("#56B4E9", "D"),
+    "pyproximal": ("#D55E00", "^"),
+}
 _USER_COLOURS = ("#E6007E", "#7A00E6", "#000000", "#A50F15")
 _USER_MARKERS = (
     (3, 1, 0),
@@ -101,6 +116,12 @@ _APPEARANCES = _built_in_appearances()
 
 
 def appearance(method: str) -> Appearance:
+    """Return how a method is drawn, or any other solver."""
+    if method == SOLVE:
+        return Appearance("#000000", "*", SOLVER_CATEGORY, position=len(_APPEARANCES))
+    if method in printed_names.baselines():
+        colour, marker = _BASELINES.get(method) or _user_appearance(method)[:2]
+        return Appearance(colour, marker, SOLVER_CATEGORY, position=len(_APPEARANCES) + 1)
     if method in _APPEARANCES and not printed_names.is_user_method(method):
         return _APPEARANCES[method]
     return _user_appearance(method)

@@ -27,7 +27,7 @@ from splitbench.pipeline.config.section import (
     integer_if_whole,
     registries_of,
 )
-from splitbench.pipeline.config.study import MAX_INSTANCES, Settings
+from splitbench.pipeline.config.study import MAX_INSTANCES, Settings, plain_values
 
 # An entry's name becomes part of file names, and its title has to fit into a figure.
 MAX_NAME_LENGTH = 100
@@ -66,10 +66,16 @@ class Entry(Section):
     family: Annotated[type[Family], PlainValidator(_load_family)] = Field(
         None,  # type: ignore[assignment]
         validate_default=True,
-        description="Required. A name from `splitbench list`.",
+        description="A name from `splitbench list`. It is required, unless there is a `collection`.",
+    )
+    collection: str | None = Field(
+        None,
+        description="`maros_meszaros`, in place of a family. `vary: {problem: [HS21]}` chooses some of it.",
     )
     parameters: MappingOrEmpty = Field(
-        {}, description="The family's. `data` names a file, relative to the working folder or the Snakefile."
+        {},
+        description="The family's. `data` names a file, relative to the working folder or the Snakefile. "
+        "With a `*`, there is an instance for each file that matches.",
     )
     vary: MappingOrEmpty = Field(
         {},
@@ -93,9 +99,8 @@ class Entry(Section):
 
     def to_plain_values(self) -> dict[str, Any]:
         """Return the entry as a config would state it, without its empty keys."""
-        overrides = self.overrides.given()
-        overrides.pop("time_limit", None)  # A finished study does not depend on it.
-        values = dict(self) | {"family": self.family.name, "overrides": overrides}
+        values = dict(self) | {"family": self.family.name, "overrides": plain_values(self.overrides.given())}
+        del values["collection"]  # It is written out in the other keys.
         return {key: value for key, value in values.items() if value}
 
     @classmethod

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from splitbench.errors import InputError
+from splitbench.experiment.comparison.options import SOLVE
 from splitbench.model.family import Family
 from splitbench.pipeline.config.document import Document, Place
 from splitbench.pipeline.config.entry import Entry, label_value
@@ -24,6 +25,7 @@ def expand_entry(
     document: Document, name: str, entry: Entry, settings: Settings, home: Path
 ) -> Iterator[Spec]:
     """Yield the instances of the entry `name`. A data file is looked for in `home` too."""
+    solvers = [] if settings.compare is False else [*settings.compared_methods(), *settings.baselines, SOLVE]
     for values in itertools.product(*entry.vary.values()):
         varied = dict(zip(entry.vary, values, strict=True))
         parameters = entry.parameters | varied
@@ -44,6 +46,8 @@ def expand_entry(
                 settings=settings.sweep_options(),
                 time_limit=settings.time_limit,
                 data=data_file,
+                solvers=solvers,
+                comparison=settings.comparison_options(),
             )
 
 

@@ -18,7 +18,8 @@ from splitbench.pipeline.config.entry import Entries, Entry
 from splitbench.pipeline.config.instances import expand_entry
 from splitbench.pipeline.config.model import FORMAT, STEPS_IN_FORMAT_1, Config, Spec
 from splitbench.pipeline.config.section import Registries
-from splitbench.pipeline.config.study import MAX_INSTANCES, Settings, Study
+from splitbench.pipeline.config.shorthands import written_out
+from splitbench.pipeline.config.study import MAX_INSTANCES, Settings, Study, plain_values
 from splitbench.readers.decoding import decode
 from splitbench.tuning.options import SEARCH, checked_options
 
@@ -36,7 +37,7 @@ def load_config(path: Path | None, replaced: Mapping[str, Any] | None = None, ho
     """
     file = _read_file(path) if path else Document("config", {})
     command_line = Document("--config" if path else "config", _parse_strings(replaced or {}))
-    registries = _find_methods_and_families(home)
+    registries = _find_plugins(home)
 
     study = Study.read(file, (), file.value, registries)
     replacements = Study.read(command_line, (), command_line.value, registries).given()
@@ -48,23 +49,25 @@ def load_config(path: Path | None, replaced: Mapping[str, Any] | None = None, ho
         return command_line if key in replacements else file
 
     document = source_of("instances")
-    entries = _read_entries(document, study, registries)
+    entries = _read_entries(document, study, registries, home)
     settings = {name: study.model_copy(update=entry.overrides.given()) for name, entry in entries.items()}
 
     # Loading a method runs its file, so a broken one is reported only if the study uses it.
-    used_names = dict.fromkeys(method for own in settings.values() for method in own.methods)
+    used_names = dict.fromkeys(
+        method for own in settings.values() for method in (*own.methods, *own.compared_methods())
+    )
     methods = {name: registries.methods[name] for name in used_names}
     _check_size(document, entries, settings, methods)
     _check_parameter_names(source_of("parameters"), (), study, methods.values())
     for name, entry in entries.items():
         own_methods = [methods[method] for method in settings[name].methods]
         _check_parameter_names(document, ("instances", name, "overrides"), entry.overrides, own_methods)
+        _keep_suited_baselines(settings[name], entry, registries)
 
     instances = _expand_entries(document, entries, settings, home)
     resolved = {
         "format": FORMAT,
-        "methods": study.methods,
-        **study.sweep_options(),
+        **plain_values({key: getattr(study, key) for key in Settings.model_fields}),
         "instances": {name: entry.to_plain_values() for name, entry in entries.items()},
     }
     return Config(
@@ -75,6 +78,8 @@ def load_config(path: Path | None, replaced: Mapping[str, Any] | None = None, ho
         methods={name: registries.methods.files[name] for name in methods},
         kinds=methods,
         families={spec.family: registries.families.files[spec.family] for spec in instances},
+        baselines={name: registries.baselines[name] for own in settings.values() for name in own.baselines},
+        baseline_files=registries.baselines.files,
     )
 
 
@@ -101,20 +106,27 @@ def _parse_strings(value: Any) -> Any:
     return value
 
 
-def _find_methods_and_families(home: Path) -> Registries:
+def _find_plugins(home: Path) -> Registries:
     """Return those of both folders, sorted by name. A file of the working folder takes precedence."""
-    methods = registry.methods(Path.cwd())
-    methods.files = dict(sorted((registry.methods(home).files | methods.files).items()))
-    families = registry.families(Path.cwd())
-    families.files = dict(sorted((registry.families(home).files | families.files).items()))
-    return Registries(methods, families)
+    folders = (home, Path.cwd())
+    return Registries(registry.methods(*folders), registry.families(*folders), registry.baselines(*folders))
 
 
-def _read_entries(document: Document, study: Study, registries: Registries) -> dict[str, Entry]:
+def _read_entries(document: Document, study: Study, registries: Registries, home: Path) -> dict[str, Entry]:
     listed = Entries.read(document, (), {"instances": study.instances}, registries).instances
-    return {
-        name: Entry.read(document, ("instances", name), value, registries) for name, value in listed.items()
-    }
+    entries = {}
+    for name, value in listed.items():
+        place = ("instances", name)
+        entries[name] = Entry.read(document, place, written_out(document, place, value, home), registries)
+    return entries
+
+
+def _keep_suited_baselines(settings: Settings, entry: Entry, registries: Registries) -> None:
+    """Leave an entry only the baselines that take its family."""
+    family = entry.family.name
+    settings.baselines = [
+        name for name in settings.baselines if family in registries.baselines[name].families
+    ]
 
 
 def _check_size(

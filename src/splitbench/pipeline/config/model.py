@@ -1,9 +1,10 @@
 """A config once it is checked and expanded into instances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from splitbench.model.baseline import Baseline
 from splitbench.model.method import Method
 
 # This is the newest format of a config. One that states no format has format 1.
@@ -26,6 +27,8 @@ class Spec:
         settings: the arguments of `SweepOptions`.
         time_limit: the seconds that one method may take on it.
         data: the file that it reads, if any.
+        solvers: the names of the methods and baselines to time, and then that of `solve`; or none at all.
+        comparison: the arguments of `ComparisonOptions`.
     """
 
     name: str
@@ -37,6 +40,8 @@ class Spec:
     settings: dict[str, Any]
     time_limit: float
     data: str | None = None
+    solvers: list[str] = field(default_factory=list)
+    comparison: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,8 @@ class Config:
         methods: the file of each method that the study uses, by its name.
         kinds: the class of each of these methods.
         families: the file of each family that the study uses.
+        baselines: the class of each baseline that the study uses.
+        baseline_files: the file of each baseline.
     """
 
     output: str
@@ -60,3 +67,5 @@ class Config:
     methods: dict[str, Path]
     kinds: dict[str, type[Method]]
     families: dict[str, Path]
+    baselines: dict[str, type[Baseline]]
+    baseline_files: dict[str, Path]

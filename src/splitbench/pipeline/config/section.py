@@ -11,6 +11,7 @@ from pydantic import (
 )
 
 from splitbench.errors import InputError, unknown
+from splitbench.model.baseline import Baseline
 from splitbench.model.family import Family
 from splitbench.model.method import Method
 from splitbench.pipeline.config.document import Document, Place
@@ -27,10 +28,11 @@ _ADVICE = {
 
 
 class Registries(NamedTuple):
-    """The methods and families that a config may name."""
+    """The methods, families and baselines that a config may name."""
 
     methods: Registry[Method]
     families: Registry[Family]
+    baselines: Registry[Baseline]
 
 
 class NestedError(InputError):

@@ -5,6 +5,7 @@ other keys. Each value is brought into one form, so that how it was written chan
 The manual's table is written from the descriptions.
 """
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,6 +22,7 @@ from pydantic import (
 )
 
 from splitbench.errors import InputError
+from splitbench.experiment.comparison.options import DEFAULT_SECONDS
 from splitbench.experiment.isolation import DEFAULT_TIME_LIMIT, checked_time_limit
 from splitbench.pipeline.config.model import FORMAT
 from splitbench.pipeline.config.section import (
@@ -33,6 +35,7 @@ from splitbench.pipeline.config.section import (
 )
 from splitbench.tuning.options import (
     DEFAULT_CERTIFIED_RUNS,
+    SEARCH,
     SweepOptions,
     checked_count,
     checked_options,
@@ -47,6 +50,19 @@ DEFAULT_SWEEP = SweepOptions(certify=DEFAULT_CERTIFIED_RUNS).settings()
 _LIST_OF_NUMBERS = TypeAdapter(list[StrictFloat])
 
 
+def plain_values(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return settings as a stored config holds them, so that it can be read again.
+
+    The time limit of a sweep is left out, since a finished sweep does not depend on it.
+    """
+    plain = {key: value for key, value in settings.items() if key != "time_limit"}
+    if plain.get("methods") == []:
+        plain["methods"] = "none"
+    if plain.get("answer_limit") == math.inf:
+        plain["answer_limit"] = "inf"  # JSON has no infinite number.
+    return plain
+
+
 def _list_if_number(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
@@ -56,10 +72,12 @@ def _resolve_method(name: Any, info: ValidationInfo) -> str:
 
 
 def _list_methods(value: Any, info: ValidationInfo) -> list[Any]:
-    """Turn all, {except: ...} and names between commas into a list of names."""
+    """Turn all, none, {except: ...} and names between commas into a list of names."""
     every_method = list(registries_of(info).methods)
     if value is None or value == "all":
         return every_method
+    if value == "none":
+        return []
     if isinstance(value, dict):
         left_out = _AllMethodsExcept.model_validate(value, context=info.context).names
         kept = [name for name in every_method if name not in left_out]
@@ -89,13 +107,64 @@ class _AllMethodsExcept(Section):
         return check(value) if value else []
 
 
+def _resolve_baseline(name: Any, info: ValidationInfo) -> str:
+    return registries_of(info).baselines.resolve(str(name).strip())
+
+
+def _list_baselines(value: Any, info: ValidationInfo) -> list[Any]:
+    """Turn all, none and names between commas into a list of names."""
+    if value is None or value == "none":
+        return []
+    if value == "all":
+        return list(registries_of(info).baselines)
+    if isinstance(value, str):
+        return value.split(",")
+    if not isinstance(value, list):
+        raise InputError("baselines must be a list of names, such as [scikit_learn, osqp], or all, or none")
+    return value
+
+
+_BaselineNames = Annotated[
+    list[Annotated[str, BeforeValidator(_resolve_baseline)]],
+    BeforeValidator(_list_baselines),
+    AfterValidator(lambda names: sorted(set(names))),
+]
+_METHOD_NAMES = TypeAdapter(_MethodNames)
+
+
+def _switch_or_methods(value: Any, info: ValidationInfo) -> bool | list[str]:
+    if isinstance(value, bool) or value == []:
+        return value
+    return _METHOD_NAMES.validate_python(value, context=info.context)
+
+
+def _time_limit_or_none(value: Any) -> float | None:
+    return None if value is None else checked_time_limit(value)
+
+
 class Settings(Section):
-    """How instances are swept."""
+    """How instances are swept, and how solvers are compared on them."""
 
     methods: _MethodNames = Field(
         "all",  # type: ignore[assignment]
         validate_default=True,
-        description="Names from `splitbench list`, or `{except: [halpern]}` for all but some, in any order.",
+        description="The methods to sweep: names from `splitbench list`, `{except: [halpern]}`, or `none`.",
+    )
+    compare: Annotated[bool | list[str], PlainValidator(_switch_or_methods)] = Field(
+        True,
+        description="The methods to time beside the baselines and `solve`, or `none`. "
+        "`true` stands for those of `methods`, and with `false` nothing is timed.",
+    )
+    baselines: _BaselineNames = Field(
+        [],
+        description="Outside solvers from `splitbench list`, or `all`. Each runs where it applies.",
+    )
+    accuracy: StrictFloat = Field(
+        DEFAULT_SWEEP["accuracy"],
+        description="The relative error at which steps are tuned and methods ranked.",
+    )
+    accuracies: Annotated[list[StrictFloat], BeforeValidator(_list_if_number)] = Field(
+        DEFAULT_SWEEP["accuracies"], description="The errors at which every comparison is reported."
     )
     steps: Any = Field(
         DEFAULT_SWEEP["steps"],
@@ -125,12 +194,30 @@ class Settings(Section):
         description="The seconds for one method on one instance, or `inf`. "
         "Past it, that sweep becomes a row of `failures.csv`.",
     )
+    answer_limit: Annotated[float | None, PlainValidator(_time_limit_or_none)] = Field(
+        None,
+        description="The seconds that a timed solver may take for one answer. "
+        "By default 10, or `time_limit` if that is less.",
+    )
 
     def sweep_options(self) -> dict[str, Any]:
-        """Return the arguments of `SweepOptions`: all settings but the methods and the time limit."""
+        """Return the arguments of `SweepOptions`."""
         return {key: getattr(self, key) for key in DEFAULT_SWEEP}
 
-    @field_validator("max_iterations", "tolerance", "relaxations", "certify")
+    def comparison_options(self) -> dict[str, Any]:
+        """Return the arguments of `ComparisonOptions`. Steps are tuned only where they are to be searched."""
+        shared = {key: getattr(self, key) for key in ("accuracies", "accuracy", "max_iterations")}
+        return shared | {
+            "time_limit": self.answer_limit or min(self.time_limit, DEFAULT_SECONDS),
+            "tune": self.steps == SEARCH,
+        }
+
+    def compared_methods(self) -> list[str]:
+        if isinstance(self.compare, bool):
+            return self.methods if self.compare else []
+        return self.compare
+
+    @field_validator("max_iterations", "tolerance", "relaxations", "certify", "accuracy", "accuracies")
     @classmethod
     def _check_range(cls, value: Any, info: ValidationInfo) -> Any:
         assert info.field_name is not None

@@ -6,6 +6,9 @@ format: 2
 steps: search                # for the best one; or a count such as 12, or a list such as [0.1, 0.5]
 max_iterations: 20000        # for each run
 tolerance: 1e-12             # a run stops when its error has shrunk by this factor
+# accuracy: 1e-6             # the error at which steps are tuned and methods ranked
+# baselines: [scikit_learn]  # outside solvers to time beside the methods
+# compare: false             # time nothing, which saves about half the work
 
 # Each entry is one family with its parameters. `splitbench list` shows the families,
 # and `splitbench list lasso` the parameters of one.

@@ -21,6 +21,7 @@ from splitbench.summary.findings import (
     step_cost,
     step_rules,
     tightness,
+    timed,
     tv_experiment,
     user_methods,
     verdicts,
@@ -66,7 +67,11 @@ _TABLES_OF_BOUNDS = (
 def findings(study: Study) -> list[Finding]:
     """Return the findings for which the study has data: first what went wrong, and then who wins."""
     with printed_names.names_of(study):
-        candidates: list[Finding | None] = [*user_methods.findings(study), *winners.findings(study)]
+        candidates: list[Finding | None] = [
+            *user_methods.findings(study),
+            *winners.findings(study),
+            *timed.findings(study),
+        ]
         candidates += [find(study) for find in _FINDINGS]
         found = [finding for finding in candidates if finding is not None]
         # An alarm keeps the names in the code, so that the reader can find the file to mend.

@@ -10,16 +10,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from splitbench.experiment.ranking import ratios, standings
-from splitbench.measurement.target import TARGET
 from splitbench.storage.study import Study
 from splitbench.summary.findings.runs import median
-from splitbench.summary.formatting import parameter
 from splitbench.summary.instances import describe_instances
+from splitbench.summary.selection import accuracy_of
 
 # Two methods are called level if their costs differ by less than this factor. It is an editorial choice.
 LEVEL = 1.05
-# Times need a wider margin, since a run is timed beside other jobs.
-LEVEL_IN_TIME = 1.5
 
 MAX_TITLES = 8  # An explanation names this many kinds of instance.
 
@@ -36,9 +33,8 @@ def find_leaders(rows: pd.DataFrame, cost: str = "iterations") -> Leaders:
     table = standings(rows, cost)
     competing = table[table["ran"] > table["ran"].max() / 2]
     finishing = list(competing.index[competing["median"] < math.inf])
-    limit = LEVEL_IN_TIME if cost == "seconds" else LEVEL
     level = finishing[:1]
-    level += [name for name in finishing[1:] if margin(rows, name, finishing[0], cost) < limit]
+    level += [name for name in finishing[1:] if margin(rows, name, finishing[0], cost) < LEVEL]
     runner_up = next((name for name in competing.index if name not in level), None)
     return Leaders(level, runner_up)
 
@@ -60,6 +56,8 @@ def explain_ranking(study: Study, rows: pd.DataFrame) -> str:
     if len(seeds_of_title) > MAX_TITLES:
         listed.append("and more")
     return (
-        f"Costs are those to a relative distance of {parameter(TARGET)}, on each method's best splitting. "
-        f"The winner has the least median ratio to the best of each instance. Instances: {'; '.join(listed)}."
+        f"Costs are those to a relative distance of {accuracy_of(rows)}, on each method's best splitting. "
+        "Where the solution is not unique, the relative objective gap stands in. On each instance we divide "
+        "a method's cost by the least that any method had, and the method with the lowest median of these "
+        f"ratios wins. Instances: {'; '.join(listed)}."
     )

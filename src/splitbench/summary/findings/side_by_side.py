@@ -1,4 +1,4 @@
-"""Two tables that set the leading methods side by side on a few instances: by iterations, and by time."""
+"""A table that sets the leading methods side by side on a few instances, by their iterations."""
 
 import math
 from collections.abc import Iterator
@@ -8,11 +8,10 @@ import pandas as pd
 
 from splitbench.experiment.ranking import DEFAULT, TUNED
 from splitbench.experiment.tables import Row
-from splitbench.measurement.target import TARGET
 from splitbench.storage.study import Study
 from splitbench.summary import printed_names, selection
 from splitbench.summary.findings.finding import Finding, Table
-from splitbench.summary.formatting import MISSING, count, counted, parameter, rounded
+from splitbench.summary.formatting import MISSING, count, counted, rounded
 from splitbench.summary.instances import InstanceInfo, describe_instances
 
 # With these, a table fits on one page of the paper.
@@ -36,7 +35,7 @@ class _Line(NamedTuple):
 
 
 def finding(study: Study) -> Finding | None:
-    """Return the two tables, for instances that are spread evenly over those compared."""
+    """Return the table, for instances that are spread evenly over those compared."""
     rows = selection.compared_rows(study)
     instances = selection.evenly_spaced(_first_seeds(study, rows), MAX_INSTANCES)
     if not instances:
@@ -49,10 +48,10 @@ def finding(study: Study) -> Finding | None:
         lines += _lines(instance, rows[rows["instance"] == instance.instance])
     return Finding(
         title="Methods side by side",
-        claim=f"The leading methods and the baselines on {counted(len(instances), 'instance')}, "
+        claim=f"The leading methods and the familiar ones on {counted(len(instances), 'instance')}, "
         "the fastest first.",
-        explanation="Study.ranking has every method and instance.",
-        tables=[_iterations_table(lines, breaks), _seconds_table(lines, breaks)],
+        explanation="The table runs.csv has every method and instance.",
+        tables=[_iterations_table(lines, breaks, selection.accuracy_of(rows))],
     )
 
 
@@ -75,7 +74,7 @@ def _lines(instance: InstanceInfo, rows: pd.DataFrame) -> Iterator[_Line]:
         yield _Line(next(labels, ""), untuned.loc[row["method"]].to_dict(), row)
 
 
-def _iterations_table(lines: list[_Line], breaks: list[int]) -> Table:
+def _iterations_table(lines: list[_Line], breaks: list[int], accuracy: str) -> Table:
     rows = []
     for line in lines:
         label, untuned, tuned = line
@@ -90,7 +89,7 @@ def _iterations_table(lines: list[_Line], breaks: list[int]) -> Table:
         )
 
     caption = (
-        f"Iterations to a relative distance of {parameter(TARGET)}, untuned and tuned, with the step, the "
+        f"Iterations to a relative distance of {accuracy}, untuned and tuned, with the step, the "
         "parameters, the oracle calls and the rates of the tuned run. A dash is a target not reached, or a "
         "rate that is not known. An instance with several seeds is shown by its first."
     )
@@ -101,19 +100,6 @@ def _iterations_table(lines: list[_Line], breaks: list[int]) -> Table:
         *("Bound", "Certified", "Local", "Measured"),
     )
     return Table("comparison", caption, "llrlrrrrrrr", header, rows, breaks)
-
-
-def _seconds_table(lines: list[_Line], breaks: list[int]) -> Table:
-    rows = []
-    for label, untuned, tuned in lines:
-        milliseconds = [rounded(1000 * row["seconds"], 2) for row in (untuned, tuned)]
-        rows.append((label, tuned["method"], tuned["splitting"], *milliseconds))
-    caption = (
-        "Milliseconds to the same target, with any factorisation. Each is the least of up to three timings "
-        "beside other jobs, so a factor of two can be noise."
-    )
-    header = ("Instance", "Method", "Splitting", "Untuned", "Tuned")
-    return Table("seconds", caption, "lllrr", header, rows, breaks)
 
 
 def _short_rate(rate: float) -> str:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from splitbench.measurement.target import TARGET
+from splitbench.measurement.target import RESIDUAL
 from splitbench.storage.study import Study
 from splitbench.summary import printed_names
 from splitbench.summary.findings.finding import Finding, Table
@@ -17,7 +17,8 @@ from splitbench.summary.findings.runs import (
     method_names,
     published_or_claimed,
 )
-from splitbench.summary.formatting import count, counted, parameter, rounded
+from splitbench.summary.formatting import count, counted, rounded
+from splitbench.summary.selection import accuracy_of
 
 
 def finding(study: Study) -> Finding | None:
@@ -57,8 +58,8 @@ def finding(study: Study) -> Finding | None:
         claim=" ".join(sentences),
         explanation="A sweep is one method on one splitting of an instance, at one value of its relaxation "
         "and parameters, across its steps. Iterations are counted until the distance to the solution stays "
-        f"below {parameter(TARGET)} of the first; where the solution is not unique or not known, the "
-        "residual stands in. The fastest step is known only afterwards, and only among the steps tried "
+        f"below {accuracy_of(study.runs)} of the first; where the solution is not unique, the objective gap "
+        "stands in. The fastest step is known only afterwards, and only among the steps tried "
         "within the range, so each cost is a lower bound.",
         tables=[_table(all_sweeps)],
         numbers=numbers,
@@ -68,7 +69,11 @@ def finding(study: Study) -> Finding | None:
 def _comparable_sweeps(study: Study) -> pd.DataFrame:
     """Return rows of `best_steps`. In each there is a cost, or else only the published step `missed`."""
     runs = study.runs.assign(at_published_step=at_published_step(study))
-    tried = runs[runs["in_range"]].groupby(SWEEP, dropna=False)["at_published_step"].agg(["size", "any"])
+    tried = (
+        runs[runs["in_range"] & (runs["target"] != RESIDUAL)]
+        .groupby(SWEEP, dropna=False)["at_published_step"]
+        .agg(["size", "any"])
+    )
     comparable = tried[(tried["size"] > 1) & tried["any"]].reset_index()[SWEEP]
     if comparable.empty:
         return comparable

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from splitbench.experiment.step_rules import LOCAL, MAX_COST, PUBLISHED, RULE_NAMES
+from splitbench.measurement.target import RESIDUAL
 from splitbench.storage.study import Study
 from splitbench.summary.findings.finding import Finding, Table
 from splitbench.summary.findings.runs import SWEEP
@@ -28,11 +29,12 @@ class _Summary(NamedTuple):
 
 def finding(study: Study) -> Finding | None:
     """Return the costs of all rules, and set the pilot run against the published step."""
-    if study.rules.empty:
+    scored = study.runs[study.runs["target"] != RESIDUAL]
+    if study.rules.merge(scored[SWEEP].drop_duplicates()).empty:
         return None
     # A sweep goes past the end of the step range if there is one. So if all its runs are in range, there is
     # none.
-    unbounded = study.runs.groupby(SWEEP, dropna=False)["in_range"].all().rename("unbounded")
+    unbounded = scored.groupby(SWEEP, dropna=False)["in_range"].all().rename("unbounded")
     rules = study.rules.merge(study.best_steps[[*SWEEP, "fastest_iterations"]], on=SWEEP)
     rules = rules.merge(unbounded.reset_index())
 

@@ -5,12 +5,12 @@ They draw six curves for each of two values of μ. A curve is one method on one 
 
 import pandas as pd
 
-from splitbench.measurement.target import TARGET
 from splitbench.storage.study import Study
 from splitbench.summary.findings.finding import Finding, Table
 from splitbench.summary.findings.runs import at_published_step
 from splitbench.summary.formatting import all_of, count, counted, parameter, rate, rounded
 from splitbench.summary.published import EXPERIMENT_CURVES, EXPERIMENT_PARAMETERS, published_experiment
+from splitbench.summary.selection import accuracy_of
 
 # Merging runs with this keeps those that belong to a curve, in the published order, and names the curve.
 _CURVES = pd.DataFrame(
@@ -57,8 +57,8 @@ def _on_fastest_curve(study: Study, mu: float, curves: pd.DataFrame) -> list[str
     fewest, names = _fastest(curves)
     if len(curves) > 1 and names:
         sentences.append(
-            f"For μ = {parameter(mu)} the fewest iterations at the published steps, {count(fewest)}, "
-            f"are those of {names}."
+            f"For μ = {parameter(mu)} the fewest iterations to {accuracy_of(curves)} at the published steps, "
+            f"{count(fewest)}, are those of {names}."
         )
     runs = study.runs
     at_any_step = _CURVES.merge(runs[runs["instance"].isin(curves["instance"]) & runs["in_range"]])
@@ -83,7 +83,7 @@ def _table(curves: pd.DataFrame) -> Table:
     return Table(
         name="tv",
         caption="Smooth TV denoising at the published best steps. Iterations are those to a relative "
-        f"distance of {parameter(TARGET)}; a dash means that there is no value within the iteration limit.",
+        f"distance of {accuracy_of(curves)}; a dash means that there is no value within the iteration limit.",
         align="llllrrrrr",
         header=(
             "μ",

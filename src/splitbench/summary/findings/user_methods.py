@@ -10,7 +10,7 @@ from splitbench.storage.study import Study
 from splitbench.summary import printed_names, selection
 from splitbench.summary.findings.finding import Finding
 from splitbench.summary.findings.leaders import explain_ranking, margin
-from splitbench.summary.formatting import counted, rounded
+from splitbench.summary.formatting import as_power, counted, rounded
 
 
 def findings(study: Study) -> Iterator[Finding]:
@@ -21,8 +21,10 @@ def findings(study: Study) -> Iterator[Finding]:
         rows = compared[compared["instance"].isin(its_instances)]
         name = printed_names.method(method)
         sentences = [
-            f"At its default step, {name} {_place(selection.at_steps(rows, DEFAULT), method)}.",
+            f"To an accuracy of {selection.accuracy_of(rows)}, at its default step, {name} "
+            f"{_place(selection.at_steps(rows, DEFAULT), method)}.",
             f"Tuned, it {_place(selection.at_steps(rows, TUNED), method)}.",
+            *_at_other_accuracies(study, rows, method),
             _whether_claims_held(study.runs[study.runs["method"] == method]),
         ]
         yield Finding(
@@ -33,6 +35,20 @@ def findings(study: Study) -> Iterator[Finding]:
         )
 
 
+def _at_other_accuracies(study: Study, rows: pd.DataFrame, method: str) -> Iterator[str]:
+    """Yield a sentence on the place of the tuned run at each other accuracy."""
+    for accuracy, other_rows in selection.at_other_accuracies(study, rows):
+        table = standings(selection.at_steps(other_rows, TUNED), "iterations")
+        if method in table.index and table["median"][method] < math.inf:
+            yield f"To {as_power(accuracy)}, the tuned run takes place {_place_in(table, method)}."
+        else:
+            yield f"The tuned run does not reach {as_power(accuracy)} on most instances."
+
+
+def _place_in(table: pd.DataFrame, method: str) -> int:
+    return int(1 + (table["median"] < table["median"][method]).sum())
+
+
 def _place(rows: pd.DataFrame, method: str) -> str:
     """Return the rest of a sentence about the method, such as "takes place 2 of 9 by iterations"."""
     table = standings(rows, "iterations")
@@ -40,9 +56,8 @@ def _place(rows: pd.DataFrame, method: str) -> str:
         missed = rows["iterations"][rows["method"] == method].isna().sum()
         return f"misses the target on {missed:,} of {counted(rows['instance'].nunique(), 'instance')}"
 
-    place = 1 + (table["median"] < table["median"][method]).sum()
     text = (
-        f"takes place {place} of {len(table)} by iterations, "
+        f"takes place {_place_in(table, method)} of {len(table)} by iterations, "
         f"and wins on {table['wins'][method]} of {counted(table['ran'][method], 'instance')}"
     )
     rivals = table.index.drop(method)

@@ -11,7 +11,16 @@ from splitbench.summary import printed_names, selection
 from splitbench.summary.findings.finding import Finding
 from splitbench.summary.findings.leaders import LEVEL, explain_ranking, find_leaders, margin
 from splitbench.summary.findings.runs import median
-from splitbench.summary.formatting import all_of, count, counted, join_present, listing, parameter, rounded
+from splitbench.summary.formatting import (
+    all_of,
+    as_power,
+    count,
+    counted,
+    join_present,
+    listing,
+    parameter,
+    rounded,
+)
 from splitbench.summary.published import published_experiment
 from splitbench.tolerances import DATA_ROUNDING
 
@@ -25,7 +34,12 @@ def findings(study: Study) -> Iterator[Finding]:
         rows = selection.compared_rows(study, families)
         if rows["method"].nunique() < 2:
             continue
-        sentences = [_by_iterations(study, rows), _by_calls_and_time(rows), _whether_theory_predicts(rows)]
+        sentences = [
+            _by_iterations(study, rows),
+            _by_calls(rows),
+            _at_other_accuracies(study, rows),
+            _whether_theory_predicts(rows),
+        ]
         if topic == "tv":
             sentences.append(_on_published_experiment(study))
         title = printed_names.family(topic)
@@ -62,10 +76,10 @@ def _by_iterations(study: Study, rows: pd.DataFrame) -> str:
         size_range += f" to {count(sizes.max())}"
     untuned = selection.at_steps(rows, DEFAULT)
     tuned = selection.at_steps(rows, TUNED)
-    steps = "default" if selection.user_methods(rows) else "published"
     text = (
-        f"On {counted(len(sizes), 'instance')} of {size_range} unknowns, "
-        f"at the {steps} steps {_who_wins(untuned)}. Tuned, {_who_wins(tuned)}."
+        f"On {counted(len(sizes), 'instance')} of {size_range} unknowns, to an accuracy of "
+        f"{selection.accuracy_of(rows)}, at the default steps {_who_wins(untuned)}. Tuned, "
+        f"{_who_wins(tuned)}."
     )
     gain = median(_fewest_iterations(untuned) / _fewest_iterations(tuned))
     if gain >= LEVEL:
@@ -94,26 +108,34 @@ def _who_wins(rows: pd.DataFrame) -> str:
     return text
 
 
-def _by_calls_and_time(rows: pd.DataFrame) -> str:
-    """Say which tuned method makes the fewest oracle calls, and which takes the least time."""
-    tuned = selection.at_steps(rows, TUNED)
-    by_calls = find_leaders(tuned.dropna(subset="calls"), "calls").level
-    by_time = find_leaders(tuned.dropna(subset="seconds"), "seconds").level
-    close_in_time = ""
-    if len(by_time) > 1:
-        close_in_time = f", with {_names(by_time[1:])} within the noise of timing"
-    if by_calls and by_time and by_calls[0] == by_time[0]:
-        winner = printed_names.method(by_calls[0])
-        return f"By oracle calls and by seconds, {winner} wins when tuned{close_in_time}."
-
-    clauses = []
-    if by_calls:
-        clauses.append(f"{printed_names.method(by_calls[0])} makes the fewest oracle calls")
-    if by_time:
-        clauses.append(f"{printed_names.method(by_time[0])} takes the least time")
-    if not clauses:
+def _by_calls(rows: pd.DataFrame) -> str:
+    """Say which tuned method makes the fewest oracle calls."""
+    leaders = find_leaders(selection.at_steps(rows, TUNED).dropna(subset="calls"), "calls").level
+    if not leaders:
         return ""
-    return f"Of the tuned methods, {all_of(clauses)}{close_in_time}."
+    return f"Of the tuned methods, {printed_names.method(leaders[0])} makes the fewest oracle calls."
+
+
+def _at_other_accuracies(study: Study, rows: pd.DataFrame) -> str:
+    """Say whether the same runs have other winners at the study's other accuracies."""
+    unchanged = []
+    sentences = []
+    for accuracy, other_rows in selection.at_other_accuracies(study, rows):
+        changes = []
+        for steps, when in ((DEFAULT, "at the default steps"), (TUNED, "at the tuned steps")):
+            winner = find_leaders(selection.at_steps(rows, steps)).level[:1]
+            leaders = find_leaders(selection.at_steps(other_rows, steps)).level
+            if not leaders:
+                changes.append(f"no method reaches it on most instances {when}")
+            elif not set(winner) & set(leaders):
+                changes.append(f"{printed_names.method(leaders[0])} wins {when}")
+        if changes:
+            sentences.append(f"An accuracy of {as_power(accuracy)} changes this: {all_of(changes)}.")
+        else:
+            unchanged.append(as_power(accuracy))
+    if unchanged:
+        sentences.append(f"At {all_of(unchanged)} the winners are the same.")
+    return " ".join(sentences)
 
 
 def _whether_theory_predicts(rows: pd.DataFrame) -> str:
@@ -170,12 +192,26 @@ def _on_published_experiment(study: Study) -> str:
         return ""
     instance = instances.iloc[-1]
     rows = study.ranking[study.ranking["instance"] == instance["instance"]]
+    counts = _counts_of_prs_and_drs(rows)
+    if not counts:
+        return ""
+    prs, drs, tuned_prs, tuned_drs = counts
+    text = (
+        f"On the published experiment with μ = {parameter(instance['mu'])}, PRS needs {prs} iterations to "
+        f"{selection.accuracy_of(rows)} and DRS {drs} at their published steps; tuned, they need {tuned_prs} "
+        f"and {tuned_drs}."
+    )
+    for accuracy, other_rows in selection.at_other_accuracies(study, rows):
+        counts = _counts_of_prs_and_drs(other_rows)
+        if counts:
+            text += f" To {as_power(accuracy)}, the same four runs need {all_of(counts)}."
+    return text
+
+
+def _counts_of_prs_and_drs(rows: pd.DataFrame) -> list[str]:
+    """Return their iterations at the default steps and then tuned, or nothing if one is missing."""
     iterations = rows.set_index(["steps", "method"])["iterations"].dropna()
     wanted = [(DEFAULT, "prs"), (DEFAULT, "drs"), (TUNED, "prs"), (TUNED, "drs")]
     if not all(key in iterations for key in wanted):
-        return ""
-    prs, drs, tuned_prs, tuned_drs = (count(iterations[key]) for key in wanted)
-    return (
-        f"On the published experiment with μ = {parameter(instance['mu'])}, PRS needs {prs} iterations and "
-        f"DRS {drs} at their published steps; tuned, they need {tuned_prs} and {tuned_drs}."
-    )
+        return []
+    return [count(iterations[key]) for key in wanted]

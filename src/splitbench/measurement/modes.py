@@ -1,0 +1,149 @@
+"""Find the slowest mode in a run's own moves, by dynamic mode decomposition.
+
+Near the best step size, a run is short and its slowest modes are almost equally fast. The error is then a
+blend of them until the end, and no line through log(error) has the asymptotic slope. But the iterates y_k say
+more than their errors do. If the moves d_k = y_{k+1} − y_k follow a linear law d_{k+1} = A d_k, then a few
+dozen successive moves determine A on the space that they span. Its eigenvalues there are the rates of the
+run's modes.
+
+We keep a mode only if it predicts the next moves, and the slowest of those gives the rate. Only the run's
+iterates enter, and no Jacobian, so a mode that the run does not contain is not found.
+
+The *speed* of a rate r is −log r. The *unevenness* of a line is the uncertainty of its slope, as in fit.py.
+The thresholds are empirical. docs/measurement.md says on which runs they were chosen and then tested.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from splitbench.arrays import Array, norm
+from splitbench.measurement.fit import Fit
+from splitbench.measurement.interval import half_width, unevenness_of
+from splitbench.measurement.record import Record
+from splitbench.measurement.state_space import StateSpace
+from splitbench.tolerances import ITERATION_ROUNDING
+
+# The moves are made again in Python, which can cost more than the compiled run did. So we look at them only
+# if the line is in doubt. That is so if the run is short and the line's unevenness exceeds this share of its
+# speed,
+SHORT_RUN = 400
+UNEVEN = 2e-3
+MOVES_OF_SHORT_RUN = 40
+# or if the error and the residual fall at speeds that differ by this share. A few moves then show the cause.
+DIFFERENT_SPEEDS = 0.01
+MOVES_FOR_HIDDEN_MODE = 8
+
+FEWEST_MOVES = 4
+# The moves should begin by this share of the fitted iterations. Later on, too few of their digits are left.
+LATEST_START = 0.6
+
+NOISE_MARGIN = 10  # A direction counts if the moves extend along it by this many times the noise.
+LARGEST_DOUBT = 0.3  # A mode counts if its residual could change its speed by at most this share.
+# The slowest mode cannot have more than this multiple of the line's speed. If it has, a slower one was
+# missed.
+FASTEST = 1.2
+
+
+class Mode(NamedTuple):
+    """The rate of a mode, and the residual with which it predicts the moves."""
+
+    rate: float
+    residual: float
+
+
+def refined(fit: Fit, record: Record) -> Fit:
+    """Return the rate of the run's slowest mode in place of a doubtful line's, if such a mode is found.
+
+    The method's step must be the same at every iteration, since the moves could otherwise follow no one law.
+    """
+    start = _first_checkpoint(record, fit)
+    if fit.rate is None or fit.error is None or start is None:
+        return fit
+    speed = -math.log(fit.rate)
+    if fit.last <= SHORT_RUN and unevenness_of(fit.rate, fit.error) / fit.rate > UNEVEN * speed:
+        moves, greatest_speed = MOVES_OF_SHORT_RUN, FASTEST * speed
+    elif _residual_falls_otherwise(record, fit, speed):
+        moves, greatest_speed = MOVES_FOR_HIDDEN_MODE, (1 - DIFFERENT_SPEEDS) * speed
+    else:
+        return fit
+
+    space = StateSpace(record.run)
+    last = min(start + moves, record.run.iterations)
+    states = [np.concatenate(record.run.checkpoints[start])]
+    for _ in range(start, last):
+        states.append(space.step(states[-1]))
+    mode = slowest_mode(np.diff(states, axis=0), noise_from(record, states[0]), space.sees)
+    if mode is None or -math.log(mode.rate) > greatest_speed:
+        return fit
+
+    # The interval still covers the line, since a slower mode may lie hidden behind this one too.
+    unevenness = max(mode.residual, abs(mode.rate - fit.rate))
+    error = float(half_width(mode.rate, unevenness))
+    return replace(fit, rate=mode.rate, error=error, first=start, last=last, by_modes=True)
+
+
+def _residual_falls_otherwise(record: Record, fit: Fit, speed: float) -> bool:
+    """Return whether the residual falls more slowly than the error, over the fitted window.
+
+    A mode that changes its sign at each iteration moves far for its size. So it can rule the residual while
+    it is still hidden in the error.
+    """
+    trace = record.trace
+    first, last = trace["k"].searchsorted([fit.first, fit.last]).clip(max=len(trace["k"]) - 1)
+    decay = np.log(trace["residual"][first] / trace["residual"][last])
+    return bool(decay < (1 - DIFFERENT_SPEEDS) * speed * (trace["k"][last] - trace["k"][first]))
+
+
+def noise_from(record: Record, state: Array) -> float:
+    """Return the noise in the moves from this state on. The state may be far larger than its limit."""
+    return max(record.noise, ITERATION_ROUNDING * float(norm(state)))
+
+
+def slowest_mode(moves: Array, noise: float, sees: Callable[[Array], bool]) -> Mode | None:
+    """Return the slowest decaying mode that predicts the moves, which are the rows of the array.
+
+    `sees` tells whether a direction counts in the method's `distance`, which may ignore part of the state.
+    A mode in that part has no share in the error, and is left out.
+    """
+    if len(moves) < FEWEST_MOVES or not np.isfinite(moves).all():
+        return None
+    # The moves span few dimensions, so we work with their coordinates in an orthonormal basis.
+    basis, coordinates = np.linalg.qr(moves.T)
+    before = coordinates[:, :-1]
+    after = coordinates[:, 1:]
+    directions, extents, weights = np.linalg.svd(before, full_matrices=False)
+    is_kept = extents > NOISE_MARGIN * noise
+    directions = directions[:, is_kept]
+    extents = extents[is_kept]
+
+    images = after @ weights[is_kept].T / extents  # This is A applied to each direction.
+    eigenvalues, eigenvectors = np.linalg.eig(directions.T @ images)
+    modes = directions @ eigenvectors
+    misses = np.linalg.norm(images @ eigenvectors - modes * eigenvalues, axis=0)
+    # A was found by dividing by the extents, which magnifies the noise in a mode that lies along short ones.
+    from_noise = noise * np.linalg.norm(eigenvectors / extents[:, None], axis=0)
+    residuals = np.maximum(misses, from_noise)
+
+    for index in np.argsort(-np.abs(eigenvalues)):
+        rate = float(abs(eigenvalues[index]))
+        is_credible = 0 < rate < 1 and residuals[index] < -LARGEST_DOUBT * rate * np.log(rate)
+        if is_credible and sees(basis @ modes[:, index]):
+            return Mode(rate, float(residuals[index]))
+    return None
+
+
+def _first_checkpoint(record: Record, fit: Fit) -> int | None:
+    """Return the iteration at which the moves begin, among those whose states the run has kept.
+
+    The law changes whenever a prox pins other entries than before, so the moves begin after the last such
+    change, even if that is later than we would like.
+    """
+    settled = [k for k in record.run.checkpoints if record.active_set_changed <= k < fit.last]
+    early_enough = [k for k in settled if k <= LATEST_START * fit.last]
+    if early_enough:
+        return max(early_enough)
+    return min(settled, default=None)
