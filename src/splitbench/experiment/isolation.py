@@ -7,6 +7,7 @@ new child goes on with the rest. One child does many tasks, so they share what i
 """
 
 import ctypes
+import gc
 import math
 import multiprocessing
 import os
@@ -186,6 +187,7 @@ def _work(tasks: list[int], run: Callable[[int], None], parent: int) -> None:
     """Do the tasks in order. This is all that the child does."""
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the parent too, which then ends us.
     die_with_parent()
+    gc.freeze()  # Searching the parent's objects for garbage would take time, and copy their memory.
     for task in tasks:
         if os.getppid() != parent:
             return  # The parent was killed, so nobody waits for the rest.

@@ -30,11 +30,14 @@ from splitbench.tolerances import ITERATION_ROUNDING
 # The moves are made again in Python, which can cost more than the compiled run did. So we look at them only
 # if the line is in doubt. That is so if the run is short and the line's unevenness exceeds this share of its
 # speed,
-SHORT_RUN = 400
+SHORT_RUN = 600
 UNEVEN = 2e-3
 MOVES_OF_SHORT_RUN = 40
-# or if the error and the residual fall at speeds that differ by this share. A few moves then show the cause.
-DIFFERENT_SPEEDS = 0.01
+# or if the step is near the end of its range. A mode that changes its sign at each iteration is then nearly
+# as slow as any, and can hide behind a straight line. A few moves show it, and it counts if it is clearly
+# slower.
+NEAR_RANGE_END = 0.9
+CLEARLY_SLOWER = 0.01
 MOVES_FOR_HIDDEN_MODE = 8
 
 FEWEST_MOVES = 4
@@ -42,9 +45,10 @@ FEWEST_MOVES = 4
 LATEST_START = 0.6
 
 NOISE_MARGIN = 10  # A direction counts if the moves extend along it by this many times the noise.
-LARGEST_DOUBT = 0.3  # A mode counts if its residual could change its speed by at most this share.
-# The slowest mode cannot have more than this multiple of the line's speed. If it has, a slower one was
-# missed.
+LARGEST_DOUBT = 0.3  # A mode counts only up to this `Mode.doubt`.
+# A mode that is faster than the line suggests that a slower one was missed. It counts only if it is in this
+# little doubt, and has at most this multiple of the line's speed.
+SMALL_DOUBT = 0.03
 FASTEST = 1.2
 
 
@@ -53,6 +57,15 @@ class Mode(NamedTuple):
 
     rate: float
     residual: float
+
+    @property
+    def speed(self) -> float:
+        return -math.log(self.rate)
+
+    @property
+    def doubt(self) -> float:
+        """The share by which the speed would change if the rate were off by the residual."""
+        return self.residual / self.rate / self.speed
 
 
 def refined(fit: Fit, record: Record) -> Fit:
@@ -66,8 +79,8 @@ def refined(fit: Fit, record: Record) -> Fit:
     speed = -math.log(fit.rate)
     if fit.last <= SHORT_RUN and unevenness_of(fit.rate, fit.error) / fit.rate > UNEVEN * speed:
         moves, greatest_speed = MOVES_OF_SHORT_RUN, FASTEST * speed
-    elif _residual_falls_otherwise(record, fit, speed):
-        moves, greatest_speed = MOVES_FOR_HIDDEN_MODE, (1 - DIFFERENT_SPEEDS) * speed
+    elif record.run.tau >= NEAR_RANGE_END * record.run.method().max_step():
+        moves, greatest_speed = MOVES_FOR_HIDDEN_MODE, (1 - CLEARLY_SLOWER) * speed
     else:
         return fit
 
@@ -77,25 +90,13 @@ def refined(fit: Fit, record: Record) -> Fit:
     for _ in range(start, last):
         states.append(space.step(states[-1]))
     mode = slowest_mode(np.diff(states, axis=0), noise_from(record, states[0]), space.sees)
-    if mode is None or -math.log(mode.rate) > greatest_speed:
+    if mode is None or mode.speed > greatest_speed or (mode.speed > speed and mode.doubt > SMALL_DOUBT):
         return fit
 
     # The interval still covers the line, since a slower mode may lie hidden behind this one too.
     unevenness = max(mode.residual, abs(mode.rate - fit.rate))
     error = float(half_width(mode.rate, unevenness))
     return replace(fit, rate=mode.rate, error=error, first=start, last=last, by_modes=True)
-
-
-def _residual_falls_otherwise(record: Record, fit: Fit, speed: float) -> bool:
-    """Return whether the residual falls more slowly than the error, over the fitted window.
-
-    A mode that changes its sign at each iteration moves far for its size. So it can rule the residual while
-    it is still hidden in the error.
-    """
-    trace = record.trace
-    first, last = trace["k"].searchsorted([fit.first, fit.last]).clip(max=len(trace["k"]) - 1)
-    decay = np.log(trace["residual"][first] / trace["residual"][last])
-    return bool(decay < (1 - DIFFERENT_SPEEDS) * speed * (trace["k"][last] - trace["k"][first]))
 
 
 def noise_from(record: Record, state: Array) -> float:
@@ -129,10 +130,9 @@ def slowest_mode(moves: Array, noise: float, sees: Callable[[Array], bool]) -> M
     residuals = np.maximum(misses, from_noise)
 
     for index in np.argsort(-np.abs(eigenvalues)):
-        rate = float(abs(eigenvalues[index]))
-        is_credible = 0 < rate < 1 and residuals[index] < -LARGEST_DOUBT * rate * np.log(rate)
-        if is_credible and sees(basis @ modes[:, index]):
-            return Mode(rate, float(residuals[index]))
+        mode = Mode(float(abs(eigenvalues[index])), float(residuals[index]))
+        if 0 < mode.rate < 1 and mode.doubt < LARGEST_DOUBT and sees(basis @ modes[:, index]):
+            return mode
     return None
 
 

@@ -12,7 +12,7 @@ the search with a dense grid.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from splitbench.tuning.scale import Scale
@@ -81,12 +81,12 @@ def close_in(scores: Scores, evaluate: Evaluate, scale: Scale, budget: int, gain
 
 def dips(scores: Scores) -> list[float]:
     """Return the local minima, the best first. A level stretch counts once, by its first value."""
-    values = sorted(scores)
-    counts = [math.inf, *(scores[value] for value in values), math.inf]
+    firsts = [next(level) for _, level in groupby(sorted(scores), scores.__getitem__)]
+    counts = [math.inf, *(scores[value] for value in firsts), math.inf]
     found = []
-    for index, value in enumerate(values):
+    for index, value in enumerate(firsts):
         before, here, after = counts[index : index + 3]
-        if here < before and here <= after:
+        if here < before and here < after:
             found.append(value)
     return sorted(found, key=scores.__getitem__)
 

@@ -18,7 +18,6 @@ from splitbench.engine.run import Run
 from splitbench.measurement.target import Approach, columns_to_watch
 from splitbench.model.claims import default_step
 from splitbench.model.method import Method
-from splitbench.model.splitting import Splitting
 from splitbench.tolerances import DATA_ROUNDING
 from splitbench.tuning.grid import SPREAD
 from splitbench.tuning.scale import Scale
@@ -54,20 +53,21 @@ def step_scale(method: Method) -> Scale:
     top = method.max_step()
     if not method.max_step_included:
         top = NEAR_END * top
-    furthest = SPREAD if top == math.inf and _minimises_f_alone(method.splitting) else FURTHEST_MULTIPLE
+    furthest = SPREAD if top == math.inf and _is_solved_by_one_prox(method) else FURTHEST_MULTIPLE
     return Scale.logarithmic(default / furthest, min(max(top, default), default * furthest))
 
 
-def _minimises_f_alone(splitting: Splitting) -> bool:
-    """Return whether the solution is also the only minimiser of f, as when g = 0.
+def _is_solved_by_one_prox(method: Method) -> bool:
+    """Return whether the method takes the prox of f, and the solution is the only minimiser of f alone.
 
-    One prox of f then solves the problem as the step tends to infinity, whatever the method does next. So
-    there is no best step, and a search that followed the count would end at a step at which the method all
-    but stalls.
+    That prox then solves the problem as the step tends to infinity, whatever the method does next. So there
+    is no best step, and a search that followed the count would end at a step at which the method all but
+    stalls.
     """
+    splitting = method.splitting
     f = splitting.terms[0]
     solution = splitting.solution
-    if solution is None or not solution.subgradients or not f.convexity > 0:
+    if "f.prox" not in method.needs or solution is None or not solution.subgradients or not f.convexity > 0:
         return False
     least_slope_at_start = f.convexity * norm(splitting.start - solution.x)
     return bool(norm(solution.subgradients[0]) <= DATA_ROUNDING * least_slope_at_start)

@@ -6,6 +6,7 @@ limit of `isolation`, which is for a whole task, this one restarts with each rep
 results.
 """
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -87,6 +88,7 @@ def _do(work: Work, sender: Connection) -> None:
     """Send each report, and then the ending. This is all that the child does."""
     os.setpgid(0, 0)
     isolation.die_with_parent()
+    gc.freeze()  # No solver should be charged for a search of the parent's objects for garbage.
     os.environ.update(isolation.ONE_THREAD)
     os.dup2(2, 1)  # What a solver prints must not mix with the results of a command.
     ending = Ending()
