@@ -1,5 +1,5 @@
 # snakemake --cores 8 [--configfile FILE] runs config/study.yaml, or FILE in its place.
-# Targets: tables, figures, paper, report, or a file such as results/figures/headline.pdf.
+# Targets: tables, figures, paper, report, theorems, or a file such as results/figures/headline.pdf.
 
 from splitbench.registry import BUNDLE
 

@@ -55,6 +55,7 @@ nav:
   - Explanation:
       - findings.md
       - collections.md
+      - theorems.md
       - steps.md
       - measurement.md
       - theory.md
@@ -68,6 +69,7 @@ nav:
       - methods.md
       - problems.md
       - terms.md
+      - certificate-format.md
       - extending.md
       - checks.md
       - data.md

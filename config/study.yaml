@@ -3,7 +3,9 @@ format: 2
 steps: search
 max_iterations: 100000
 tolerance: 1e-12
-methods: {except: [relaxed_prs]}  # at γ = ½ and 1 it repeats drs and prs, so it runs only where it is compared
+# At γ = ½ and 1, relaxed_prs repeats drs and prs, so it runs only where it is compared. The other two run only
+# where all methods do, for time.
+methods: {except: [relaxed_prs, leveraged_prs, pogm]}
 compare: false  # Only the large instances are timed.
 baselines: [scikit_learn, clarabel, lbfgsb]  # These need no extra package.
 answer_limit: 2
@@ -20,6 +22,7 @@ instances:
       methods: &distinct
         except: [halpern, subgradient,  # they never come to rest
                  tseng, forward_reflected,  # for operators that are not gradients
+                 leveraged_prs, pogm,
                  nesterov, chambolle_dossal, fbs_backtracking, ppxa, chambolle_pock,  # as fista, fbs or drs
                  heavy_ball, fista_strongly_convex, fista_backtracking]  # triple_momentum stands for them
       max_iterations: 10000
@@ -40,7 +43,7 @@ instances:
       <<: *large
       methods:
         except: [halpern, subgradient, tseng, forward_reflected, nesterov, chambolle_dossal, fbs_backtracking,
-                 heavy_ball, fista_strongly_convex, fista_backtracking]
+                 heavy_ball, fista_strongly_convex, fista_backtracking, leveraged_prs, pogm]
   tv_ecg:
     title: Smooth TV of an ECG
     family: smooth_tv

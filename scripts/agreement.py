@@ -17,9 +17,10 @@ from splitbench.experiment.sweeping import sweep_method
 from splitbench.measurement.agreement import AGREEMENT
 from splitbench.measurement.reasons import RATES_DIFFER, has_reason
 from splitbench.model.family import Instance
+from splitbench.summary.published import FIVE_METHODS
 from splitbench.tuning.options import SweepOptions
 
-HELD_OUT = 7
+HELD_OUT = 8
 # These methods have a local rate.
 STATIONARY = (
     *("gd", "fbs", "fbs_swapped", "prs", "drs", "relaxed_prs", "admm", "chambolle_pock"),
@@ -110,6 +111,12 @@ def main() -> None:
     print("| | Runs | Both rates | Agree | Covered | Median width | 90th percentile |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     print(summary("**all**", runs))
+    print(
+        summary(
+            "the five published methods, at steps of the search",
+            runs[runs["searched"] & runs["method"].isin(FIVE_METHODS)],
+        )
+    )
     runs["origin"] = np.where(runs["searched"], "the search", "the coarse grid")
     groups = {"origin": "steps of {}", "method": "`{}`", "family": "family `{}`", "start": "{} start"}
     for column, label in groups.items():

@@ -18,3 +18,4 @@ wildcard_constraints:
 include: "rules/compute.smk"
 include: "rules/present.smk"
 include: "rules/check.smk"
+include: "rules/theorems.smk"

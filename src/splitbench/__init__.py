@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from splitbench.model.method import Guarantee, Method
     from splitbench.model.solution import Reference, Result, Solution
     from splitbench.model.splitting import Splitting
+    from splitbench.recursions import PrimalDual
     from splitbench.storage.study import Study, load_study
 
     __version__: str
@@ -29,6 +30,7 @@ __all__ = [
     "Guarantee",
     "InputError",
     "Method",
+    "PrimalDual",
     "Problem",
     "Reference",
     "Result",
@@ -59,6 +61,7 @@ _HOMES = {
     "model.method": ("Guarantee", "Method"),
     "model.solution": ("Reference", "Result", "Solution"),
     "model.splitting": ("Splitting",),
+    "recursions": ("PrimalDual",),
     "storage.study": ("Study", "load_study"),
 }
 

@@ -138,7 +138,7 @@ def test_saving_does_not_replace_a_file_of_the_user(proof, tmp_path):
 def test_the_command_prints_json_with_null_for_what_does_not_exist(capsys):
     assert main(["certify", "fista", "--alpha=1", "--beta=0", "--rho=0.1", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
-    for key in ("one_step", "certified", "witness", "claim", "verdict"):
+    for key in ("one_step", "certified", "witness", "claim", "constant", "formula"):
         assert found[key] is None
     assert found["step"] == 1
     assert found["parameters"] == {}

@@ -116,16 +116,16 @@ OUT_OF_REACH = {
     "ppa": "needs the prox of the whole objective",
     "subgradient": "whether a term is a set",
 }
-WITH_CHANGING_COEFFICIENTS = {"chambolle_dossal", "fista", "halpern", "nesterov"}
+WITH_CHANGING_COEFFICIENTS = {"chambolle_dossal", "fista", "halpern", "nesterov", "pogm"}
 WITH_NONSMOOTH_THIRD_TERM = {"condat_vu", "davis_yin", "pd3o"}  # It may be infinite at their estimates.
-WITHOUT_CLAIM = {"heavy_ball"}
+WITHOUT_CLAIM = {"heavy_ball", "pogm"}
 
 
 @pytest.mark.parametrize("name", OUT_OF_REACH)
 def test_a_built_in_method_out_of_reach_gets_its_reason(name):
     found = sb.certify(name, 1, 1, 0.1, iterations=2)
     assert found.certificate is None
-    assert found.verdict is None
+    assert found.verdict == ("undecided" if "backtracking" in name else None)  # Only those claim anything.
     assert found.note.startswith("no worst case: ")
     assert OUT_OF_REACH[name] in found.note
 

@@ -122,14 +122,14 @@ def test_given_parameters_are_kept_while_the_step_is_searched():
 
 def test_an_exception_at_a_step_that_nobody_asked_for_is_no_failure():
     class Fussy(sb.Method):
-        needs = ("f.prox",)
+        needs = ("f.gradient",)
 
         def step(self, x):
             if self.tau > 5000:
                 raise OverflowError("too long")
-            return self.f.prox(x, self.tau)
+            return x - self.tau / 5000 * self.f.gradient(x)
 
-    study = sb.run_study(quadratic(100), Fussy, max_iterations=500)
+    study = sb.run_study(quadratic(10), Fussy, max_iterations=500)
     assert study.failures.empty
     assert 1000 < study.best_steps.fastest_step.item() <= 5000
 

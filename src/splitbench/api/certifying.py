@@ -10,8 +10,10 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
+from functools import partial
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from splitbench import registry
 from splitbench.api.lookup import method_of
@@ -22,25 +24,33 @@ from splitbench.model.family import Instance
 from splitbench.model.method import Method
 from splitbench.model.parameters import RELAXATION, check_names, given_for, with_fixed_parameters
 from splitbench.proofs import checker
-from splitbench.proofs.answers import Answers
-from splitbench.proofs.certificate import Certificate, certificate, check_against_method, checked_class
+from splitbench.proofs.answers import Answers, Question
+from splitbench.proofs.certificate import Certificate, certificate, check_against_method, check_heading
 from splitbench.proofs.certification import examine
 from splitbench.proofs.errors import OutOfReachError
+from splitbench.proofs.every_iteration import ALL
 from splitbench.proofs.examples import Example
-from splitbench.proofs.problem_class import ProblemClass, Subject, class_for, parameter_values
-from splitbench.proofs.tracing.generic import GenericSplitting
+from splitbench.proofs.problem_class import ProblemClass, Subject, parameter_values
+from splitbench.proofs.ranges.cells import Range
+from splitbench.proofs.ranges.examination import at_point
+from splitbench.proofs.tracing.generic import GenericSplitting, class_for
 from splitbench.proofs.tracing.goals import MOST_ITERATIONS
-from splitbench.proofs.tuning import tuned, usual_step
+from splitbench.proofs.tuning import Tuned, tuned, usual_step
 from splitbench.storage.files import read_json, write_bytes
 from splitbench.theory import Constants
 from splitbench.tuning.options import checked_count, checked_relaxation, single_values
 
 MOST_HISTORY = 3  # The checker accepts no longer history.
+MOST_RANGES = 3
+GREATEST_CONSTANT = 100.0  # A tuned rate r is proved as C · rᵏ with at most this C, if there is such a rate.
+
+Interval = tuple[float, float]
 
 # The files that `save` writes, each with a mark by which we recognise an earlier one of ours.
 FILE_MARKS = {
     "certificate.json": b'"sha256"',
     "lemmas.tex": b"% Written by splitbench",
+    "region.pdf": b"splitbench certify",
     "witness.json": b'"shows"',
     "counterexample.json": b'"shows"',
 }
@@ -54,16 +64,23 @@ class Certification:
 
     Attributes:
         method: the name of the method.
-        step: the step at which all this holds.
+        step: the step at which all this holds, or its range as a pair.
         relaxation: the relaxation at which it holds, if the method has one.
         parameters: the values of the method's parameters at which it holds.
         one_step: a proved bound on the factor of a single iteration.
         certified: a proved bound on the asymptotic rate.
+        constant: the C with which the state's Euclidean distance from the fixed point is at most
+            C · certifiedᵏ times the first one.
         witness: the rate of `slow_problem`.
         claim: the method's `factor()`.
         verdict: the worst verdict on that claim and on the `guarantees`: proved, undecided or refuted.
-        iterations: the number of iterations after which the `bounds` hold.
-        bounds: the proved c in gap ≤ cR², residual ≤ cR and error ≤ cR.
+        scope: every limit of the verdict and the numbers, as sentences.
+        iterations: the number of iterations after which the `bounds` hold, or "all".
+        bounds: the proved c in gap ≤ cR², residual ≤ cR and error ≤ cR. For all iterations, it is the c in
+            gap ≤ cR²/k and residual ≤ cR/√(k + 1).
+        formula: the factor of one iteration as "rate", and the inequalities "where" it is proved, for SymPy.
+        undecided: the boxes of a range that have no proof.
+        refuted_at: the point of a range at which `counterexample` refutes a claim.
         guarantees: the verdict on each of the method's guarantees.
         note: why a value is None.
         certificate: what `save` writes as certificate.json.
@@ -76,21 +93,26 @@ class Certification:
     """
 
     method: str
-    step: float | None
-    relaxation: float | None
-    parameters: dict[str, float]
+    step: float | Interval | None
+    relaxation: float | Interval | None
+    parameters: dict[str, Any]
     one_step: float | None = None
     certified: float | None = None
     witness: float | None = None
     claim: float | None = None
     verdict: str | None = None
-    iterations: int | None = None
+    iterations: int | str | None = None
     bounds: dict[str, float | None] = field(default_factory=dict)
     guarantees: list[dict[str, Any]] = field(default_factory=list)
     note: str = ""
     certificate: Certificate | None = field(default=None, repr=False)
     _slow: Example | None = field(default=None, repr=False)
     _refuting: Example | None = field(default=None, repr=False)
+    constant: float | None = None
+    scope: list[str] = field(default_factory=list)
+    formula: dict[str, Any] | None = None
+    undecided: list[dict[str, list[float]]] = field(default_factory=list)
+    refuted_at: dict[str, float] | None = None
 
     @property
     def slow_problem(self) -> Problem | None:
@@ -113,9 +135,10 @@ class Certification:
         return document(self.certificate) if self.certificate else None
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the certificate, its lemmas and the two problems, where they exist. Return their paths.
+        """Write the certificate, its lemmas, the proved region and the two problems, where they exist.
 
         They replace the files of an earlier certification there. Any other file of such a name is refused.
+        The result lists the paths.
         """
         check_writable(folder)
         texts = {
@@ -124,15 +147,17 @@ class Certification:
             "witness.json": self._slow and self._slow.model_dump_json(indent=1),
             "counterexample.json": self._refuting and self._refuting.model_dump_json(indent=1),
         }
-        written = []
-        for name, text in texts.items():
-            path = Path(folder, name)
-            if text:
-                write_bytes(path, f"{text}\n".encode())
-                written.append(path)
+        contents = {name: f"{text}\n".encode() for name, text in texts.items() if text}
+        if self.certificate and "range" in self.certificate["lemmas"][0]:
+            from splitbench.figures.theory.region import region_as_pdf
+
+            contents["region.pdf"] = region_as_pdf(self.certificate, self.refuted_at)
+        for name in FILE_MARKS:
+            if name in contents:
+                write_bytes(Path(folder, name), contents[name])
             else:
-                path.unlink(missing_ok=True)
-        return written
+                Path(folder, name).unlink(missing_ok=True)
+        return [Path(folder, name) for name in FILE_MARKS if name in contents]
 
 
 def check_writable(folder: str | os.PathLike[str]) -> None:
@@ -151,22 +176,28 @@ def check_writable(folder: str | os.PathLike[str]) -> None:
 def certify(
     method: str | type[Method],
     alpha: float,
-    beta: float,
-    rho: float,
+    beta: float | Interval,
+    rho: float | Interval,
     *,
-    step: float | None = None,
-    parameters: Mapping[str, float] | None = None,
-    relaxation: float | None = None,
+    step: float | Interval | None = None,
+    parameters: Mapping[str, float | Interval] | None = None,
+    relaxation: float | Interval | None = None,
     setting: str = "smooth",
-    iterations: int | None = None,
+    iterations: int | str | None = None,
     tune: bool = False,
     beta_h: float | None = None,
     rho_g: float = 0.0,
     history: int | None = None,
+    rate: float | None = None,
+    singular_values: Interval | None = None,
+    formula: bool = False,
 ) -> Certification:
     """Prove the method's worst case over all problems with these constants, and judge its claims.
 
     A method that is out of reach is no exception: read the `note` of the `Certification`.
+
+    Up to three of `beta`, `rho`, `step`, `relaxation` and the `parameters` may be a pair (low, high). The
+    answers are then about every point of that range, and each number is the greatest there.
 
     Args:
         method: a name or a class.
@@ -179,13 +210,17 @@ def certify(
         setting: "smooth"; "cocoercive"; or "lipschitz", where ∇f stands for any monotone (1/α)-Lipschitz
             operator.
         iterations: up to 40. Also bound the gap and the residual after so many, and judge the guarantees up
-            to there.
+            to there. With "all", bound them at every iteration.
         tune: choose what is not given, for the least certified rate, or without one for the least bound. The
             optimum is a local one.
         beta_h: the β of a third term; 0 if the method needs one.
         rho_g: the strong convexity of g.
         history: the iterations that the Lyapunov function sees, up to 3. More can give a lower rate. By
             default one, or two where one finds no proof.
+        rate: an asymptotic rate to judge, in place of the method's `factor()`.
+        singular_values: (low, high). The last term is then h(Kx), for any K with ‖K‖ = high and
+            ‖Kᵀy‖ ≥ low · ‖y‖, and its β is that of h.
+        formula: also seek the factor of one iteration in closed form.
 
     Examples:
         >>> import splitbench as sb
@@ -194,21 +229,22 @@ def certify(
         (0.9, 'proved')
     """
     kind = method_of(method)
-    given = _given_values(parameters, relaxation)
-    check_names(given, [kind])
-    given = given_for(kind, given)
-    kind = with_fixed_parameters(kind, given)
-    problems = class_for(kind, _checked_problems(Constants(alpha, beta, rho, setting), beta_h, rho_g))
-    if step is not None:
-        step = positive(step, "the step")
-    if iterations is not None:
-        iterations = checked_count(iterations, "iterations", MOST_ITERATIONS)
-    if history is not None:
-        history = checked_count(history, "history", MOST_HISTORY)
+    numbers = {"beta": beta, "rho": rho, "step": step, "relaxation": relaxation}
+    low_end = _subject_at_end(0, kind, alpha, numbers, parameters, setting, beta_h, rho_g)
+    kind, problems, step, gamma, given = low_end
+    high_end = _subject_at_end(1, method_of(method), alpha, numbers, parameters, setting, beta_h, rho_g)
+    whole = _range_between(low_end, high_end)
+    if singular_values is not None:
+        problems = problems.through(*_checked_singular_values(singular_values))
+    problems = class_for(kind, problems)
+    question = _checked_question(iterations, history, rate, formula, tune)
+    if whole and (tune or formula or isinstance(iterations, int)):
+        raise InputError(
+            "a range does not go with tuning, a formula or a number of iterations; give single values"
+        )
     if tune and step and not _has_free_parameter(kind, given):
         raise InputError("there is nothing to tune, as the step and every parameter are given")
 
-    gamma = kind.relaxations[0] if kind.relaxations else None
     tuning_note = ""
     try:
         splitting = GenericSplitting(problems)
@@ -217,40 +253,141 @@ def certify(
             raise OutOfReachError(f"it {obstacle}")
         if tune:
             try:
-                best = tuned(kind, problems, step, given.get(RELAXATION), held=given, iterations=iterations)
+                step, gamma, values, tuning_note = _tuned(kind, problems, step, given, iterations)
+                kind = kind.with_parameters(values)
             except OutOfReachError as error:
                 tuning_note = f"not tuned: {error}"
-            else:
-                step, gamma, values, tuning_note = best
-                kind = kind.with_parameters(values)
         subject = Subject(kind, problems, step or _default_step(kind(splitting, math.nan, gamma)), gamma)
-        answers = examine(subject, iterations, history)
+        if whole:
+            subject = at_point(subject, whole.generic_point)
+        answers = examine(subject, question, whole)
     except OutOfReachError as error:
         note = f"no worst case: {error}"
         return Certification(kind.name, step, gamma, parameter_values(kind), iterations=iterations, note=note)
     if tuning_note:
         answers.notes.insert(0, tuning_note)
-    return _certification(subject, answers, iterations)
+    return _certification(subject, answers, iterations, whole)
 
 
 def recheck(path: str | os.PathLike[str]) -> tuple[Certificate, Path | None]:
     """Verify a certificate, and compare it with the method that it names, if there is one of that name here.
 
-    Returns the certificate and the file of that method. Raises `RejectedError` if the certificate proves less
-    than it states.
+    Returns the certificate and the file of that method. Its scope is completed by the limits that the
+    method's code implies. Raises `RejectedError` if the certificate proves less than it states.
     """
     stated = read_json(Path(path))
     methods = registry.methods(Path.cwd())
     checker.check(stated)
     try:
-        checked_class(stated)
-        name = stated["about"]["method"]
-        if name in methods:
-            check_against_method(stated, methods[name])
+        check_heading(stated)
+        try:
+            name = methods.resolve(stated["about"]["method"])
+        except InputError:
+            return stated, None
+        limits = check_against_method(stated, methods[name])
     except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
         cause = f"{type(error).__name__}: {error}"
         raise checker.RejectedError(f"what it is about is malformed ({cause})") from error
-    return stated, methods.files.get(name)
+    return stated | {"scope": list(dict.fromkeys([*stated.get("scope", ()), *limits]))}, methods.files[name]
+
+
+class _End(NamedTuple):
+    """The user's numbers, checked, at the low or the high end of every range."""
+
+    kind: type[Method]
+    problems: ProblemClass
+    step: float | None
+    gamma: float | None
+    given: dict[str, float]
+
+    def values(self) -> dict[str, Any]:
+        return Subject(self.kind, self.problems, self.step or 0.0, self.gamma).values()
+
+
+def _subject_at_end(
+    end: int,
+    kind: type[Method],
+    alpha: float,
+    numbers: Mapping[str, Any],
+    parameters: Mapping[str, Any] | None,
+    setting: str,
+    beta_h: float | None,
+    rho_g: float,
+) -> _End:
+    def at_end(name: str, value: Any) -> Any:
+        if not (isinstance(value, tuple | list) and len(value) == 2):
+            return value
+        are_numbers = all(isinstance(one, Real) and math.isfinite(one) for one in value)
+        if not are_numbers or value[0] > value[1]:
+            raise InputError(
+                f"the range of {name} is {value!r}; two finite numbers are needed, the lower first"
+            )
+        return value[end]
+
+    beta, rho, step, relaxation = (at_end(name, value) for name, value in numbers.items())
+    if isinstance(parameters, Mapping):
+        parameters = {name: at_end(name, value) for name, value in parameters.items()}
+    given = _given_values(parameters, relaxation)
+    check_names(given, [kind])
+    given = given_for(kind, given)
+    kind = with_fixed_parameters(kind, given)
+    problems = class_for(kind, _checked_problems(Constants(alpha, beta, rho, setting), beta_h, rho_g))
+    gamma = kind.relaxations[0] if kind.relaxations else None
+    return _End(kind, problems, None if step is None else positive(step, "the step"), gamma, given)
+
+
+def _range_between(low: _End, high: _End) -> Range | None:
+    highs = high.values()
+    intervals = {name: (value, highs[name]) for name, value in low.values().items() if value != highs[name]}
+    if not intervals:
+        return None
+    if len(intervals) > MOST_RANGES:
+        raise InputError(f"{', '.join(intervals)} all have ranges; at most {MOST_RANGES} may")
+    if low.step is None:
+        raise InputError(
+            "a range needs a step, or a range of steps, as the default step would vary within it"
+        )
+    if "beta" in intervals and intervals["beta"][0] == 0:
+        raise InputError("a range of beta must start above 0; a proof for beta = 0 holds for every beta")
+    for name, declared in low.kind.declared_parameters().items():
+        if name in intervals and all(isinstance(value, int) for value in declared):
+            raise InputError(f"the parameter {name} takes whole numbers, so it cannot have a range")
+    order = ["tau", "gamma", "beta", "rho", *parameter_values(low.kind)]
+    return Range({name: intervals[name] for name in order if name in intervals})
+
+
+def _checked_singular_values(given: Any) -> Interval:
+    if not (isinstance(given, tuple | list) and len(given) == 2):
+        raise InputError(f"the singular values are {given!r}; give the least and the greatest, as LOW:HIGH")
+    low = positive(given[0], "the least singular value", zero=True)
+    high = positive(given[1], "the greatest singular value")
+    if low > high:
+        raise InputError(f"the least singular value, {low!r}, exceeds the greatest, {high!r}")
+    return low, high
+
+
+def _checked_question(
+    iterations: Any, history: int | None, rate: float | None, formula: bool, tune: bool
+) -> Question:
+    if iterations is not None and iterations != ALL:
+        iterations = checked_count(iterations, "iterations", MOST_ITERATIONS)
+    if history is not None:
+        history = checked_count(history, "history", MOST_HISTORY)
+    if rate is not None and not positive(rate, "the rate") < 1:
+        raise InputError(f"the rate is {rate!r}; it must lie in ]0, 1[")
+    return Question(iterations, history, rate and float(rate), formula, GREATEST_CONSTANT if tune else None)
+
+
+def _tuned(
+    kind: type[Method], problems: ProblemClass, step: float | None, given: dict[str, float], iterations: Any
+) -> Tuned:
+    """Tune for a rate with a moderate constant or, if there is none, for any rate."""
+    count = 1 if iterations == ALL else iterations
+    search = partial(tuned, kind, problems, step, given.get(RELAXATION), held=given, iterations=count)
+    try:
+        return search(constant=GREATEST_CONSTANT)
+    except OutOfReachError:
+        return search()
 
 
 def _given_values(parameters: Mapping[str, float] | None, relaxation: float | None) -> dict[str, float]:
@@ -287,12 +424,22 @@ def _default_step(method: Method) -> float:
     return step
 
 
-def _certification(subject: Subject, answers: Answers, iterations: int | None) -> Certification:
+def _certification(
+    subject: Subject, answers: Answers, iterations: int | str | None, whole: Range | None
+) -> Certification:
+    values: dict[str, Any] = subject.values()
+    if whole:
+        values |= {name: (float(low), float(high)) for name, (low, high) in whole.box.items()}
     return Certification(
         method=subject.kind.name,
-        step=subject.tau,
-        relaxation=subject.gamma,
-        parameters=parameter_values(subject.kind),
+        step=values["tau"],
+        relaxation=values.get("gamma"),
+        parameters={name: values[name] for name in parameter_values(subject.kind)},
+        constant=answers.constant,
+        scope=answers.scope,
+        formula=answers.formula,
+        undecided=answers.undecided,
+        refuted_at=answers.refuted_at,
         one_step=answers.one_step,
         certified=answers.certified,
         witness=answers.witness,
@@ -302,7 +449,7 @@ def _certification(subject: Subject, answers: Answers, iterations: int | None) -
         bounds=answers.bounds,
         guarantees=[asdict(guarantee) for guarantee in answers.guarantees],
         note="; ".join(answers.notes),
-        certificate=certificate(subject, answers.lemmas) if answers.lemmas else None,
+        certificate=certificate(subject, answers, whole) if answers.lemmas else None,
         _slow=answers.slow_example,
         _refuting=answers.counterexample,
     )

@@ -13,8 +13,10 @@ from splitbench.cli.parser import (
     assignment,
     names,
     number,
+    number_or_range,
     numbers,
     parameter,
+    parameter_or_range,
     path,
     whole,
     whole_or_all,
@@ -85,13 +87,14 @@ def parsers() -> tuple[Parser, dict[str, Parser]]:
 # The arguments that several commands share
 
 
-def _add_constants(parser: Parser) -> None:
+def _add_constants(parser: Parser, with_ranges: bool = False) -> None:
     for flag, metavar, meaning in (
         ("--alpha", "A", "INVERSE Lipschitz constant of the gradient of f"),
-        ("--beta", "B", "the same for g: 0 if g is nonsmooth, inf if g = 0"),
+        ("--beta", "B", "the same for g: 0 if g is nonsmooth, inf if g is affine"),
         ("--rho", "R", "strong convexity of f, from 0 to 1/alpha"),
     ):
-        parser.add_argument(flag, type=number, required=True, metavar=metavar, help=meaning)
+        read = number_or_range if with_ranges and flag != "--alpha" else number
+        parser.add_argument(flag, type=read, required=True, metavar=metavar, help=meaning)
 
 
 def _add_parameters(parser: Parser, metavar: str, whose: str) -> None:
@@ -205,10 +208,26 @@ def _compare_arguments(parser: Parser) -> None:
 
 def _certify_arguments(parser: Parser) -> None:
     parser.add_argument("method", metavar="METHOD", help="a built-in one, or a file in ./solvers")
-    _add_constants(parser)
-    parser.add_argument("--step", type=number, metavar="T", help="default: the method's best or typical step")
-    parser.add_argument("--relaxation", type=number, metavar="G", help="for a method that has one")
-    _add_parameters(parser, "NAME=VALUE", "of the method; 'splitbench list METHOD' shows them")
+    _add_constants(parser, with_ranges=True)
+    parser.add_argument(
+        "--step", type=number_or_range, metavar="T", help="default: the method's best or typical step"
+    )
+    parser.add_argument("--relaxation", type=number_or_range, metavar="G", help="for a method that has one")
+    parser.add_argument(
+        "--param",
+        type=parameter_or_range,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter of the method; it, T, G, B and R may be a range LOW:HIGH",
+    )
+    parser.add_argument(
+        "--rate", type=number, metavar="RATE", help="judge this rate, and not the method's factor"
+    )
+    parser.add_argument(
+        "--singular-values", type=number_or_range, metavar="LOW:HIGH", help="of K in h(Kx); default: K = I"
+    )
+    parser.add_argument("--formula", action="store_true", help="also seek the factor in closed form")
     parser.add_argument(
         "--setting", default="smooth", metavar="S", help="smooth (default), cocoercive or lipschitz"
     )
@@ -219,7 +238,7 @@ def _certify_arguments(parser: Parser) -> None:
         "--rho-g", type=number, default=0.0, metavar="R", help="strong convexity of g; default: 0"
     )
     parser.add_argument(
-        "--iterations", type=whole, metavar="N", help="also bound the gap and residual after N"
+        "--iterations", type=whole_or_all, metavar="N", help="also bound the gap and residual after N, or all"
     )
     parser.add_argument(
         "--history", type=whole, metavar="K", help="iterations that the Lyapunov function sees"
@@ -315,6 +334,8 @@ COMMANDS = {
         examples=[
             "drs --alpha 1 --beta 1 --rho 0.01 --out proof",
             "heavy_ball --alpha 1 --beta 0 --rho 0.1 --tune",
+            "fbs --alpha 1 --beta 0 --rho 0.1 --step 0.1:1.9 --out theorem",
+            "prs --alpha 1 --beta 0 --rho 0.1 --step 2 --formula",
             "fista --alpha 1 --beta 0 --rho 0 --iterations 10",
         ],
     ),

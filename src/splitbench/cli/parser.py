@@ -105,6 +105,18 @@ def parameter(text: str) -> tuple[str, list[float]]:
     return name, numbers(values)
 
 
+def number_or_range(text: str) -> float | tuple[float, float]:
+    """Read a number, or LOW:HIGH."""
+    low, colon, high = text.partition(":")
+    return (number(low), number(high)) if colon else number(text)
+
+
+def parameter_or_range(text: str) -> tuple[str, list[Any]]:
+    """Read NAME=VALUE or NAME=LOW:HIGH, and return the name and a list of what was given."""
+    name, values = assignment(text)
+    return name, [number_or_range(entry) for entry in names(values)]
+
+
 def by_name(parameters: Sequence[tuple[str, list[float]]]) -> dict[str, Any]:
     """Return the values of all `--param` flags by name. If a name is repeated, its values are joined."""
     joined: dict[str, list[float]] = {}

@@ -47,7 +47,8 @@ def line_search(
 
     Returns the accepted point and its step.
     """
-    tally: Tally = term.tally if isinstance(term, Counted) else {}
+    # `isinstance` would ask the term for its class, which the generic term of a proof refuses.
+    tally: Tally = term.tally if issubclass(type(term), Counted) else {}
     before = dict(tally)
     point, tau, rejections = shrink_until(trial, tau, factor)
     if isinstance(rejections, Symbol):

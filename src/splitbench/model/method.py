@@ -144,7 +144,8 @@ class Method:
     it takes the entries of the state as its arguments, and returns the next state. It can use the terms
     `self.f`, `self.g` and `self.h`, the step size `self.tau`, and the relaxation `self.gamma`. It can also
     use the constants of the problem: ∇f is (1/`self.alpha`)-Lipschitz, ∇g is (1/`self.beta`)-Lipschitz, and
-    f is `self.rho`-strongly convex. A subclass may not define any of these names itself.
+    f is `self.rho`-strongly convex. A subclass may not define any of these names itself. It can read the
+    strong convexity of g as `self.rho_g`, unless it gives that name a meaning of its own.
 
     By default the state is one vector, which tends to the solution. If there is more to remember, such as a
     momentum or a counter, define `start` to return a tuple of vectors and scalars. Its first entry is the
@@ -231,6 +232,7 @@ class Method:
     alpha: float
     beta: float
     rho: float
+    rho_g: float
     tau: Scalar
     gamma: Scalar
     splitting: Splitting
@@ -259,6 +261,8 @@ class Method:
                     "for each run; give your own value another name"
                 )
         vars(self).update(attributes)
+        if not hasattr(type(self), "rho_g") and "rho_g" not in vars(self):
+            vars(self)["rho_g"] = 0.0 if isinstance(problem, Constants) else problem.terms[1].convexity
 
     # The recursion
 
@@ -442,6 +446,8 @@ def _is_number(value: Any) -> bool:
 
 def _is_reserved(name: str) -> bool:
     """Return whether every method already has something under this name."""
+    if name == "rho_g":  # A method may have its own.
+        return False
     return hasattr(Method, name) or name in Method.__annotations__ or name == "relaxation"
 
 

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 from splitbench.model.method import Method
 from splitbench.model.splitting import Splitting
-from splitbench.proofs.errors import AdaptiveMethodError, OutOfReachError
+from splitbench.proofs.errors import AdaptiveMethodError, OutOfReachError, ThroughOperatorError
 from splitbench.proofs.lemmas import Lemma, bound_of
-from splitbench.proofs.problem_class import ProblemClass, Subject, class_for, class_of
+from splitbench.proofs.problem_class import ProblemClass, Subject, class_of, class_through_operator
 from splitbench.proofs.programs.rate import RateProgram
 from splitbench.proofs.recursion import Recursion
 from splitbench.proofs.refutation.planar import slowest_rate
 from splitbench.proofs.search import RATE_ACCURACY, prove_rate
+from splitbench.proofs.tracing.generic import class_for
 from splitbench.proofs.tracing.model import MethodModel
 from splitbench.proofs.tracing.reduction import reduced_step
 from splitbench.theory import Constants
@@ -63,7 +64,7 @@ def worst_rate(
         if isinstance(problems, Constants):
             model = MethodModel(Subject(kind, class_for(kind, ProblemClass(problems)), step, relaxation))
         else:
-            model = MethodModel(Subject(kind, class_of(problems), step, relaxation), like=problems)
+            model = _model_like(kind, problems, step, relaxation)
         return rate_of(reduced_step(model, with_estimate=True).step, history_for(model), accuracy)
     except AdaptiveMethodError as error:
         return _no_rate(NoRate.ADAPTIVE, str(error))
@@ -79,8 +80,17 @@ def witness_from_any_state(
     A certified rate covers only the states that a run can reach, but the Jacobian behind a local rate covers
     them all. A local rate may therefore lie between the certified rate and this number.
     """
-    model = MethodModel(Subject(kind, class_of(splitting), step, relaxation), like=splitting)
-    return slowest_rate(model.first_step).value
+    return slowest_rate(_model_like(kind, splitting, step, relaxation).first_step).value
+
+
+def _model_like(
+    kind: type[Method], splitting: Splitting, step: float, relaxation: float | None
+) -> MethodModel:
+    """Trace the method on the whole terms or, if it asks for the splitting's operator, on that operator."""
+    try:
+        return MethodModel(Subject(kind, class_of(splitting), step, relaxation), like=splitting)
+    except ThroughOperatorError:
+        return MethodModel(Subject(kind, class_through_operator(splitting), step, relaxation), like=splitting)
 
 
 def history_for(model: MethodModel) -> int:

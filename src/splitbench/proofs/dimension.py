@@ -2,13 +2,14 @@
 
 `x.size` and `x.shape` give an `AnySize`, which refuses all arithmetic and comparison. That does not work for
 `len(x)`, whose result Python turns into a plain int. So `len(x)` is refused too, except for the idiom
-`np.zeros(len(x))`, which we recognise by reading the method's code before it is traced. A function that has
-this idiom can also misuse the length. Only the comparison of traces at two sizes guards against that.
+`np.zeros(len(x))`, which we recognise by reading the method's code before it is traced.
 """
 
+import dis
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import pairwise
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NoReturn
 
@@ -34,12 +35,18 @@ class AnySize(int):
 
 
 def uses_len_only_with_zeros(kind: type, member: str) -> bool:
-    """Return whether this member of the class leads to `len`, but only in code that also names `zeros`."""
+    """Return whether this member of the class leads to `len`, but only as `zeros(len(...))`."""
     codes_with_len = []
     for function in _reachable_functions(kind, member):
         if not _is_library(function):
             codes_with_len += [code for code in _nested_code(function.__code__) if "len" in code.co_names]
-    return bool(codes_with_len) and all("zeros" in code.co_names for code in codes_with_len)
+    return bool(codes_with_len) and all(map(_takes_len_only_for_zeros, codes_with_len))
+
+
+def _takes_len_only_for_zeros(code: CodeType) -> bool:
+    """Return whether the code loads `len` only as the first thing after it has loaded `zeros`."""
+    loaded = [step.argval for step in dis.get_instructions(code) if step.opname.startswith("LOAD")]
+    return all(before == "zeros" for before, name in pairwise([None, *loaded]) if name == "len")
 
 
 def _is_library(function: FunctionType) -> bool:

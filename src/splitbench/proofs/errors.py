@@ -18,3 +18,7 @@ class AdaptiveMethodError(OutOfReachError):
 
 class BiasedError(OutOfReachError):
     """The method has no fixed point that solves the problem."""
+
+
+class ThroughOperatorError(OutOfReachError):
+    """The method asks for the linear operator of a splitting, which the class of problems leaves out."""

@@ -107,6 +107,23 @@ class PlanarTerm(_ShiftedTerm):
         across = 0.0 if self.across is None else 1 / (1 + tau * self.across)
         return self._apply(x, 1 / real, across, 0)
 
+    def solves_through(self, operator: Linear) -> bool:
+        return True
+
+    def prox_through(self, operator: Linear, x: Vector, tau: Scalar) -> Vector:
+        if operator.scale is not None:
+            return super().prox_through(operator, x, tau)
+
+        def minimiser(v: Array, step: float) -> Array:
+            """Solve step · u = Kᵀ(v − Kx), where x is the shape's prox at some ξ, and u = ξ − x."""
+            K = operator.dense()
+            prox = np.column_stack([self._shape_prox(unit, 1.0) for unit in np.eye(2)])
+            matrix = step * (np.eye(2) - prox) + K.T @ K @ prox
+            target = K.T @ (v - K @ self.solution) - step * self.tilt
+            return self.solution + prox @ np.linalg.lstsq(matrix, target)[0]
+
+        return Opaque(minimiser)(2, x, tau)
+
     def _shape_value(self, x: Vector, slack: Scalar) -> Scalar:
         a = x @ self.direction
         b = x @ self.normal

@@ -15,9 +15,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from splitbench.arrays import Array, norm
 from splitbench.errors import InputError
+from splitbench.functions.calculus import Composed
 from splitbench.functions.term import Term
 from splitbench.model.solution import Reference, Solution
 from splitbench.model.splitting import Splitting
+from splitbench.model.summands import is_composed
 from splitbench.proofs.example_terms import InterpolatingTerm, PlanarTerm, TermData
 
 # An example may lie outside its class by this share. It is about 45 EPSILON, for the few operations by which
@@ -96,7 +98,7 @@ class Shape(_PlainData):
 class Example(_PlainData):
     """A problem with its start and its solution. `shows` says what `method` does on it at `step`."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2  # Format 1 has no singular values.
     shows: str = ""
     method: str = ""
     step: float = Field(gt=0)
@@ -106,23 +108,32 @@ class Example(_PlainData):
     start: list[float] = Field(min_length=1)
     solution: list[float]
     terms: list[Shape] = Field(min_length=2, max_length=3)
+    # If these are given, the last term is taken at Kx, where K is the diagonal matrix of them.
+    singular_values: tuple[NonNegative, NonNegative] | None = None
 
     @model_validator(mode="after")
     def _lies_in_its_class(self) -> Self:
         size = len(self.start)
-        subgradients = [term.subgradient for term in self.terms]
-        vectors = [self.solution, *subgradients]
+        vectors = [self.solution, *(term.subgradient for term in self.terms)]
         for term in self.terms:
             if isinstance(term.form, Pieces):
                 vectors += term.form.slopes
         if any(len(vector) != size for vector in vectors):
             raise ValueError("its vectors differ in length")
+        if self.singular_values and size != 2:
+            raise ValueError("with singular values, it must lie in the plane")
+        subgradients = self._whole_subgradients()
         if norm(np.sum(subgradients, axis=0)) > CLASS_ROUNDING * norm(np.ravel(subgradients)):
             raise ValueError("the subgradients at the solution do not sum to zero")
         for number, term in enumerate(self.terms, start=1):
             if not term.has_its_constants(self.setting, size):
                 raise ValueError(f"term {number} does not have the constants that it states")
         return self
+
+    def _whole_subgradients(self) -> list[Array]:
+        """Return the subgradients at the solution, with Kᵀy for the term that is taken at Kx."""
+        *others, last = (np.array(term.subgradient) for term in self.terms)
+        return [*others, np.multiply(self.singular_values or 1, last)]
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -146,7 +157,13 @@ class Example(_PlainData):
     def splitting(self) -> Splitting:
         x = np.array(self.solution)
         terms = [shape.term(x, self.setting) for shape in self.terms]
-        solution = Solution(x, [np.array(shape.subgradient) for shape in self.terms])
+        multiplier = None
+        if self.singular_values:
+            K = np.diag(self.singular_values)
+            terms[-1] = Composed(self.terms[-1].term(K @ x, self.setting), K)
+            if is_composed(terms[-1]):
+                multiplier = np.array(self.terms[-1].subgradient)
+        solution = Solution(x, self._whole_subgradients(), multiplier)
         return Splitting("example", *terms, start=self.start, lift=lambda _: solution, steps=[self.step])
 
     def reference(self) -> Reference:

@@ -6,10 +6,14 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
+from splitbench.proofs.checker import Number, Ratio, RejectedError, check_lemma
+from splitbench.proofs.points import Point
 from splitbench.proofs.rational import Matrix
-from splitbench.proofs.recursion import Curvature, Recursion
+from splitbench.proofs.recursion import ADJOINT, PRODUCT, Curvature, Recursion, Tape
 
 Lemma = dict[str, Any]
+
+_TERMS = {PRODUCT: "K", ADJOINT: "KT"}
 
 
 class Goal(NamedTuple):
@@ -18,12 +22,23 @@ class Goal(NamedTuple):
     contraction  The results are the next state, and d(next) ≤ bound · d(state).
     length       The results are a state and more vectors, and `measure`(those) ≤ bound² · d(state)².
     gap          The results are a state and a point x, and F(x) − F* ≤ bound · d(state)².
+
+    A state is followed by the products with K that its distance takes. In a contraction, those of the first
+    state are the first calls.
     """
 
     kind: Literal["contraction", "length", "gap"]
     recursion: Recursion
     metric: Matrix
     measure: Matrix = ()
+
+    def before_and_after(self, tape: Tape, inputs: list[Point]) -> tuple[list[Point], list[Point]]:
+        """Run the recursion, and return the state with its products, and the vectors that are bounded."""
+        results = self.recursion.run(tape, inputs)
+        size = len(self.metric)
+        if self.kind == "contraction":
+            return inputs + [call.output for call in tape.calls[: size - len(inputs)]], results
+        return results[:size], results[size:]
 
     def statement(self, bound: float = 0.0) -> Lemma:
         """Return the lemma with this bound, but without its proof."""
@@ -36,24 +51,33 @@ class Goal(NamedTuple):
 
 def statement(kind: str, bound: float, recursion: Recursion) -> Lemma:
     """Return the entries that lemmas of all kinds have."""
-    calls = [
-        {"term": call.term, "step": str(call.step), "at": [str(value) for value in call.at]}
-        for call in recursion.calls
-    ]
-    return {
-        "kind": kind,
-        "bound": str(Fraction(bound)),
-        "recursion": {"inputs": recursion.inputs, "calls": calls, "results": as_text(recursion.results)},
-    }
+    return {"kind": kind, "bound": str(Fraction(bound)), "recursion": recursion_as_text(recursion)}
+
+
+def recursion_as_text(recursion: Recursion) -> dict[str, Any]:
+    calls = []
+    for call in recursion.calls:
+        stated = {
+            "term": _TERMS.get(call.term, call.term),
+            "step": text(call.step),
+            "at": as_text([call.at])[0],
+        }
+        calls.append(stated | {"through": True} if call.through else stated)
+    content = {"inputs": recursion.inputs, "calls": calls, "results": as_text(recursion.results)}
+    if recursion.operator:
+        content["operator"] = [
+            str(Fraction(end)) for end in (recursion.operator.low, recursion.operator.high)
+        ]
+    return content
 
 
 def assumptions(setting: str, terms: Iterable[Curvature], unit: Fraction) -> dict[str, Any]:
     """Return the class of problems as a certificate states it. The `terms` are multiplied by `unit`."""
     stated_terms = []
     for term in terms:
-        L = None if term.L is None else str(term.L / unit)
-        stated_terms.append({"mu": str(term.mu / unit), "L": L})
-    return {"setting": setting, "unit": str(unit), "terms": stated_terms}
+        L = None if term.L is None else text(term.L / unit)
+        stated_terms.append({"mu": text(term.mu / unit), "L": L})
+    return {"setting": setting, "unit": text(unit), "terms": stated_terms}
 
 
 def bound_of(lemma: Lemma) -> float:
@@ -61,4 +85,18 @@ def bound_of(lemma: Lemma) -> float:
 
 
 def as_text(rows: Iterable[Iterable[Any]]) -> list[list[str]]:
-    return [[str(value) for value in row] for row in rows]
+    return [[text(value) for value in row] for row in rows]
+
+
+def text(value: Number) -> str:
+    """Write a fraction, or a rational function with what can be cancelled left out."""
+    return str(value.simplest(cancel=True) if isinstance(value, Ratio) else value)
+
+
+def is_proved(lemma: Lemma, problems: dict[str, Any] | None = None) -> bool:
+    """Return whether the checker accepts the lemma, on its own class or on the one given."""
+    try:
+        check_lemma(problems or {}, lemma)
+    except RejectedError:
+        return False
+    return True

@@ -19,8 +19,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from splitbench.proofs.checker import Number, Ratio
 from splitbench.proofs.dimension import AnySize, refuse_dimension
 from splitbench.proofs.errors import ADAPTS, AdaptiveMethodError, OutOfReachError
+from splitbench.proofs.variables import Variable
 
 # Unknown vectors are numbered as they are made, so a greater number means a later vector.
 _UNKNOWNS = itertools.count()
@@ -29,10 +31,12 @@ _UNKNOWNS = itertools.count()
 _OPERATORS = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "truediv", "matmul": "matmul"}
 
 
-def exact(number: Any) -> Fraction:
-    """Return a coefficient as the rational number that its float stands for."""
-    if isinstance(number, Fraction):
+def exact(number: Any) -> Number:
+    """Return a coefficient as the rational number that its float stands for, or as a rational function."""
+    if isinstance(number, Fraction | Ratio):
         return number
+    if isinstance(number, Variable):
+        return number.value
     if isinstance(number, _Symbolic):
         _refuse_adaptive()
     if np.ndim(number):
@@ -174,7 +178,7 @@ class Point(_Symbolic):
         return Point({unknown: factor * value for unknown, value in self.coefficients.items()}, self.size)
 
     def __truediv__(self, divisor: Any) -> Point:
-        return self * (1 / exact(divisor))
+        return self * (1 / (divisor if isinstance(divisor, Variable) else exact(divisor)))
 
     def __neg__(self) -> Point:
         return self * -1
@@ -249,10 +253,10 @@ class InnerProducts(_Symbolic):
     def __mul__(self, factor: Any) -> Any:
         if isinstance(factor, _Symbolic):
             return _measured(factor)
+        if self.is_root and factor < 0:
+            return MEASURED
         factor = exact(factor)
         if self.is_root:
-            if factor < 0:
-                return MEASURED
             factor = factor**2  # It moves under the root.
         scaled = tuple((factor * weight, a, b) for weight, a, b in self.products)
         return InnerProducts(scaled, self.is_root)
@@ -260,7 +264,7 @@ class InnerProducts(_Symbolic):
     def __truediv__(self, divisor: Any) -> Any:
         if isinstance(divisor, _Symbolic):
             return _measured(divisor)
-        return self * (1 / exact(divisor))
+        return self * (1 / (divisor if isinstance(divisor, Variable) else exact(divisor)))
 
     def __neg__(self) -> Any:
         return self * -1

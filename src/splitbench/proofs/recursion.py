@@ -20,6 +20,9 @@ from splitbench.proofs.points import Point
 from splitbench.proofs.rational import Matrix, Row
 
 LETTERS = "fgh"  # These name the terms, in order.
+PRODUCT = 3  # A call of this "term" multiplies by the linear operator K,
+ADJOINT = 4  # and a call of this one by Kᵀ.
+PRODUCTS = (PRODUCT, ADJOINT)
 GRADIENT = Fraction(0)  # A call with this step is a gradient, and not a prox.
 
 
@@ -48,15 +51,26 @@ class Curvature(NamedTuple):
         return least, self.L / (1 + step * self.L)
 
 
+class Operator(NamedTuple):
+    """Any linear map K with ‖K‖ ≤ high and ‖Kᵀy‖ ≥ low · ‖y‖. The term `outer` is composed with it."""
+
+    low: float
+    high: float
+    outer: int
+
+
 class Call(NamedTuple):
     """An oracle call at v, whose output is the u ∈ ∂term(x) with x = v − step · u.
 
-    With a positive step, x is the prox at v. With the step 0, u is the gradient at v.
+    With a positive step, x is the prox at v. With the step 0, u is the gradient at v. The output of a call
+    `through` K is the x that minimises term(x) + ‖Kx − v‖²/(2 · step). The next two calls are then Kx and
+    Kᵀ(v − Kx), and the second of these is step · u.
     """
 
     term: int
     step: Fraction
     at: Row  # The coefficients of v, over the inputs and the outputs of the earlier calls.
+    through: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,18 +82,19 @@ class Recursion:
     inputs: int
     calls: tuple[Call, ...]
     results: Matrix  # Each result has a row of coefficients, over the inputs and the outputs of the calls.
+    operator: Operator | None = None
 
     def run(self, tape: Tape, inputs: Sequence[Point]) -> list[Point]:
         """Return the results for these inputs, and record the calls on the tape."""
         known = list(inputs)
         for call in self.calls:
             argument = Point.combination(call.at, known)
-            known.append(tape.call(call.term, call.step, argument))
+            known.append(tape.call(call.term, call.step, argument, call.through))
         return [Point.combination(row, known) for row in self.results]
 
     def derive(self, inputs: int, body: Callable[[Tape, list[Point]], Iterable[Point]]) -> Recursion:
         """Return the recursion that `body` carries out on the same terms, from so many new inputs."""
-        tape = Tape(self.setting, self.terms)
+        tape = Tape(self.setting, self.terms, self.operator)
         unknowns = [tape.unknown() for _ in range(inputs)]
         return tape.recursion(body(tape, unknowns))
 
@@ -101,15 +116,27 @@ class Sample(NamedTuple):
     term: int
     step: Fraction
     x: Point
-    u: Point
+    u: Point  # For a product, this is Kx or Kᵀx.
+    through: Point | None = None  # The argument, if the call was through K.
+
+    @property
+    def argument(self) -> Point:
+        return self.x + self.u * self.step if self.through is None else self.through
+
+    @property
+    def output(self) -> Point:
+        return self.u if self.through is None else self.x
 
 
 class Tape:
     """Records oracle calls. A call that an earlier sample answers gets that sample, and no new unknown."""
 
-    def __init__(self, setting: str, terms: tuple[Curvature, ...]) -> None:
+    def __init__(self, setting: str, terms: tuple[Curvature, ...], operator: Operator | None = None) -> None:
         self.setting = setting
         self.terms = terms
+        self.operator = operator
+        # For K and Kᵀ, these are the arguments so far in echelon form, each with its image.
+        self._independent: dict[int, list[tuple[Point, Point]]] = {PRODUCT: [], ADJOINT: []}
         self.unknowns: list[int] = []  # These are the columns of a row, in order.
         self.samples: list[Sample] = []  # Each distinct sample is here once.
         self.calls: list[Sample] = []  # Each call has its sample here, even if it is a repeated one.
@@ -124,15 +151,45 @@ class Tape:
         """Return the output of a call that no earlier sample answers."""
         return self.unknown(v.size)
 
-    def call(self, term: int, step: Fraction, v: Point) -> Point:
-        """Record a call, and return its output u."""
-        sample = self.find(term, step, v)
-        if sample is None:
+    def call(self, term: int, step: Fraction, v: Point, through: bool = False) -> Point:
+        """Record a call, and return its output."""
+        number = len(self.calls) + 1
+        if term in PRODUCTS:
+            sample = self._product(number, term, v.copy())
+        elif through:
+            sample = self._through(number, term, step, v.copy())
+        elif earlier := self.find(term, step, v):
+            sample = earlier._replace(through=None)
+        else:
             u = self.new_output(term, step, v)
-            sample = Sample(len(self.calls) + 1, term, step, v - u * step, u)
+            sample = Sample(number, term, step, v - u * step, u)
             self.samples.append(sample)
         self.calls.append(sample)
-        return sample.u.copy()
+        return sample.output.copy()
+
+    def _product(self, number: int, term: int, v: Point) -> Sample:
+        """Return the sample of Kv or Kᵀv, which is new unless it follows from earlier ones by linearity."""
+        rest = v
+        known = v * 0
+        for x, image in self._independent[term]:
+            pivot = max(x.coefficients)
+            share = rest.coefficients.get(pivot, Fraction(0)) / x.coefficients[pivot]
+            rest = rest - x * share
+            known = known + image * share
+        if not rest.coefficients:
+            return Sample(number, term, GRADIENT, v, known)
+        sample = Sample(number, term, GRADIENT, v, self.new_output(term, GRADIENT, v))
+        self.samples.append(sample)
+        self._independent[term].append((rest, sample.u - known))
+        return sample
+
+    def _through(self, number: int, term: int, step: Fraction, v: Point) -> Sample:
+        place = len(self.samples)  # The sample goes before its two products, as its unknown does.
+        x = self.unknown(v.size)
+        image = self._product(number + 1, PRODUCT, x).u
+        u = self._product(number + 2, ADJOINT, v - image).u / step
+        self.samples.insert(place, Sample(number, term, step, x, u, through=v))
+        return self.samples[place]
 
     def samples_of(self, term: int) -> list[Sample]:
         return [sample for sample in self.samples if sample.term == term]
@@ -158,8 +215,16 @@ class Tape:
             if weight:
                 weights[sample.number] = weight
                 remainder = remainder - sample.x * weight
-        if remainder.coefficients or any(weight < 0 for weight in weights.values()):
+        are_positive = all(isinstance(weight, Fraction) and weight > 0 for weight in weights.values())
+        if remainder.coefficients or not are_positive:
             return None
+        return weights
+
+    def mean_weights(self, term: int, x: Point) -> dict[int, Fraction]:
+        """Write x as a mean of a nonsmooth term's sampled points and the solution, or raise."""
+        weights = self.conic_weights(term, x)
+        if weights is None or sum(weights.values()) > 1:
+            raise OutOfReachError(f"the nonsmooth {LETTERS[term]} may be infinite at the estimate")
         return weights
 
     def row(self, point: Point, length: int | None = None) -> Row:
@@ -175,6 +240,6 @@ class Tape:
         inputs = len(self.unknowns) - len(self.samples)
         calls = []
         for earlier_calls, sample in enumerate(self.samples):
-            argument = sample.x + sample.u * sample.step
-            calls.append(Call(sample.term, sample.step, self.row(argument, inputs + earlier_calls)))
-        return Recursion(self.setting, self.terms, inputs, tuple(calls), rows)
+            at = self.row(sample.argument, inputs + earlier_calls)
+            calls.append(Call(sample.term, sample.step, at, through=sample.through is not None))
+        return Recursion(self.setting, self.terms, inputs, tuple(calls), rows, self.operator)

@@ -15,7 +15,7 @@ import numpy as np
 from splitbench.arrays import Array
 from splitbench.proofs.lemmas import Lemma, as_text, statement
 from splitbench.proofs.programs.bound import BoundProgram
-from splitbench.proofs.programs.interpolation import SOLUTION, InterpolationConditions
+from splitbench.proofs.programs.interpolation import OF_OPERATOR, SOLUTION, InterpolationConditions
 from splitbench.proofs.programs.rate import RateProgram
 from splitbench.proofs.rational import FractionArray, power_of_two
 from splitbench.proofs.semidefinite import Candidate
@@ -27,10 +27,28 @@ def root_rounded_up(square: float) -> float:
 
 def rate_lemma(program: RateProgram, candidate: Candidate) -> Lemma:
     """Return the lemma that states the rate √p, with its Lyapunov function and its multipliers."""
-    rate = root_rounded_up(candidate.p)
-    counts = [len(program.entries), len(program.value_pairs), len(program.positivity.free)]
-    entries, weights, for_positivity, for_decrease = np.split(candidate.y, np.cumsum(counts))
     scale = _lyapunov_scale(program, candidate.y)
+    return _rate_lemma(program, root_rounded_up(candidate.p), candidate.y, scale)
+
+
+def rate_lemma_with_constant(
+    program: RateProgram, y: Array, squared_rate: float, squared_constant: float
+) -> Lemma:
+    """Return the lemma for a solution y of `program.with_constant`."""
+    place = len(program.entries) + len(program.value_pairs)
+    others = np.delete(y / y[place], place)
+    without_ceiling, for_ceiling = np.split(others, [len(others) - len(program.positivity.free)])
+    lemma = _rate_lemma(program, root_rounded_up(squared_rate), without_ceiling, Fraction(1))
+    values = {number: -Fraction(weight) for number, weight in enumerate(lemma["linear"], start=1)}
+    return lemma | {
+        "constant": str(Fraction(root_rounded_up(squared_constant))),
+        "ceiling": _multipliers(program.positivity, for_ceiling, values, Fraction(1)),
+    }
+
+
+def _rate_lemma(program: RateProgram, rate: float, y: Array, scale: Fraction) -> Lemma:
+    counts = [len(program.entries), len(program.value_pairs), len(program.positivity.free)]
+    entries, weights, for_positivity, for_decrease = np.split(y, np.cumsum(counts))
 
     # These are the coefficients of the function values in V and in rate² · V − V⁺, by sample.
     in_lyapunov: dict[int, Fraction] = {}
@@ -107,6 +125,8 @@ def _multipliers(
     eliminated = {condition.j: -values.get(condition.j, Fraction(0)) for condition in conditions.eliminated}
     if eliminated:  # Operators have no values, and so no eliminated multipliers.
         for condition, multiplier in zip(conditions.free, free, strict=True):
+            if condition.kind in OF_OPERATOR:
+                continue
             eliminated[condition.i] += multiplier
             if condition.j != SOLUTION:
                 eliminated[condition.j] -= multiplier

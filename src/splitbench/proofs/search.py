@@ -11,25 +11,38 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 
-from splitbench.proofs import checker
 from splitbench.proofs.allowances import CLAIM_ALLOWANCE, factor_allowance
-from splitbench.proofs.lemmas import Lemma, assumptions
+from splitbench.proofs.lemmas import Lemma, assumptions, is_proved
 from splitbench.proofs.programs.bound import BoundProgram
 from splitbench.proofs.programs.rate import RateProgram
 from splitbench.proofs.recursion import Recursion
-from splitbench.proofs.rounding import bound_lemma, rate_lemma, root_rounded_up
-from splitbench.proofs.semidefinite import Candidate, Optimum, approach, descend, minimise_p, pulled_inside
+from splitbench.proofs.rounding import bound_lemma, rate_lemma, rate_lemma_with_constant, root_rounded_up
+from splitbench.proofs.semidefinite import (
+    Candidate,
+    Optimum,
+    approach,
+    descend,
+    least,
+    minimise_p,
+    pulled_inside,
+)
 from splitbench.tolerances import FORMULA_ROUNDING
 
 RATE_ACCURACY = 1e-6  # A certified rate is this close to the least one, relative to its logarithm.
+CONSTANT_ACCURACY = 0.02  # The square of a constant is within this share of the least one.
 RESOLUTION = 1e-14  # Floats cannot tell two squared rates apart that differ by less.
 NEGLIGIBLE_SQUARE = 1e-25  # Its root is below CLAIM_ALLOWANCE, so it serves to prove the factor 0.
 QUICK_MARGIN = 1e-3  # A quick proof spends this share of its bound on a margin.
 MOST_DENSE_VECTORS = 24  # A solve at a fixed p is dense, and too slow for a larger Gram matrix.
 
 
-def rate_candidates(program: RateProgram, witness: float, accuracy: float) -> list[Candidate]:
-    """Return unchecked solutions for rates between the witness and 1, the best last."""
+def rate_candidates(
+    program: RateProgram, witness: float, accuracy: float, constant: float | None = None
+) -> list[Candidate]:
+    """Return unchecked solutions for rates between the witness and 1, the best last.
+
+    If a `constant` is given, they are solutions of `program.with_constant`.
+    """
 
     def accuracy_at(p: float) -> float:
         if p > 0:
@@ -38,7 +51,8 @@ def rate_candidates(program: RateProgram, witness: float, accuracy: float) -> li
 
     if witness >= 1 - RESOLUTION:
         return []
-    candidates = descend(program.system, witness**2, 1.0, accuracy_at)
+    system = program.with_constant(None, constant**2) if constant else program.system
+    candidates = descend(system, witness**2, 1.0, accuracy_at)
     return [candidate for candidate in candidates if root_rounded_up(candidate.p) < 1]
 
 
@@ -46,6 +60,21 @@ def prove_rate(program: RateProgram, witness: float, accuracy: float) -> Lemma |
     """Return the lemma with the least rate that was found. No rate can lie below the witness."""
     candidates = rate_candidates(program, witness, accuracy)
     lemmas = (rate_lemma(program, candidate) for candidate in reversed(candidates))
+    return _first_accepted(lemmas, program.step, unit=Fraction(1))
+
+
+def prove_rate_within(program: RateProgram, witness: float, constant: float) -> Lemma | None:
+    """Return the lemma with the least rate that was found for this constant."""
+    candidates = rate_candidates(program, witness, RATE_ACCURACY, constant)
+    lemmas = (rate_lemma_with_constant(program, y, p, constant**2) for p, y in reversed(candidates))
+    return _first_accepted(lemmas, program.step, unit=Fraction(1))
+
+
+def prove_constant(program: RateProgram, rate: float) -> Lemma | None:
+    """Return the lemma with the least constant that was found for this rate."""
+    squared_rate = math.nextafter(rate, 0) ** 2
+    candidates = least(program.with_constant(squared_rate, None), 1.0, CONSTANT_ACCURACY)
+    lemmas = (rate_lemma_with_constant(program, y, squared_rate, p) for p, y in reversed(candidates))
     return _first_accepted(lemmas, program.step, unit=Fraction(1))
 
 
@@ -122,10 +151,4 @@ def _accuracy_of_squared_factor(p: float) -> float:
 
 def _first_accepted(lemmas: Iterable[Lemma], recursion: Recursion, unit: Fraction) -> Lemma | None:
     problems = assumptions(recursion.setting, recursion.terms, unit)
-    for lemma in lemmas:
-        try:
-            checker.check_lemma(problems, lemma)
-        except checker.RejectedError:
-            continue
-        return lemma
-    return None
+    return next((lemma for lemma in lemmas if is_proved(lemma, problems)), None)

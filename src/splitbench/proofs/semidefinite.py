@@ -22,7 +22,9 @@ from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from splitbench.arrays import Array
 from splitbench.proofs.programs.inequalities import Inequalities
@@ -41,8 +43,13 @@ RETRIES = 3  # We change coordinates and solve again at most so often, to settle
 THIN_MARGIN = 0.02  # A smaller margin calls for new coordinates. Changing them needlessly lets them drift.
 SAFE_MARGIN = FINE_TOLERANCE / 100  # A solution with less is not worth the time of an exact check.
 
+DEPENDENT = 1e-13  # A column is left out if no more than this share of it is independent of the others.
+GREATEST_SCALE = 1e4  # A row counts as zero if it cannot reach 1 while the mean of all is this.
+LEAST_EIGENVALUE = 3e-3  # At that scale, a block counts as definite if its eigenvalues can reach this.
+
 LEAP = 1e-4  # A leap towards a lower bound on p leaves this share of the distance to it.
 SHORTEST_LEAP = 0.5  # A leap that leaves this share is no better than bisection.
+UPPER_BOUNDS_TRIED = (4.0, 1e2, 1e4, 1e6, 1e9, 1e12)
 
 # `pulled_inside` goes these shares of the way to a deep solution, in half decades.
 PULLS = np.geomspace(1e-9, 1e-1, 17)
@@ -90,7 +97,7 @@ def descend(
     No solution may lie below `low`. That bound is often the answer, so p leaps towards it for as long as that
     succeeds, and is bisected afterwards.
     """
-    best = _solve_at(system, high)
+    best = solve_at(system, high)
     if best is None:
         return []
     found = [Candidate(best.p, best.y)]
@@ -110,13 +117,22 @@ def descend(
     return found
 
 
+def least(system: Inequalities, low: float, share: float) -> list[Candidate]:
+    """Find a p that has a solution, and `descend` from there to within this share of the least."""
+    for high in UPPER_BOUNDS_TRIED:
+        candidates = descend(system, low, high, lambda p: share * p)
+        if candidates:
+            return candidates
+    return []
+
+
 def approach(system: Inequalities, low: float, share: float) -> Candidate | None:
     """Return a solution at `low` · (1 + `share`), if ever shorter leaps from above reach it."""
     best = None
     excess = 1.0  # The share by which p exceeds `low`.
     leap = math.sqrt(LEAP)
     while excess > share and leap < SHORTEST_LEAP:
-        trial = _solve_at(system, low * (1 + max(excess * leap, share)), best)
+        trial = solve_at(system, low * (1 + max(excess * leap, share)), best)
         if trial is None:
             leap = math.sqrt(leap)
         else:
@@ -127,7 +143,7 @@ def approach(system: Inequalities, low: float, share: float) -> Candidate | None
     return Candidate(best.p, best.y)
 
 
-def _solve_at(system: Inequalities, p: float, last: _Centre | None = None) -> _Centre | None:
+def solve_at(system: Inequalities, p: float, last: _Centre | None = None) -> _Centre | None:
     """Return a solution at p, if one is found."""
     for _ in range(1 + RETRIES):
         last = _centre(system, p, last)
@@ -181,16 +197,30 @@ def _maximise_margin(rows: Array, blocks: list[Array]) -> Array | None:
     if not np.isfinite(columns).all():
         return None
     identity = _cone_identity(len(rows), sizes)
-    Q, R = np.linalg.qr(columns)
+    Q, R, kept = _orthonormal(columns)
 
     A = np.block([[identity @ Q, 0.0], [-Q, identity[:, None]]])
     b = np.append(identity.sum(), np.zeros(len(identity)))
     cost = np.append(np.zeros(A.shape[1] - 1), -1.0)
     cones = [clarabel.ZeroConeT(1), *_cones(len(rows), sizes)]
     solution = _call_clarabel(cost, A, b, cones, USUAL_TOLERANCE)
-    if solution is None or not np.isfinite(solution.x).all() or not R.diagonal().all():
+    if solution is None or not np.isfinite(solution.x).all():
         return None
-    return np.linalg.solve(R, solution.x[:-1])
+    y = np.zeros(columns.shape[1])
+    y[kept] = np.linalg.solve(R, solution.x[:-1])
+    return y
+
+
+def _orthonormal(columns: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """Return the factors Q and R of the independent columns, and which columns those are."""
+    kept = np.ones(columns.shape[1], dtype=bool)
+    Q, R = np.linalg.qr(columns)
+    lengths = np.linalg.norm(columns, axis=0)
+    if len(R) < len(kept) or (np.abs(R.diagonal()) <= DEPENDENT * lengths).any():
+        triangle, order = scipy.linalg.qr(columns / np.where(lengths, lengths, 1), mode="r", pivoting=True)
+        kept[order[np.count_nonzero(np.abs(triangle.diagonal()) > DEPENDENT) :]] = False
+        Q, R = np.linalg.qr(columns[:, kept])
+    return Q, R, kept
 
 
 # Solving for p itself
@@ -199,28 +229,27 @@ def _maximise_margin(rows: Array, blocks: list[Array]) -> Array | None:
 def minimise_p(system: Inequalities, margin: float = 0.0) -> Optimum | None:
     """Return the least p at which the inequalities hold with this margin, or None if the solver finds none.
 
-    The system must be that of a `BoundProgram`: it has one block, and p multiplies only y₀ = 1.
+    The system must be that of a `BoundProgram`: p multiplies only y₀ = 1, and in the first block alone.
     """
-    (block,) = system.blocks
-    size = block.shape[-1]
+    sizes = [block.shape[-1] for block in system.blocks]
     rows = system.rows[0, 1:]  # The first row says only that y₀ is positive.
-    columns = np.vstack([rows, _packed(block[0]).T])
-    column_of_p = np.append(np.zeros(len(rows)), _packed(block[1, 0]))
-    identity = _cone_identity(len(rows), [size])
+    columns = np.vstack([rows, *(_packed(block[0]).T for block in system.blocks)])
+    column_of_p = np.concatenate([np.zeros(len(rows)), *(_packed(block[1, 0]) for block in system.blocks)])
+    identity = _cone_identity(len(rows), sizes)
 
     # The solver's unknowns are those of y, with p in the place of y₀.
     A = -np.column_stack([column_of_p, columns[:, 1:]])
     b = columns[:, 0] - margin * identity
     cost = np.eye(1, A.shape[1])[0]
     tolerance = ROUGH_TOLERANCE if margin else FINE_TOLERANCE
-    solution = _call_clarabel(cost, A, b, _cones(len(rows), [size]), tolerance)
+    solution = _call_clarabel(cost, A, b, _cones(len(rows), sizes), tolerance)
     solved = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
     if solution is None or solution.status not in solved:
         return None
     return Optimum(
         p=float(solution.x[0]),
         y=np.array([1.0, *solution.x[1:]]),
-        gram=_unpacked(np.array(solution.z[len(rows) :]), size),
+        gram=_unpacked(np.array(solution.z[len(rows) :])[: math.comb(sizes[0] + 1, 2)], sizes[0]),
         slacks=np.array(solution.z[: len(rows)]),
         price_of_margin=float(identity @ solution.z),
     )
@@ -243,9 +272,42 @@ def pulled_inside(system: Inequalities, optimum: Optimum) -> Iterator[Candidate]
 
 
 def _margin(system: Inequalities, candidate: Candidate) -> float:
-    (block,) = system.blocks
-    remainder = np.tensordot(candidate.y, block[0] + candidate.p * block[1], 1)
-    return min((system.rows[0] @ candidate.y).min(), np.linalg.eigvalsh(remainder)[0])
+    matrices = (np.tensordot(candidate.y, block[0] + candidate.p * block[1], 1) for block in system.blocks)
+    return min((system.rows[0] @ candidate.y).min(), *(np.linalg.eigvalsh(matrix)[0] for matrix in matrices))
+
+
+# Programs without an interior
+
+
+def can_be_positive(system: Inequalities) -> NDArray[np.bool_] | None:
+    """Return which rows are positive in some solution at p = 0, when they need only be nonnegative.
+
+    The result is None unless the blocks can all be positive definite. We give each row a slack of at most 1,
+    and the blocks one more, and maximise their sum. Since solutions can be added and scaled up, a slack
+    ends at 1 unless it must be 0.
+    """
+    rows = system.rows[0]
+    sizes = [block.shape[-1] for block in system.blocks]
+    columns = np.vstack([rows, *(_packed(block[0]).T for block in system.blocks)])
+    identity = _cone_identity(len(rows), sizes)
+    slacks = np.column_stack(
+        [
+            np.eye(len(columns), len(rows)),
+            LEAST_EIGENVALUE * identity * (np.arange(len(columns)) >= len(rows)),
+        ]
+    )
+    count = slacks.shape[1]
+    Q, _, _ = _orthonormal(columns)
+
+    limits = np.vstack([np.eye(count), -np.eye(count)])
+    A = np.block([[identity @ Q, np.zeros(count)], [np.zeros((2 * count, Q.shape[1])), limits], [-Q, slacks]])
+    b = np.concatenate([[GREATEST_SCALE * identity.sum()], np.ones(count), np.zeros(count + len(columns))])
+    cost = np.append(np.zeros(Q.shape[1]), -np.ones(count))
+    solution = _call_clarabel(cost, A, b, _cones(1 + 2 * count + len(rows), sizes), USUAL_TOLERANCE)
+    if solution is None:
+        return None
+    is_positive = np.array(solution.x[-count:]) > 0.5
+    return is_positive[:-1] if is_positive[-1] else None
 
 
 # Clarabel's interface

@@ -19,14 +19,14 @@ from scipy.optimize import minimize
 from splitbench.model.method import Method
 from splitbench.proofs.asymptotic import history_for
 from splitbench.proofs.errors import OutOfReachError
-from splitbench.proofs.problem_class import ProblemClass, Subject, class_for
+from splitbench.proofs.problem_class import ProblemClass, Subject
 from splitbench.proofs.programs.bound import BoundProgram
 from splitbench.proofs.programs.rate import RateProgram
 from splitbench.proofs.refutation.planar import slowest_rate
 from splitbench.proofs.search import rate_candidates
 from splitbench.proofs.semidefinite import Optimum, minimise_p
 from splitbench.proofs.tracing import goals
-from splitbench.proofs.tracing.generic import GenericSplitting
+from splitbench.proofs.tracing.generic import GenericSplitting, class_for
 from splitbench.proofs.tracing.model import MethodModel
 from splitbench.proofs.tracing.reduction import reduced_step
 from splitbench.theory import Constants
@@ -75,16 +75,18 @@ def tuned(
     relaxation: float | None = None,
     held: Collection[str] = (),
     iterations: int | None = None,
+    constant: float | None = None,
 ) -> Tuned:
     """Return a local optimum. Raises `OutOfReachError` if the method has a bound nowhere.
 
     A step or a relaxation that is given stays, as do the `held` parameters. With `iterations`, a method
-    without a linear rate is tuned for its gap after so many or, if that has no bound, for its residual.
+    without a linear rate is tuned for its gap after so many or, if that has no bound, for its residual. With
+    a `constant`, only rates r count that are proved with C · rᵏ for that C.
     """
     if isinstance(problems, Constants):
         problems = ProblemClass(problems)
     space = _Space(kind, class_for(kind, problems), step, relaxation, held)
-    loss, lower_bound = _losses_for(space.model(space.default), iterations)
+    loss, lower_bound = _losses_for(space.model(space.default), iterations, constant)
 
     best, least = _best_of_grid(space, loss, lower_bound)
     if best is not None and space.free:
@@ -275,12 +277,12 @@ def _shortened(space: _Space, loss: Loss, best: Choice, least: float) -> Choice:
 # The losses
 
 
-def _losses_for(model: MethodModel, iterations: int | None) -> tuple[Loss, Loss]:
+def _losses_for(model: MethodModel, iterations: int | None, constant: float | None) -> tuple[Loss, Loss]:
     """Return the loss that suits the method, and a lower bound on it that is quick to compute."""
     may_have_rate = model.is_stationary and any(term.mu for term in model.terms)
     if iterations is None or may_have_rate:
         reduced_step(model, with_estimate=True)  # This raises, with the reason, if it is not stationary.
-        return _log_rate, _log_witness
+        return partial(_log_rate, constant=constant), _log_witness
     try:
         has_gap_bound = _optimum(model, "gap", 1) is not None
     except OutOfReachError:
@@ -289,14 +291,14 @@ def _losses_for(model: MethodModel, iterations: int | None) -> tuple[Loss, Loss]
     return partial(_negative_inverse_bound, quantity=quantity, k=iterations), lambda _: -math.inf
 
 
-def _log_rate(model: MethodModel) -> float:
+def _log_rate(model: MethodModel, constant: float | None) -> float:
     """Return the logarithm of the unchecked rate.
 
     Where there is none, we return the witness itself. It is positive, and leads the search back to a rate.
     """
     step = reduced_step(model, with_estimate=True).step
     witness = slowest_rate(step).value
-    candidates = rate_candidates(RateProgram(step, history_for(model)), witness, ACCURACY)
+    candidates = rate_candidates(RateProgram(step, history_for(model)), witness, ACCURACY, constant)
     if not candidates:
         return witness
     return math.log(max(candidates[-1].p, TINY)) / 2

@@ -2,32 +2,40 @@
 
 All the proofs have one form. The inequality to be proved, less a nonnegative combination of interpolation
 inequalities, is a positive semidefinite quadratic form. The document opens with the class of problems and its
-inequalities, and each proof then lists its multipliers. proofs/checker.py defines the certificate.
+inequalities, and each proof then lists its multipliers. proofs/checker.py defines the certificate,
+and theorems.py writes the lemmas that hold over a range or at every iteration.
 """
 
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 from splitbench.proofs.certificate import Certificate, rounded_up
 from splitbench.proofs.lemmas import Lemma
 from splitbench.proofs.recursion import LETTERS
+from splitbench.report import theorems
 from splitbench.report.latex import escape
+from splitbench.report.notation import (
+    DIGITS,
+    combination,
+    decimal,
+    matrix_q,
+    one_iteration,
+    squared_distance,
+    state_symbols,
+    typewriter,
+    weighted_sum,
+    with_power_of_ten,
+)
 
-DIGITS = 6
 BOUND_DIGITS = 10
 STEP_DIGITS = 12
-
-# These three keep the formulas within the page.
-MAX_MULTIPLIERS = 60  # A longer combination is left to the certificate.
-MATRIX_COLUMNS_PER_LINE = 6
-TERMS_PER_LINE = 4
 
 _PREAMBLE = r"""% Written by splitbench certify. The body of the document can go into a paper.
 \documentclass{article}
 \usepackage[margin=25mm]{geometry}
 \usepackage{amsmath,amssymb,amsthm}
 \newtheorem{lemma}{Lemma}
+\newtheorem{theorem}{Theorem}
 \allowdisplaybreaks
 \begin{document}
 """
@@ -45,7 +53,15 @@ _INEQUALITIES = {
     "cocoercive": _MONOTONE + r"C_{i,j} = L\langle x_i - x_j, u_i - u_j\rangle - \|u_i - u_j\|^2",
     "lipschitz": _MONOTONE + r"C_{i,j} = L^2\|x_i - x_j\|^2 - \|u_i - u_j\|^2",
 }
-_INEQUALITY_LETTERS = {"smooth": "I", "monotone": "M", "cocoercive": "C", "lipschitz": "C"}
+_OPERATOR = (
+    r"\noindent Where a lemma names $K$, the last term is taken at $Kx$, with $\|K\| \le \bar s$ and "
+    r"$\|K^T y\| \ge \underline s \|y\|$. A product with $K$ or $K^T$ is a call, with the argument $x_i$ "
+    r"and the result $u_i$. For a product $i$ with $K$ and $j$ with $K^T$, "
+    r"$A_{i,j} = \langle x_i, u_j\rangle - \langle u_i, x_j\rangle$ is zero. The matrices of "
+    r"$N_{i,j} = \bar s^2\langle x_i, x_j\rangle - \langle u_i, u_j\rangle$ over products of one kind, "
+    r"and of $S_{i,j} = \langle u_i, u_j\rangle - \underline s^2\langle x_i, x_j\rangle$ over those with "
+    r"$K^T$, are positive semidefinite. So are the matrices of their multipliers."
+)
 
 _BOUNDED_QUANTITIES = {
     "gap": "the objective at the estimate exceeds its least value by",
@@ -57,12 +73,19 @@ _BOUNDED_QUANTITIES = {
 def document(certificate: Certificate) -> str:
     """Return the whole document."""
     paragraphs = [_problem_class(certificate)]
+    if any("operator" in lemma["recursion"] for lemma in certificate["lemmas"]):
+        paragraphs.append(_OPERATOR)
+    if certificate.get("scope"):
+        limits = "\n".join(rf"\item{{}} {escape(sentence)}." for sentence in certificate["scope"])
+        paragraphs.append(
+            f"\\noindent The results have these limits:\n\\begin{{itemize}}\n{limits}\n\\end{{itemize}}"
+        )
     paragraphs += [_lemma(certificate, lemma) for lemma in certificate["lemmas"]]
     paragraphs.append(
         rf"\noindent Bounds are rounded up, and other numbers to {DIGITS} digits, "
         r"too few to check a proof by. The exact ones are in \texttt{certificate.json}, "
         r"which \texttt{splitbench recheck} verifies in rational arithmetic. "
-        f"Its digest begins with {_typewriter(certificate['sha256'][:16])}."
+        f"Its digest begins with {typewriter(certificate['sha256'][:16])}."
     )
     return _PREAMBLE + "\n\n".join(paragraphs) + "\n\\end{document}"
 
@@ -85,13 +108,13 @@ def _problem_class(certificate: Certificate) -> str:
         oracle_answer = "a value"
         notation = ""
     constants = r", \qquad ".join(
-        rf"(\mu_{letter}, L_{letter}) = ({_number(known['mu'])}, {_number(known['L'])})"
+        rf"(\mu_{letter}, L_{letter}) = ({decimal(known['mu'])}, {decimal(known['L'])})"
         for letter, known in zip(letters, certificate["terms"], strict=True)
     )
     scaling = ""
-    if Fraction(certificate["unit"]) != 1:
+    if certificate["unit"] != "1":
         scaling = (
-            rf", and multiply it by ${_number(certificate['unit'])}$, which multiplies $\mu$ and $L$ too"
+            rf", and multiply it by ${decimal(certificate['unit'])}$, which multiplies $\mu$ and $L$ too"
         )
     return (
         rf"\noindent Consider the method {_method(certificate['about'])} for {task} "
@@ -110,28 +133,40 @@ def _problem_class(certificate: Certificate) -> str:
 def _method(about: dict[str, Any]) -> str:
     """Name the method, with its step and its parameters."""
     values = {"step": about["step"], "relaxation": about["relaxation"], **about["parameters"]}
-    given = [
-        f"{escape(name)} ${_number(value, STEP_DIGITS)}$"
-        for name, value in values.items()
-        if value is not None
-    ]
-    return f"{_typewriter(about['method'])} ({', '.join(given)})"
+    given = [f"{escape(name)} ${_value(value)}$" for name, value in values.items() if value is not None]
+    return f"{typewriter(about['method'])} ({', '.join(given)})"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return rf"\in [{decimal(value[0], STEP_DIGITS)}, {decimal(value[1], STEP_DIGITS)}]"
+    return decimal(value, STEP_DIGITS)
 
 
 def _lemma(certificate: Certificate, lemma: Lemma) -> str:
-    bound = _with_power_of_ten(rounded_up(lemma["bound"], BOUND_DIGITS))
+    is_theorem = "range" in lemma or lemma["kind"] in ("formula", "sublinear", "monotone")
+    statement, proof = (theorems.statement_and_proof if is_theorem else _statement_and_proof)(
+        certificate, lemma
+    )
+    if "operator" in lemma["recursion"]:
+        low, high = map(decimal, lemma["recursion"]["operator"])
+        statement = rf"Let $K$ have $\underline s = {low}$ and $\bar s = {high}$. {statement}"
+    kind = "theorem" if is_theorem else "lemma"
+    return f"\\begin{{{kind}}}\n{statement}\n\\end{{{kind}}}\n\\begin{{proof}}\n{proof}\n\\end{{proof}}"
+
+
+def _statement_and_proof(certificate: Certificate, lemma: Lemma) -> tuple[str, str]:
+    bound = with_power_of_ten(rounded_up(lemma["bound"], BOUND_DIGITS))
     if lemma["kind"] in ("gap", "length"):
-        statement, proof = _bound_after_n_iterations(certificate, lemma, bound)
-    elif lemma["kind"] == "contraction":
-        statement, proof = _contraction(certificate, lemma, bound)
-    else:
-        statement, proof = _lyapunov_rate(certificate, lemma, bound)
-    return f"\\begin{{lemma}}\n{statement}\n\\end{{lemma}}\n\\begin{{proof}}\n{proof}\n\\end{{proof}}"
+        return _bound_after_n_iterations(certificate, lemma, bound)
+    if lemma["kind"] == "contraction":
+        return _contraction(certificate, lemma, bound)
+    return _lyapunov_rate(certificate, lemma, bound)
 
 
 def _bound_after_n_iterations(certificate: Certificate, lemma: Lemma, bound: str) -> tuple[str, str]:
     """Return the statement and the proof of a bound on an objective gap, or on the length of a vector."""
-    quantity = _BOUNDED_QUANTITIES.get(lemma["quantity"], f"{_typewriter(lemma['quantity'])} is")
+    quantity = _BOUNDED_QUANTITIES.get(lemma["quantity"], f"{typewriter(lemma['quantity'])} is")
     if lemma["kind"] == "length":
         scale = "R"
         difference = "The difference of the squares of the two sides"
@@ -139,32 +174,26 @@ def _bound_after_n_iterations(certificate: Certificate, lemma: Lemma, bound: str
         scale = "R^2"
         difference = "The difference of the two sides"
         if Fraction(certificate["unit"]) != 1:
-            difference = f"${_number(certificate['unit'])}$ times the difference of the two sides"
+            difference = f"${decimal(certificate['unit'])}$ times the difference of the two sides"
     statement = (
         "Let $R$ be the method's distance from its first state to the fixed point. "
         rf"After ${lemma['iterations']}$ iterations, {quantity} at most ${bound}\, {scale}$."
     )
     proof = (
         "Number the calls in the order of the run. "
-        f"{difference}, less {_combination(lemma['multipliers'])} {_is_nonnegative(certificate)}."
+        f"{difference}, less {combination(lemma['multipliers'])} {_is_nonnegative(certificate)}."
     )
     return statement, proof
 
 
 def _contraction(certificate: Certificate, lemma: Lemma, bound: str) -> tuple[str, str]:
     """Return the statement and the proof that each iteration contracts in the lemma's metric."""
-    state = _state_symbols(lemma)
-    metric = []
-    for i, row in enumerate(lemma["metric"]):
-        metric.append((Fraction(row[i]), rf"\|{state[i]}\|^2"))
-        for j in range(i + 1, len(state)):
-            metric.append((2 * Fraction(row[j]), rf"\langle {state[i]}, {state[j]}\rangle"))
     statement = (
-        f"{_one_iteration(certificate, lemma)}With $d(s)^2 = {_sum(metric, wrap=False)}$, "
+        f"{one_iteration(certificate, lemma)}With $d(s)^2 = {squared_distance(lemma)}$, "
         rf"it satisfies $d(s^+) \le r\, d(s)$ for $r = {bound}$."
     )
     proof = (
-        f"$r^2 d(s)^2 - d(s^+)^2$, less {_combination(lemma['multipliers'])} {_is_nonnegative(certificate)}."
+        f"$r^2 d(s)^2 - d(s^+)^2$, less {combination(lemma['multipliers'])} {_is_nonnegative(certificate)}."
     )
     return statement, proof
 
@@ -172,22 +201,29 @@ def _contraction(certificate: Certificate, lemma: Lemma, bound: str) -> tuple[st
 def _lyapunov_rate(certificate: Certificate, lemma: Lemma, bound: str) -> tuple[str, str]:
     """Return the statement and the proof of a linear rate, by a Lyapunov function V."""
     statement = (
-        rf"{_one_iteration(certificate, lemma)}Its iterates satisfy $\|s^k\| \le \sqrt{{V(s^0)}}\; r^k$, "
+        rf"{one_iteration(certificate, lemma)}Its iterates satisfy $\|s^k\| \le \sqrt{{V(s^0)}}\; r^k$, "
         f"for $r = {bound}$ and the $V$ below."
     )
-    vectors = _state_symbols(lemma) + [f"u_{{{call}}}" for call in range(1, len(lemma["linear"]) + 1)]
+    calls = enumerate(lemma["recursion"]["calls"] * lemma["history"], start=1)
+    vectors = state_symbols(lemma) + [f"{'x' if call.get('through') else 'u'}_{{{i}}}" for i, call in calls]
     used = [i for i, row in enumerate(lemma["quadratic"]) if any(map(Fraction, row))]
     terms = [("1", r"\sum_{a,b} Q_{ab}\langle z_a, z_b\rangle")]
     terms += [(weight, rf"\varphi_{{{call}}}") for call, weight in enumerate(lemma["linear"], start=1)]
     proof = (
         "Number the calls of successive iterations from $s$. "
         f"With $z = ({', '.join(vectors[i] for i in used)})$, let\n"
-        f"\\begin{{align*}}\nV(s) &= {_sum(terms)},\n\\end{{align*}}\n"
-        f"{_matrix_q(lemma['quadratic'], used)}"
-        rf"Then $V(s) - \|s\|^2$, less {_combination(lemma['positivity'])} {_is_nonnegative(certificate)}. "
-        f"So is $r^2 V(s) - V(s^+)$, less {_combination(lemma['multipliers'], '.')} "
+        f"\\begin{{align*}}\nV(s) &= {weighted_sum(terms)},\n\\end{{align*}}\n"
+        f"{matrix_q(lemma['quadratic'], used)}"
+        rf"Then $V(s) - \|s\|^2$, less {combination(lemma['positivity'])} {_is_nonnegative(certificate)}. "
+        f"So is $r^2 V(s) - V(s^+)$, less {combination(lemma['multipliers'], '.')} "
         r"Hence $\|s^k\|^2 \le V(s^k) \le r^{2k} V(s^0)$."
     )
+    if "constant" in lemma:
+        constant = with_power_of_ten(rounded_up(lemma["constant"], DIGITS))
+        statement += (
+            rf" Also $V(s) \le C^2\|s\|^2$, and so $\|s^k\| \le C r^k \|s^0\|$, with $C = {constant}$."
+        )
+        proof += rf" Finally, $C^2\|s\|^2 - V(s)$, less {combination(lemma['ceiling'])} is such a form too."
     return statement, proof
 
 
@@ -197,98 +233,3 @@ def _is_nonnegative(certificate: Certificate) -> str:
     if certificate["setting"] == "smooth":
         words += ", as the values cancel"
     return words
-
-
-def _state_symbols(lemma: Lemma) -> list[str]:
-    return [f"s_{{{i}}}" for i in range(1, lemma["recursion"]["inputs"] + 1)]
-
-
-def _one_iteration(certificate: Certificate, lemma: Lemma) -> str:
-    """Write out the recursion: a line for each call of an oracle, and one for each part of the new state."""
-    state = _state_symbols(lemma)
-    vectors = list(state)
-    lines = []
-    for number, call in enumerate(lemma["recursion"]["calls"], start=1):
-        x = f"x_{{{number}}}"
-        u = f"u_{{{number}}}"
-        vectors.append(u)
-        # A prox with step t at the point y gives x = y − t u. An explicit call has the step 0.
-        step = Fraction(call["step"])
-        point = _sum(list(zip([*call["at"], -step], vectors, strict=True)))
-        relation = _oracle_relation(certificate["setting"], is_prox=step != 0)
-        lines.append(rf"{x} &= {point}, \qquad {u} {relation} {LETTERS[call['term']]}({x})")
-    for symbol, weights in zip(state, lemma["recursion"]["results"], strict=True):
-        lines.append(f"{symbol}^+ &= {_sum(list(zip(weights, vectors, strict=True)))}")
-    names = ", ".join(map(_typewriter, lemma["state"]))
-    opening = f"Write the state ({names}) as $s = ({', '.join(state)})$. One iteration is\n"
-    return opening + "\\begin{align*}\n" + ",\\\\\n".join(lines) + ".\n\\end{align*}\n"
-
-
-def _oracle_relation(setting: str, is_prox: bool) -> str:
-    """Return what stands between u and f(x) in a line such as u ∈ ∂f(x)."""
-    if setting == "smooth":
-        return r"\in \partial" if is_prox else r"= \nabla"
-    return r"\in" if is_prox else "="
-
-
-def _matrix_q(matrix: Sequence[Sequence[Any]], used: list[int]) -> str:
-    """Display the used rows and columns of the matrix Q, in as many blocks of columns as the page needs."""
-    blocks = []
-    for first in range(0, len(used), MATRIX_COLUMNS_PER_LINE):
-        columns = used[first : first + MATRIX_COLUMNS_PER_LINE]
-        name = "Q"
-        if len(columns) < len(used):
-            name = f"Q_{{:,{first + 1}:{first + len(columns)}}}"
-        rows = [" & ".join(_number(matrix[i][j]) for j in columns) for i in used]
-        body = " \\\\\n".join(rows)
-        blocks.append(
-            f"\\[ {name} = \\left(\\begin{{smallmatrix}}\n{body}\n\\end{{smallmatrix}}\\right) \\]\n"
-        )
-    return "".join(blocks)
-
-
-def _combination(multipliers: Sequence[Sequence[Any]], punctuation: str = ",") -> str:
-    """Display the sum of the inequalities, each times its multiplier."""
-    if not multipliers:
-        return f"nothing{punctuation}"
-    if len(multipliers) > MAX_MULTIPLIERS:
-        count = len(multipliers)
-        return f"the nonnegative combination of ${count}$ inequalities in the certificate{punctuation}"
-    terms = [(weight, f"{_INEQUALITY_LETTERS[kind]}_{{{i},{j}}}") for kind, i, j, weight in multipliers]
-    return f"\n\\begin{{align*}}\n& {_sum(terms)}{punctuation}\n\\end{{align*}}"
-
-
-def _sum(terms: Sequence[tuple[Any, str]], wrap: bool = True) -> str:
-    """Write the sum of weight times symbol over the terms. With `wrap`, break it into lines of an `align`."""
-    nonzero = [(Fraction(weight), symbol) for weight, symbol in terms if Fraction(weight) != 0]
-    text = ""
-    for position, (weight, symbol) in enumerate(nonzero):
-        if wrap and position > 0 and position % TERMS_PER_LINE == 0:
-            text += "\\\\\n&\\quad "
-        if weight < 0:
-            text += " - "
-        elif position > 0:
-            text += " + "
-        coefficient = _number(abs(weight))
-        if coefficient != "1":
-            text += coefficient + r"\,"
-        text += symbol
-    return text.strip() or "0"
-
-
-def _number(value: Any, digits: int = DIGITS) -> str:
-    """Write one of the certificate's fractions as a decimal. It stores an infinite constant as None."""
-    if value is None:
-        return r"\infty"
-    return _with_power_of_ten(f"{float(Fraction(value)):.{digits}g}")
-
-
-def _with_power_of_ten(number: str) -> str:
-    mantissa, _, exponent = number.partition("e")
-    if not exponent:
-        return number
-    return rf"{mantissa} \cdot 10^{{{int(exponent)}}}"
-
-
-def _typewriter(text: str) -> str:
-    return r"\texttt{" + escape(text) + "}"

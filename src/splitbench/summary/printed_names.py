@@ -42,6 +42,8 @@ _METHODS = {
     "heavy_ball": "heavy ball",
     "nesterov": "Nesterov",
     "pd3o": "PD3O",
+    "pogm": "POGM",
+    "leveraged_prs": "leveraged PRS",
     "ppa": "PPA",
     "ppxa": "PPXA",
     "prs": "PRS",

@@ -26,7 +26,12 @@ def reflect(curvature: complex, tau: float) -> complex:
 
 def corner(c: Constants) -> complex:
     """Return the curvature that is exactly ρ-strongly monotone and exactly α-cocoercive."""
-    return complex(c.rho, math.sqrt(c.rho) * math.sqrt(c.lipschitz_f - c.rho))
+    return complex(c.rho, _rotation(c))
+
+
+def _rotation(c: Constants) -> float:
+    """Return the imaginary part of `corner`. The factors use real numbers, which a proof can enclose."""
+    return math.sqrt(c.rho) * math.sqrt(c.lipschitz_f - c.rho)
 
 
 def explicit_factor(c: Constants, tau: float) -> float | None:
@@ -83,7 +88,7 @@ def forward_backward_factor(c: Constants, tau: float) -> float | None:
         return None
     if c.setting == "smooth":
         return max(abs(1 - tau * c.rho), abs(1 - tau * c.lipschitz_f))
-    return abs(1 - tau * corner(c))
+    return math.hypot(1 - tau * c.rho, tau * _rotation(c))
 
 
 def backward_forward_factor(c: Constants, tau: float) -> float | None:
@@ -153,7 +158,8 @@ def reflection_factor(c: Constants, tau: float, gamma: float = 1.0) -> float | N
     if c.setting == "smooth":
         factor_of_f = max(abs(reflect(c.rho, tau)), abs(reflect(c.lipschitz_f, tau)))
     else:
-        factor_of_f = abs(reflect(corner(c), tau))
+        real, imaginary = tau * c.rho, tau * _rotation(c)
+        factor_of_f = math.hypot(1 - real, imaginary) / math.hypot(1 + real, imaginary)
     return 1 - gamma + gamma * factor_of_f
 
 

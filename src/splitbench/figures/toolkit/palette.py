@@ -39,6 +39,7 @@ _BUILT_IN: dict[str, dict[str, tuple[str, Any]]] = {
         "prs": ("#D55E00", "^"),
         "drs": ("#009E73", "v"),
         "ppa": ("#CC79A7", "p"),
+        "leveraged_prs": ("#994F00", "4"),
         "tseng": ("#5D3A9B", _HOURGLASS),
         "forward_reflected": ("#8C6D31", _turned(_HOURGLASS)),
     },
@@ -49,6 +50,7 @@ _BUILT_IN: dict[str, dict[str, tuple[str, Any]]] = {
         "fista_strongly_convex": ("#663300", "*"),
         "heavy_ball": ("#33BBEE", _BAR),
         "triple_momentum": ("#009988", _LOZENGE),
+        "pogm": ("#AA3377", "3"),
         "halpern": ("#DDAA33", _turned(_BAR)),
     },
     "adaptive": {

@@ -16,7 +16,7 @@ from splitbench.proofs.points import Point
 from splitbench.proofs.programs.inequalities import join
 from splitbench.proofs.programs.interpolation import GramBasis, InterpolationConditions
 from splitbench.proofs.rational import power_of_two
-from splitbench.proofs.recursion import GRADIENT, LETTERS
+from splitbench.proofs.recursion import GRADIENT
 
 # This limits the size of the Gram matrix, since the time of a solve grows like its sixth power.
 MOST_VECTORS = 90
@@ -38,13 +38,7 @@ class BoundProgram:
     def __init__(self, goal: Goal, regularisation: float = 0.0) -> None:
         self.goal = goal
         self.basis = basis = GramBasis(goal.recursion)
-        results = goal.recursion.run(basis, basis.inputs)
-        if goal.kind == "contraction":
-            state = basis.inputs
-            bounded = results
-        else:
-            state = results[: len(goal.metric)]
-            bounded = results[len(goal.metric) :]
+        state, bounded = goal.before_and_after(basis, basis.inputs)
 
         self.means: list[dict[int, Fraction]] = []
         if goal.kind == "gap":
@@ -94,10 +88,7 @@ class BoundProgram:
         """
         basis = self.basis
         if basis.terms[term].L is None:
-            weights = basis.conic_weights(term, x)
-            if weights is None or sum(weights.values()) > 1:
-                raise OutOfReachError(f"the nonsmooth {LETTERS[term]} may be infinite at the estimate")
-            return weights
+            return basis.mean_weights(term, x)
         sample = basis.find(term, GRADIENT, x)
         if sample is None:
             basis.call(term, GRADIENT, x)

@@ -12,10 +12,10 @@ from splitbench.arrays import Array
 
 
 class Constraint(NamedTuple):
-    """The rows and the one block which say that one expression is nonnegative. See `Inequalities`."""
+    """The rows and the blocks which say that one expression is nonnegative. See `Inequalities`."""
 
     rows: Array
-    block: Array
+    blocks: list[Array]  # The first is the remainder. Any others are multipliers that are matrices.
 
 
 class Inequalities(NamedTuple):
@@ -44,7 +44,8 @@ def join(shared: int, constraints: Sequence[Constraint], positive: Sequence[int]
         rows = np.zeros((2, constraint.rows.shape[1], total))
         rows[:, :, places] = constraint.rows
         all_rows.append(rows)
-        block = np.zeros((2, total, *constraint.block.shape[2:]))
-        block[:, places] = constraint.block
-        blocks.append(block)
+        for own_block in constraint.blocks:
+            block = np.zeros((2, total, *own_block.shape[2:]))
+            block[:, places] = own_block
+            blocks.append(block)
     return Inequalities(np.concatenate(all_rows, axis=1), blocks)

@@ -9,8 +9,15 @@ monotone    ⟨dx, dw⟩ ≥ 0, for each pair of an operator's samples
 cocoercive  ⟨L dx − du, du⟩ ≥ 0, in addition
 lipschitz   ⟨L dx − du, L dx + du⟩ ≥ 0, in addition
 
+Let the columns of X and U be the arguments of the products with K and Kᵀ, and let Y = KX and V = KᵀU. Then:
+
+adjoint     XᵀV − YᵀU = 0, with a multiplier of either sign for each entry
+norm        high² XᵀX − YᵀY ⪰ 0 and high² UᵀU − VᵀV ⪰ 0, each with a positive semidefinite multiplier
+least       VᵀV − low² UᵀU ⪰ 0, likewise
+
 Sources: Taylor, Hendrickx and Glineur, 2017, for functions; Ryu, Taylor, Bergeling and Giselsson, Operator
-splitting performance estimation, 2020, for operators.
+splitting performance estimation, 2020, for operators; Bousselmi, Hendrickx and Glineur, Interpolation
+conditions for linear operators, 2024, for K.
 """
 
 from __future__ import annotations
@@ -27,9 +34,10 @@ from splitbench.arrays import Array
 from splitbench.proofs.points import Point
 from splitbench.proofs.programs.inequalities import Constraint
 from splitbench.proofs.rational import power_of_two
-from splitbench.proofs.recursion import Recursion, Sample, Tape
+from splitbench.proofs.recursion import ADJOINT, PRODUCT, PRODUCTS, Recursion, Sample, Tape
 
 SOLUTION = 0  # This is the number of the solution among the samples.
+OF_OPERATOR = ("adjoint", "norm", "least")  # These are the kinds of the conditions on K.
 
 # An input whose greatest coefficient in a call is within this factor of 1 is not rescaled. The value is
 # empirical: the solver copes with that much, and most methods then keep their own inputs.
@@ -50,11 +58,13 @@ class GramBasis(Tape):
     """
 
     def __init__(self, recursion: Recursion) -> None:
-        super().__init__(recursion.setting, recursion.terms)
+        super().__init__(recursion.setting, recursion.terms, recursion.operator)
         self.inputs = [self.unknown() / _input_scale(recursion, i) for i in range(recursion.inputs)]
 
     def new_output(self, term: int, step: Fraction, v: Point) -> Point:
         """Split the output into the part that strong convexity accounts for, and an unknown rest."""
+        if self.operator and term in PRODUCTS:
+            return self.unknown() * power_of_two(self.operator.high)
         least, greatest = self.terms[term].gains(step)
         if least == greatest:
             return v * least
@@ -65,11 +75,11 @@ class GramBasis(Tape):
         return np.array([self.row(point) for point in points], dtype=float)
 
     def has_conditions(self, sample: Sample) -> bool:
-        return not self.terms[sample.term].is_known
+        return sample.term in PRODUCTS or not self.terms[sample.term].is_known
 
     def has_value(self, sample: Sample) -> bool:
         """Return whether the sample has an unknown function value."""
-        return self.setting == "smooth" and self.has_conditions(sample)
+        return self.setting == "smooth" and sample.term not in PRODUCTS and self.has_conditions(sample)
 
 
 def _input_scale(recursion: Recursion, index: int) -> Fraction:
@@ -108,6 +118,8 @@ class InterpolationConditions:
         forms: dict[Condition, Array] = {}
         for term in range(len(basis.terms)):
             forms.update(_conditions_of(basis, term))
+        forms.update(_conditions_of_operator(basis))
+        self._products = [[sample.number for sample in basis.samples_of(term)] for term in PRODUCTS]
         self.free = [condition for condition in forms if condition.i != SOLUTION]
         self.eliminated = [condition for condition in forms if condition.i == SOLUTION]
         ordered = [forms[condition] for condition in self.free + self.eliminated]
@@ -136,7 +148,20 @@ class InterpolationConditions:
 
         remainder = -np.tensordot(multipliers, self.forms, (1, 0))
         remainder[:, :unknowns] += forms[..., : self._size, : self._size]
-        return Constraint(multipliers * self.norms[:, None], remainder)
+        is_scalar = [condition.kind not in OF_OPERATOR for condition in self.free + self.eliminated]
+        rows = (multipliers * self.norms[:, None])[:, is_scalar]
+        return Constraint(rows, [remainder, *self._matrix_multipliers(multipliers)])
+
+    def _matrix_multipliers(self, multipliers: Array) -> Iterator[Array]:
+        """Yield the blocks which say that the multipliers of `norm` and of `least` are positive definite."""
+        for kind, numbers in itertools.product(("norm", "least"), self._products):
+            block = np.zeros((2, multipliers.shape[2], len(numbers), len(numbers)))
+            for row, condition in enumerate(self.free):
+                if condition.kind == kind and condition.i in numbers:
+                    a, b = np.eye(len(numbers))[[numbers.index(condition.i), numbers.index(condition.j)]]
+                    block += multipliers[:, row, :, None, None] * inner_product(a, b)
+            if block.any():
+                yield block / np.abs(block).max()
 
 
 def _coefficient_of_value(condition: Condition, sample: int) -> int:
@@ -171,3 +196,23 @@ def _conditions_of(basis: GramBasis, term: int) -> Iterator[tuple[Condition, Arr
                 du = mu * dx + dw
                 second_factor = du + (L * dx if basis.setting == "lipschitz" else 0)
                 yield Condition(basis.setting, i, j), inner_product(spread * dx - dw, second_factor)
+
+
+def _conditions_of_operator(basis: GramBasis) -> Iterator[tuple[Condition, Array]]:
+    """Yield the entries of the conditions on K, each with its matrix."""
+    if basis.operator is None:
+        return
+    low, high, _ = basis.operator
+    products, adjoints = (
+        {sample.number: basis.coordinates([sample.x, sample.u]) for sample in basis.samples_of(term)}
+        for term in (PRODUCT, ADJOINT)
+    )
+    for (i, (x, y)), (j, (u, v)) in itertools.product(products.items(), adjoints.items()):
+        yield Condition("adjoint", i, j), inner_product(x, v) - inner_product(y, u)
+    for samples in (products, adjoints):
+        for (i, a), (j, b) in itertools.combinations_with_replacement(samples.items(), 2):
+            arguments = inner_product(a[0], b[0])
+            images = inner_product(a[1], b[1])
+            yield Condition("norm", i, j), high**2 * arguments - images
+            if low and samples is adjoints:
+                yield Condition("least", i, j), images - low**2 * arguments

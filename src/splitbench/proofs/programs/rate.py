@@ -57,8 +57,8 @@ class RateProgram:
         self.decrease = InterpolationConditions(basis)
 
         self.arguments = [*range(step.inputs), *(step.inputs + sample.number - 1 for sample in samples)]
-        vectors_now = [*basis.inputs, *(sample.u for sample in samples)]
-        vectors_later = [*next_state, *(self._one_iteration_later(sample).u for sample in samples)]
+        vectors_now = [*basis.inputs, *(sample.output for sample in samples)]
+        vectors_later = [*next_state, *(self._one_iteration_later(sample).output for sample in samples)]
         size = len(vectors_now)
         self.to_basis = invert_lower_triangular(as_array(basis.row(point, size) for point in vectors_now))
         basis_later = self.to_basis @ as_array(basis.row(point) for point in vectors_later)
@@ -69,13 +69,14 @@ class RateProgram:
             for sample in samples
             if basis.has_value(sample)
         ]
-        self.system = self._inequalities(basis_later.astype(float))
+        self._decrease_forms = self._forms_of_decrease(basis_later.astype(float))
+        self.system = self._inequalities()
 
     def _one_iteration_later(self, sample: Sample) -> Sample:
         return self.basis.calls[sample.number - 1 + len(self.step.calls)]
 
-    def _inequalities(self, basis_later: Array) -> Inequalities:
-        """Build the system. `basis_later` has a row for what replaces each basis vector of V in V⁺."""
+    def _forms_of_decrease(self, basis_later: Array) -> tuple[Array, Array]:
+        """Return pV − V⁺. `basis_later` has a row for what replaces each basis vector of V in V⁺."""
         basis_now = np.eye(*basis_later.shape)
         size = basis_later.shape[1]
         unknowns = len(self.entries) + len(self.value_pairs)
@@ -89,7 +90,11 @@ class RateProgram:
         for unknown, pair in enumerate(self.value_pairs, start=len(self.entries)):
             values[0, unknown, pair.later] = -1
             values[1, unknown, pair.now] = 1
+        return forms, values
 
+    def _inequalities(self) -> Inequalities:
+        forms, values = self._decrease_forms
+        unknowns = forms.shape[1]
         positivity = self.positivity.imply_nonnegative(_coefficient_of_p(forms), _coefficient_of_p(values))
         decrease = self.decrease.imply_nonnegative(forms, values)
         system = join(unknowns, [positivity, decrease])
@@ -98,6 +103,33 @@ class RateProgram:
         # No term has conditions, but the solver needs a row. So we add that V has a positive trace.
         trace = [[float(i == j) for i, j in self.entries]]
         return system._replace(rows=np.array([trace, np.zeros_like(trace)]))
+
+    def with_constant(self, squared_rate: float | None, squared_constant: float | None) -> Inequalities:
+        """Return the system for y₀‖state‖² ≤ V ≤ C² y₀‖state‖² and V⁺ ≤ r²V. The one that is None is p.
+
+        The unknowns are those of V, then y₀, and the free multipliers of these three in the order of
+        `positivity`, `decrease`, and `positivity` again.
+        """
+        state = self.basis.coordinates(self.basis.inputs)
+        forms, values = (np.insert(part, part.shape[1], 0, axis=1) for part in self._decrease_forms)
+        lyapunov = _coefficient_of_p(forms)
+        lyapunov_values = _coefficient_of_p(values)
+        squared_norm = np.zeros_like(forms)
+        squared_norm[0, -1] = state.T @ state
+
+        lower = self.positivity.imply_nonnegative(lyapunov - squared_norm, lyapunov_values)
+        decrease = self.decrease.imply_nonnegative(_at(forms, squared_rate), _at(values, squared_rate))
+        times_p = squared_norm[::-1]
+        upper = self.positivity.imply_nonnegative(_at(times_p, squared_constant) - lyapunov, -lyapunov_values)
+        count = forms.shape[1]
+        return join(count, [lower, decrease, upper], positive=[count - 1])
+
+
+def _at(expression: Array, p: float | None) -> Array:
+    """Turn a + pb into a constant, if p is given."""
+    if p is None:
+        return expression
+    return np.array([expression[0] + p * expression[1], np.zeros_like(expression[1])])
 
 
 def _coefficient_of_p(expression: Array) -> Array:

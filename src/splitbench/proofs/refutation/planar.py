@@ -5,6 +5,9 @@ quadratics with the extreme curvatures, at any angle to each other; multiples of
 operators, scaled rotations on the boundary of their class. In each family a term has one parameter t. We
 evaluate a grid of these at once, and refine it around its best point. What is found is attained by a
 problem, and so bounds the worst case from below.
+
+A linear operator is K = diag(k, high), with k between its singular values as one more parameter. It comes
+after the terms.
 """
 
 from __future__ import annotations
@@ -16,8 +19,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splitbench.arrays import Array
+from splitbench.proofs.lemmas import Goal
+from splitbench.proofs.points import Point
 from splitbench.proofs.rational import Matrix
-from splitbench.proofs.recursion import Recursion
+from splitbench.proofs.recursion import PRODUCTS, Call, Recursion, Tape
 
 ROTATION_EIGENVECTOR = np.array([1, -1j]) / math.sqrt(2)
 
@@ -27,7 +32,7 @@ THIRDS = np.linspace(0, 1, 4)
 
 # A first grid has so many even points, and so many more near each end, by the number of parameters that are
 # searched together. The counts are empirical, and keep the product of the grids to a few hundred problems.
-GRID_POINTS = {0: (33, 8), 1: (33, 8), 2: (9, 2), 3: (5, 1)}
+GRID_POINTS = {0: (33, 8), 1: (33, 8), 2: (9, 2), 3: (5, 1), 4: (3, 1)}
 
 
 class NormalMatrices(NamedTuple):
@@ -63,6 +68,19 @@ def _gain(eigenvalue: Any, step: float) -> Any:
     return gain[..., None, None]
 
 
+def _oracle(call: Call, terms: list[NormalMatrices]) -> Array:
+    """Return, for each problem, the matrix that maps the argument of this call to its output."""
+    if call.term in PRODUCTS:
+        return terms[-1].oracle(0.0)
+    if not call.through:
+        return terms[call.term].oracle(float(call.step))
+    # We write x = (I − G)ξ and u = Gξ, which allows an infinite curvature, and solve step · u = K(v − Kx).
+    K = terms[-1].oracle(0.0)
+    G = terms[call.term].oracle(1.0)
+    resolvent = np.eye(2) - G
+    return resolvent @ np.linalg.pinv(float(call.step) * G + K @ K @ resolvent) @ K
+
+
 def transition(recursion: Recursion, terms: list[NormalMatrices]) -> Array:
     """Return, for each problem, the matrix that maps the stacked inputs to the stacked results."""
     problems = len(terms[0].eigenvalue)
@@ -73,7 +91,7 @@ def transition(recursion: Recursion, terms: list[NormalMatrices]) -> Array:
     flat_view = known.reshape(len(known), -1)
     for i, call in enumerate(recursion.calls, start=recursion.inputs):
         argument = np.array(call.at, dtype=float) @ flat_view[:i]
-        known[i] = terms[call.term].oracle(float(call.step)) @ argument.reshape(problems, 2, width)
+        known[i] = _oracle(call, terms) @ argument.reshape(problems, 2, width)
     results = (np.array(recursion.results, dtype=float) @ flat_view).reshape(-1, problems, 2, width)
     return results.transpose(1, 0, 2, 3).reshape(problems, -1, width)
 
@@ -126,19 +144,21 @@ def _families(recursion: Recursion) -> Iterator[tuple[Family, list[Array]]]:
 
     Turning or mirroring the plane changes no rate, so the first term that varies needs no angle and no sign.
     """
-    varied = sorted({call.term for call in recursion.calls if not recursion.terms[call.term].is_known})
+    varied = sorted({call.term for call in recursion.calls} - set(PRODUCTS))
+    varied = [term for term in varied if not recursion.terms[term].is_known]
+    operators = int(recursion.operator is not None)
 
     def grids(for_first: Array, for_others: Array) -> list[Array]:
         chosen = [np.zeros(1)] * len(recursion.terms)
         for term in varied:
             chosen[term] = for_first if term == varied[0] else for_others
-        return chosen
+        return chosen + [_first_grid(len(varied) + 1)] * operators
 
     has_three = len(varied) == 3
-    angles = _first_grid(max(len(varied) - 1, 0))
+    angles = _first_grid(max(len(varied) - 1, 0) + operators)
     yield _quadratics, grids(np.zeros(1), _with_negatives(angles) if has_three else angles)
 
-    grid = _first_grid(len(varied))
+    grid = _first_grid(len(varied) + operators)
     yield _scalars, grids(grid, grid)
 
     if recursion.setting != "smooth":
@@ -177,8 +197,12 @@ def _slowest(recursion: Recursion, slowness: Callable[[Array], Array]) -> Slowes
             mesh = np.meshgrid(*grids, indexing="ij")
             terms = [
                 family(*curvature.as_floats(), t.ravel(), recursion.setting)
-                for curvature, t in zip(recursion.terms, mesh, strict=True)
+                for curvature, t in zip(recursion.terms, mesh, strict=False)
             ]
+            if recursion.operator:
+                low, high, _ = recursion.operator
+                along_first_axis = _scalars(low, high, mesh[-1].ravel(), recursion.setting)
+                terms.append(along_first_axis._replace(other_eigenvalue=np.full(mesh[-1].size, high)))
             values = slowness(transition(recursion, terms))
             problem = int(values.argmax())
             if values[problem] > best.value:
@@ -221,10 +245,15 @@ def greatest_ratio(
     return slowest, inputs.reshape(-1, 2)
 
 
-def greatest_factor(step: Recursion, metric: Matrix) -> float:
-    """Return the greatest ratio found of the distance after a step to that before it."""
-    both_states = step.derive(step.inputs, lambda tape, inputs: [*inputs, *step.run(tape, inputs)])
-    slowest, _ = greatest_ratio(both_states, metric, metric, regularisation=0.0)
+def greatest_factor(goal: Goal) -> float:
+    """Return the greatest ratio found for a goal of the kind contraction."""
+
+    def both_states(tape: Tape, inputs: list[Point]) -> list[Point]:
+        before, after = goal.before_and_after(tape, inputs)
+        return [*before, *after]
+
+    recursion = goal.recursion.derive(goal.recursion.inputs, both_states)
+    slowest, _ = greatest_ratio(recursion, goal.metric, goal.metric, regularisation=0.0)
     return slowest.value
 
 

@@ -76,7 +76,7 @@ def slow_example(model: MethodModel) -> Example:
             break
         inputs_to_state = moved / size
     inputs = np.linalg.svd(inputs_to_state).Vh[0].reshape(-1, 2)
-    example = _example(model.subject, _planes(model, witness.terms), model.placement(inputs))
+    example = _planar_example(model, witness.terms, inputs)
     return example.showing(f"the asymptotic rate is {witness.value:.9g}")
 
 
@@ -88,10 +88,15 @@ def fixed_quadratics(subject: Subject, *, shifted: bool) -> Iterator[Example]:
     """
     terms = subject.problems.terms
     solution = np.ones(2) if shifted else np.zeros(2)
+    operator = subject.problems.operator
+    low = operator.low if operator else None
+    K = np.diag([operator.low, operator.high]) if operator else np.eye(2)
     subgradients = [np.zeros(2)] * len(terms)
-    if terms[1].inverse_lipschitz < math.inf:
-        u = solution / subject.tau
-        subgradients[:2] = [u, -u]
+    nonzero = [i for i in range(len(terms)) if i not in subject.problems.zero]
+    if len(nonzero) > 1:
+        for i in nonzero[1:]:
+            subgradients[i] = -solution / subject.tau
+        subgradients[nonzero[0]] = -sum(subgradients[:-1]) - K @ subgradients[-1]
 
     for angle, direction in itertools.product(ANGLES, START_DIRECTIONS):
         planes = [
@@ -101,7 +106,7 @@ def fixed_quadratics(subject: Subject, *, shifted: bool) -> Iterator[Example]:
         offset = np.array([math.cos(direction), math.sin(direction)])
         if shifted:
             offset /= 1e3
-        yield _example(subject, planes, Placement(solution + offset, solution, subgradients))
+        yield _example(subject, planes, Placement(solution + offset, solution, subgradients, low))
 
 
 def _planar(model: MethodModel, goal: Goal, above: float) -> Iterator[Example]:
@@ -109,8 +114,13 @@ def _planar(model: MethodModel, goal: Goal, above: float) -> Iterator[Example]:
     slowest, inputs = greatest_ratio(goal.recursion, goal.metric, goal.measure, REGULARISATION)
     if slowest.value * (1 + ROOT_OF_REGULARISATION) > above:
         with suppress(ValueError):  # Rounding has put the example outside its class.
-            placement = model.placement(inputs / norm(inputs.ravel()))
-            yield _example(model.subject, _planes(model, slowest.terms), placement)
+            yield _planar_example(model, slowest.terms, inputs / norm(inputs.ravel()))
+
+
+def _planar_example(model: MethodModel, terms: Sequence[NormalMatrices], inputs: Array) -> Example:
+    singular_value = float(terms[-1].eigenvalue[0]) if model.subject.problems.operator else None
+    planes = _planes(model, terms[: len(model.terms)])
+    return _example(model.subject, planes, model.placement(inputs, singular_value))
 
 
 def _planes(model: MethodModel, terms: Sequence[NormalMatrices]) -> list[Plane]:
@@ -132,7 +142,7 @@ def _planes(model: MethodModel, terms: Sequence[NormalMatrices]) -> list[Plane]:
 def _interpolated(model: MethodModel, search: BoundSearch) -> Iterator[Example]:
     """Yield convex functions through the samples of the solver's worst case, if it has one."""
     basis = search.program.basis
-    if basis.setting != "smooth" or search.optimum is None:
+    if basis.setting != "smooth" or basis.operator or search.optimum is None:
         return
     vectors = _vectors_with_gram_matrix(search.optimum.gram)
     values = _function_values(search.program, search.optimum)
@@ -182,7 +192,9 @@ def _example(subject: Subject, forms: Sequence[Plane | Pieces], placement: Place
         Shape(convexity=term.convexity, lipschitz=term.finite_lipschitz, subgradient=list(u), form=form)
         for term, form, u in zip(subject.problems.terms, forms, placement.subgradients, strict=True)
     ]
+    operator = subject.problems.operator
     return Example(
+        singular_values=(placement.singular_value or 0.0, operator.high) if operator else None,
         method=subject.kind.name,
         step=subject.tau,
         relaxation=subject.gamma,

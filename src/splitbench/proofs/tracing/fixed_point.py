@@ -1,117 +1,161 @@
 """Find the state at which a method rests, as a linear function of the solution.
 
-The proofs are about the difference from that state. It is a fixed point if, from there, every oracle is
-called at the solution and the step returns the same state. These are linear equations. We first try the
-point that the method declares in `fixed_point`, and otherwise solve the equations by least squares.
+The proofs are about the difference from that state. The method rests there if every oracle is then called at
+the solution. A stationary method must also return the same state. We first try the point that the method
+declares in `fixed_point`, and otherwise solve these linear equations by least squares.
 
-Here a vector is a row of coefficients over the free subgradients at the solution and, last, x* itself.
+The equations are tested in floats, on one concrete solution whose vectors are linearly independent. A linear
+identity that holds for it holds for every solution.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitbench.arrays import Array
+from splitbench.arrays import Array, probe_rng
 from splitbench.model.method import Method
-from splitbench.model.solution import Solution
 from splitbench.proofs.allowances import COEFFICIENT_ROUNDING
 from splitbench.proofs.errors import BiasedError, OutOfReachError
 from splitbench.proofs.points import Point
-from splitbench.proofs.rational import Row
-from splitbench.proofs.recursion import Recursion
+from splitbench.proofs.recursion import PRODUCT, PRODUCTS, Recursion, Tape
 from splitbench.proofs.tracing.tracer import Tracer
+
+# With an operator, the concrete solution is random in this dimension. It leaves room for several products
+# with K and Kᵀ of each of its vectors to be independent.
+DIMENSION = 16
 
 
 class FixedPoint(NamedTuple):
-    """The state at which a method rests, with a row for each of its vectors."""
+    """The state at which a method rests."""
 
-    rows: Sequence[Row]
+    recursion: Recursion  # It gives the state from the free subgradients and x*, and calls only K and Kᵀ.
+    state: Array  # The state at the concrete solution, with a row for each vector.
     is_declared: bool  # Whether the method's `fixed_point` returns it.
 
-    @property
-    def state(self) -> Array:
-        return np.array(self.rows, dtype=float)
+
+class Outcome(NamedTuple):
+    """The results of a recursion whose oracles all answer as they do at the solution."""
+
+    results: Array
+    sizes: Array  # For each entry of the results, the sum of the absolute values of what was added up.
+    misses: Array  # For each call of an oracle, how far its argument is from that at the solution.
+    is_at_solution: bool  # Whether those are all within rounding.
+
+    def gives(self, expected: Array) -> bool:
+        """Return whether every call was at the solution, and the results are these."""
+        return self.is_at_solution and _is_rounding(self.results - expected, self.sizes + np.abs(expected))
 
 
-class _Equations(NamedTuple):
-    """`matrix @ state − target` holds x − x* for each call of a recursion, and then its results.
+def _is_rounding(error: Array, size: Array) -> bool:
+    return bool((np.abs(error) <= COEFFICIENT_ROUNDING * size).all())
 
-    It assumes that each call returns its term's subgradient at the solution.
+
+class ConcreteSolution:
+    """One solution, whose `vectors` are the free subgradients and x*, as rows."""
+
+    def __init__(self, tracer: Tracer) -> None:
+        self.floats = tracer.floats
+        self.vectors = np.eye(tracer.solution_vectors)
+        self._K = np.eye(tracer.solution_vectors)
+        if tracer.operator:
+            random = probe_rng()
+            self.vectors = random.standard_normal((tracer.solution_vectors, DIMENSION))
+            self._K = random.standard_normal((DIMENSION, DIMENSION)) * tracer.operator.high / DIMENSION**0.5
+        *free, self.x_star = self.vectors
+        self._points, self._subgradients = tracer.solution(self.x_star, free, self._K)
+
+    def run(self, recursion: Recursion, state: Array) -> Outcome:
+        """Run a recursion from a concrete state."""
+        floats = self.floats
+        K = self._K
+        known = list(state)
+        sizes = list(np.abs(state))
+        misses = []
+        is_at_solution = True
+        for call in recursion.calls:
+            weights = floats(call.at)
+            argument = weights @ known
+            size = np.abs(weights) @ sizes
+            if call.term in PRODUCTS:
+                matrix = K if call.term == PRODUCT else K.T
+                known.append(matrix @ argument)
+                sizes.append(np.abs(matrix) @ size)
+                continue
+            x = self._points[call.term]
+            u = self._subgradients[call.term]
+            shift = floats(call.step) * u
+            if call.through:
+                misses.append(K.T @ (argument - K @ x) - shift)
+                size = np.abs(K.T) @ (size + np.abs(K) @ np.abs(x))
+            else:
+                misses.append(argument - x - shift)
+            is_at_solution &= _is_rounding(misses[-1], size + np.abs(x) + np.abs(shift))
+            known.append(x if call.through else u)
+            sizes.append(np.abs(known[-1]))
+        weights = floats(recursion.results)
+        all_misses = np.reshape(misses, (-1, len(self.x_star)))
+        return Outcome(weights @ known, np.abs(weights) @ sizes, all_misses, is_at_solution)
+
+
+def find_fixed_point(
+    tracer: Tracer, solution: ConcreteSolution, step: Recursion, may_move: bool
+) -> FixedPoint:
+    """Return the fixed point of the step. Raises `BiasedError` if none belongs to the solution.
+
+    If it `may_move`, the step need not return the declared point, as long as its calls are at the solution.
     """
-
-    matrix: Array
-    target: Array
-    magnitude: Array  # The sum of the absolute values of what was added up in each entry of `target`.
-
-
-def find_fixed_point(tracer: Tracer, step: Recursion) -> FixedPoint:
-    """Return the fixed point of the step. Raises `BiasedError` if none belongs to the solution."""
     with suppress(OutOfReachError):
         declared = _declared_fixed_point(tracer)
-        if len(declared.rows) == step.inputs and maps_to(tracer, step, declared.state, declared.state):
-            return declared
+        state = solution.run(declared, solution.vectors).results
+        if len(state) == step.inputs:
+            outcome = solution.run(step, state)
+            if outcome.gives(state) or (may_move and outcome.is_at_solution):
+                return FixedPoint(declared, state, is_declared=True)
+    if tracer.operator:
+        raise BiasedError("from fixed_point(), it does not call its oracles at the solution for every K")
 
-    state = _solve_for_fixed_point(tracer, step)
-    if not step.calls or not maps_to(tracer, step, state, state):
+    state = _solve_for_fixed_point(solution, step)
+    if not step.calls or not solution.run(step, state).gives(state):
         raise BiasedError("it has no fixed point at which it calls its oracles at the solution")
-    rows = [tuple(Fraction(value) for value in row) for row in state]
-    return FixedPoint(rows, is_declared=False)
+    rows = tuple(tuple(Fraction(value) for value in row) for row in state)
+    return FixedPoint(replace(step, inputs=tracer.solution_vectors, calls=(), results=rows), state, False)
 
 
-def maps_to(tracer: Tracer, recursion: Recursion, state: Array, results: Array) -> bool:
-    """Return whether, from this state, every call is at the solution and the recursion has these results."""
-    matrix, target, magnitude = _equations(tracer, recursion)
-    target[len(recursion.calls) :] += results
-    error = np.abs(matrix @ state - target)
-    allowed = COEFFICIENT_ROUNDING * (magnitude + np.abs(matrix) @ np.abs(state))
-    return bool((error <= allowed).all())
-
-
-def _declared_fixed_point(tracer: Tracer) -> FixedPoint:
-    def body(method: Method, inputs: list[Point]) -> Any:
+def _declared_fixed_point(tracer: Tracer) -> Recursion:
+    def traced(method: Method, inputs: list[Point]) -> Any:
         *free, x_star = inputs
-        subgradients = [u / tracer.unit for u in tracer.subgradients(free, x_star * 0)]
-        tracer.place_solution(method, x_star, free)
-        return method.fixed_point(Solution(x_star, subgradients, subgradients[-1]))  # type: ignore[arg-type]
+        return method.fixed_point(tracer.place_solution(method, x_star, free))
 
-    count = tracer.solution_vectors
-    results = tracer.trace("fixed_point", count, body).recursion.results
-    # The later columns are the outputs of calls, which are zero at the solution.
-    return FixedPoint([row[:count] for row in results], is_declared=True)
+    recursion = tracer.trace("fixed_point", tracer.solution_vectors, traced).recursion
+
+    def without_oracles(tape: Tape, inputs: list[Point]) -> list[Point]:
+        """Leave out the calls of the tilted terms, whose outputs are zero at the solution."""
+        known = list(inputs)
+        for call in recursion.calls:
+            argument = Point.combination(call.at, known)
+            known.append(tape.call(call.term, call.step, argument) if call.term in PRODUCTS else Point())
+        return [Point.combination(row, known) for row in recursion.results]
+
+    return recursion.derive(recursion.inputs, without_oracles)
 
 
-def _solve_for_fixed_point(tracer: Tracer, step: Recursion) -> Array:
-    matrix, target, _ = _equations(tracer, step)
-    matrix[-step.inputs :] -= np.eye(step.inputs)  # The results must equal the state.
-    state = np.linalg.lstsq(matrix, target)[0].astype(np.float64)
-    state += np.linalg.lstsq(matrix, target - matrix @ state)[0]  # This is one step of iterative refinement.
+def _solve_for_fixed_point(solution: ConcreteSolution, step: Recursion) -> Array:
+    def errors(state: Array) -> Array:
+        outcome = solution.run(step, state)
+        return np.vstack([outcome.misses, outcome.results - state])
+
+    # The errors are affine in the state, and this is their matrix.
+    rows = [call.at[: step.inputs] for call in step.calls] + [row[: step.inputs] for row in step.results]
+    matrix = solution.floats(rows)
+    matrix[-step.inputs :] -= np.eye(step.inputs)
+    state = np.zeros((step.inputs, len(solution.x_star)))
+    for _ in range(2):  # The second pass is one step of iterative refinement.
+        state -= np.linalg.lstsq(matrix, errors(state))[0]
     is_rounding = np.abs(state) < COEFFICIENT_ROUNDING * np.abs(state).max(axis=0)
     state[is_rounding] = 0
     return state
-
-
-def _equations(tracer: Tracer, recursion: Recursion) -> _Equations:
-    count = tracer.solution_vectors
-    *free, x_star = np.eye(count)
-    subgradients = tracer.subgradients(free, 0 * x_star)
-    outputs = np.array([subgradients[call.term] for call in recursion.calls]).reshape(-1, count)
-
-    rows = [call.at for call in recursion.calls] + list(recursion.results)
-    coefficients = np.zeros((len(rows), recursion.inputs + len(outputs)))
-    for i, row in enumerate(rows):
-        coefficients[i, : len(row)] = row
-    on_state = coefficients[:, : recursion.inputs]
-    on_outputs = coefficients[:, recursion.inputs :]
-
-    # A call is at the solution if its argument is x* + step · u*.
-    arguments = np.zeros((len(rows), count))
-    for i, call in enumerate(recursion.calls):
-        arguments[i] = x_star + float(call.step) * outputs[i]
-    target = arguments - on_outputs @ outputs
-    magnitude = np.abs(arguments) + np.abs(on_outputs) @ np.abs(outputs)
-    return _Equations(on_state, target, magnitude)

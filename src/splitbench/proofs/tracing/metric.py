@@ -1,37 +1,70 @@
-"""Read a method's `distance` as a quadratic form in the difference of two states."""
+"""Read a method's `distance` as a quadratic form in the difference of two states, and its products with K."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from splitbench.arrays import Array
 from splitbench.model.method import Method
 from splitbench.proofs.allowances import COEFFICIENT_ROUNDING
 from splitbench.proofs.errors import OutOfReachError
 from splitbench.proofs.points import MEASURED, InnerProducts, Point
-from splitbench.proofs.rational import FractionArray, Matrix, as_array, as_matrix
-from splitbench.proofs.recursion import Recursion
+from splitbench.proofs.rational import Matrix, as_array, as_matrix, selection
+from splitbench.proofs.recursion import PRODUCTS, Recursion
 from splitbench.proofs.tracing.tracer import Scalars, Tracer, state_from, vector_count
 
+SINGULAR_VALUES_TRIED = 9  # A metric is tested for so many singular values of K, from 0 to the greatest.
 
-def trace_metric(tracer: Tracer, scalars: Scalars) -> Matrix | None:
-    """Return the matrix D for which the squared distance is Σ Dᵢⱼ⟨dᵢ, dⱼ⟩, where d is the difference.
 
-    The first state has these scalars, and the second may have any. The result is None if the distance is not
-    of that form with a positive semidefinite D.
+class Metric(NamedTuple):
+    """The squared distance Σ matrix[i][j] · ⟨mᵢ, mⱼ⟩, where m is the result of `measured`."""
+
+    matrix: Matrix
+    measured: Recursion  # It returns its inputs, and then any products with K that the distance takes.
+
+
+def trace_metric(tracer: Tracer, scalars: Scalars) -> Metric | None:
+    """Return the distance between a state with these scalars and one with any scalars.
+
+    The result is None unless its square is a nonnegative quadratic form in the difference of the states.
     """
     size = vector_count(scalars)
     try:
         factors = _trace_factors(tracer, scalars)
     except OutOfReachError:
         return None
-    depends_on_position = any(any(row[size:]) for row in factors.results)
-    if factors.calls or depends_on_position:
+    all_rows = [*factors.results, *(call.at for call in factors.calls)]
+    depends_on_position = any(any(row[size : 2 * size]) for row in all_rows)
+    if depends_on_position or any(call.term not in PRODUCTS for call in factors.calls):
         return None
 
-    rows = as_array(factors.results)[:, :size]
+    calls = tuple(call._replace(at=call.at[:size] + call.at[2 * size :]) for call in factors.calls)
+    count = size + len(calls)
+    measured = replace(factors, inputs=size, calls=calls, results=selection(count, range(count)))
+    rows = as_array(row[:size] + row[2 * size :] for row in factors.results)
     product = rows[0::2].T @ rows[1::2]
-    metric = (product + product.T) / 2
-    if not metric.any() or not _is_semidefinite(metric):
+    matrix = (product + product.T) / 2
+    if not any(matrix.ravel()):
         return None
-    return as_matrix(metric)
+
+    # In the singular vectors of K, the form falls apart into one for each singular value.
+    singular_values = (
+        np.linspace(0, tracer.operator.high, SINGULAR_VALUES_TRIED) if tracer.operator else [1.0]
+    )
+    for singular_value in singular_values:
+        vectors = with_scalar_operator(tracer, measured, singular_value)
+        if not _is_semidefinite(vectors.T @ tracer.floats(matrix) @ vectors):
+            return None
+    return Metric(as_matrix(matrix), measured)
+
+
+def with_scalar_operator(tracer: Tracer, recursion: Recursion, singular_value: float) -> Array:
+    """Return the matrix of a recursion that calls only K and Kᵀ, where K is this multiple of the identity."""
+    known = list(np.eye(recursion.inputs))
+    for call in recursion.calls:
+        known.append(singular_value * tracer.floats(call.at) @ known)
+    return tracer.floats(recursion.results) @ known
 
 
 def _trace_factors(tracer: Tracer, scalars: Scalars) -> Recursion:
@@ -57,9 +90,9 @@ def _trace_factors(tracer: Tracer, scalars: Scalars) -> Recursion:
     return tracer.trace("distance", 2 * size, body).recursion
 
 
-def _is_semidefinite(metric: FractionArray) -> bool:
-    """Test in floats, after scaling the diagonal to 1. The checker repeats the test exactly."""
-    lengths = np.sqrt(np.abs(metric.diagonal().astype(float)))
+def _is_semidefinite(metric: Array) -> bool:
+    """Test in floats, after scaling the diagonal to 1."""
+    lengths = np.sqrt(np.abs(metric.diagonal()))
     lengths[lengths == 0] = 1
-    scaled = metric.astype(float) / np.outer(lengths, lengths)
+    scaled = metric / np.outer(lengths, lengths)
     return bool(np.linalg.eigvalsh(scaled)[0] > -COEFFICIENT_ROUNDING)

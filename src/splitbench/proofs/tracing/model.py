@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,10 +23,11 @@ from splitbench.model.splitting import Splitting
 from splitbench.proofs.errors import BiasedError, OutOfReachError
 from splitbench.proofs.points import MEASURED, InnerProducts, Point
 from splitbench.proofs.problem_class import Subject
-from splitbench.proofs.rational import Matrix, echelon, selection
-from splitbench.proofs.recursion import Recursion, Tape
-from splitbench.proofs.tracing.fixed_point import find_fixed_point, maps_to
-from splitbench.proofs.tracing.metric import trace_metric
+from splitbench.proofs.rational import echelon, selection
+from splitbench.proofs.recursion import PRODUCTS, Recursion, Tape
+from splitbench.proofs.tracing.fixed_point import ConcreteSolution, find_fixed_point
+from splitbench.proofs.tracing.generic import ABOUT_OPERATOR, WEIGHTS
+from splitbench.proofs.tracing.metric import Metric, trace_metric, with_scalar_operator
 from splitbench.proofs.tracing.purity import require_purity
 from splitbench.proofs.tracing.tracer import (
     SIZES,
@@ -39,10 +42,14 @@ from splitbench.proofs.tracing.tracer import (
 
 
 class Iteration(NamedTuple):
-    """The step from one iterate, and the scalars of that iterate."""
+    """The step from one iterate, its scalars, and its vectors in a run that rests at the solution.
+
+    Where the coefficients change, so may an entry of that state which the distance ignores, as in POGM.
+    """
 
     step: Recursion
     scalars: Scalars
+    rest: Array
 
 
 class Placement(NamedTuple):
@@ -50,7 +57,8 @@ class Placement(NamedTuple):
 
     start: Array
     solution: Array
-    subgradients: list[Array]
+    subgradients: list[Array]  # That of a composed term is taken at Kx*.
+    singular_value: float | None = None  # That of K along the first axis, if there is a K.
 
 
 class MethodModel:
@@ -76,13 +84,18 @@ class MethodModel:
         self._absolute_start, self.first_scalars = self._tracer.trace_start()
         self._size = vector_count(self.first_scalars)
         first = self._tracer.trace_step(self.first_scalars)
-        require_purity(self._tracer, self.first_scalars, first)
+        if subject.branch is None:  # A trace with variables is made only after one with floats.
+            require_purity(self._tracer, self.first_scalars, first)
         self.first_step = first.recursion
         self.steady_scalars = self._find_steady_scalars()
-        self.fixed_point = find_fixed_point(self._tracer, self.first_step)
+        self._solution = ConcreteSolution(self._tracer)
+        self.fixed_point = find_fixed_point(
+            self._tracer, self._solution, self.first_step, not self.is_stationary
+        )
 
         self._iterations: list[Iteration] = []
         self._next_scalars = self.first_scalars
+        self._next_rest = self.fixed_point.state
         if not self.is_stationary:
             self.iteration(1)  # An adaptive method first uses here what it has measured, and is refused.
 
@@ -92,7 +105,12 @@ class MethodModel:
 
     @property
     def reads_operator(self) -> bool:
-        return self._tracer.reads_operator
+        """Whether the method has asked about the linear operator."""
+        return bool(self._tracer.read & ABOUT_OPERATOR)
+
+    @property
+    def reads_weights(self) -> bool:
+        return WEIGHTS in self._tracer.read
 
     @cached_property
     def names(self) -> list[str]:
@@ -104,8 +122,8 @@ class MethodModel:
         return [f"entry_{i}" for i in range(count)]
 
     @cached_property
-    def metric(self) -> Matrix | None:
-        """The matrix of the squared distance, or None if the distance comes from no inner product."""
+    def metric(self) -> Metric | None:
+        """The squared distance, or None if the distance comes from no inner product."""
         return trace_metric(self._tracer, self.steady_scalars or self.first_scalars)
 
     def _find_steady_scalars(self) -> Scalars | None:
@@ -138,30 +156,36 @@ class MethodModel:
             step = Trace(self.first_step, scalars)
         else:
             step = self._tracer.trace_step(scalars)
-        if not self._at_fixed_point_gives(step.recursion, self.fixed_point.state):
-            raise BiasedError("the solution does not stay a fixed point of it")
         if not self.is_stationary and trace_metric(self._tracer, scalars) != self.metric:
             raise OutOfReachError("its distance changes with the iteration")
-        self._iterations.append(Iteration(step.recursion, scalars))
+        outcome = self._solution.run(step.recursion, self._next_rest)
+        expected = self.fixed_point.state.copy()
+        if not self.is_stationary and self.metric and not self.metric.measured.calls:
+            unmeasured = [not any(row) for row in self.metric.matrix]
+            expected[unmeasured] = outcome.results[unmeasured]
+        if not outcome.gives(expected):
+            raise BiasedError("the solution does not stay a fixed point of it")
+        self._iterations.append(Iteration(step.recursion, scalars, self._next_rest))
         self._next_scalars = step.scalars
+        self._next_rest = expected
 
-    def _at_fixed_point_gives(self, recursion: Recursion, results: Array) -> bool:
-        return maps_to(self._tracer, recursion, self.fixed_point.state, results)
-
-    def estimate(self, scalars: Scalars) -> Recursion:
-        """Return the recursion from a state with these scalars to its estimate of the solution."""
+    def estimate(self, k: int | None = None) -> Recursion:
+        """Return the recursion from iterate k to its estimate, or from any iterate of a stationary method."""
+        _, scalars, rest = self.iteration(k or 0)
+        if k is None and self.steady_scalars is not None:
+            scalars = self.steady_scalars
 
         def body(method: Method, vectors: list[Point]) -> Array:
             return method.estimate(*state_from(scalars, vectors))
 
         estimate = self._tracer.trace("estimate", self._size, body).recursion
-        x_star = np.eye(self._tracer.solution_vectors)[-1:]
-        if len(estimate.results) != 1 or not self._at_fixed_point_gives(estimate, x_star):
+        if len(estimate.results) != 1 or not self._solution.run(estimate, rest).gives(self._solution.x_star):
             raise OutOfReachError("at the fixed point, the estimate is not the solution")
         return estimate
 
-    def vector_behind(self, name: str, scalars: Scalars) -> Recursion:
-        """Return the recursion of the vector whose norm a step from these scalars stores as `name`."""
+    def vector_behind(self, name: str, k: int) -> Recursion:
+        """Return the recursion of the vector whose norm the step from iterate k stores as `name`."""
+        _, scalars, rest = self.iteration(k)
 
         def body(method: Method, vectors: list[Point]) -> Point:
             state = as_state(method.step(*state_from(scalars, vectors)))
@@ -175,8 +199,7 @@ class MethodModel:
         if name not in self.names:
             raise OutOfReachError(f"its state has no entry {name}")
         vector = self._tracer.trace("step", self._size, body).recursion
-        zero = np.zeros((1, self._tracer.solution_vectors))
-        if not self._at_fixed_point_gives(vector, zero):
+        if not self._solution.run(vector, rest).gives(np.zeros(1)):
             raise OutOfReachError(f"{name} is not 0 at the fixed point")
         return vector
 
@@ -188,31 +211,63 @@ class MethodModel:
 
         def body(tape: Tape, inputs: list[Point]) -> list[Point]:
             state = self._absolute_start.run(tape, inputs)
-            fixed = [Point.combination(row, inputs[1:]) for row in self.fixed_point.rows]
+            fixed = self.fixed_point.recursion.run(tape, inputs[1:])
             return [entry - rest for entry, rest in zip(state, fixed, strict=True)]
 
         return self._absolute_start.derive(self._absolute_start.inputs, body)
 
     @cached_property
-    def _independent_inputs(self) -> list[int]:
-        """As few of those inputs as still give every first state, when the others are zero."""
+    def _free_start(self) -> Recursion:
+        """The same, with each product by K as one more input.
+
+        That allows every first state, and maybe more.
+        """
         start = self._relative_start
-        rows = [*start.results, *(call.at for call in start.calls)]
+        if start.operator is None:
+            return start
+        if any(call.term not in PRODUCTS for call in start.calls):
+            raise OutOfReachError("its start calls an oracle, beside a linear operator")
+        return replace(start, inputs=start.inputs + len(start.calls), calls=())
+
+    @cached_property
+    def _independent_inputs(self) -> list[int]:
+        """As few of those inputs as still give every run, when the others are zero.
+
+        An entry of the first state does not count if neither the distance nor the first step reads it.
+        """
+        start = self._free_start
+        readers = [*self.first_step.results, *(call.at for call in self.first_step.calls)]
+        readers += self.metric.matrix if self.metric and not start.operator else [(Fraction(1),) * self._size]
+        rows = [row for i, row in enumerate(start.results) if any(reader[i] for reader in readers)]
+        rows += [call.at for call in start.calls]
         return list(echelon(row[: start.inputs] for row in rows))
 
     @cached_property
     def start(self) -> Recursion:
         """The first state less the fixed point, from independent inputs. `placement` interprets them."""
-        embedding = selection(self._relative_start.inputs, self._independent_inputs)
-        return self._relative_start.restricted(embedding, range(self._size))
+        embedding = selection(self._free_start.inputs, self._independent_inputs)
+        return self._free_start.restricted(embedding, range(self._size))
 
-    def placement(self, inputs: Array) -> Placement:
-        """Return the start and the solution for concrete inputs of `start`, which are given as rows."""
-        all_inputs = np.zeros((self._absolute_start.inputs, inputs.shape[1]))
+    def placement(self, inputs: Array, singular_value: float | None = None) -> Placement:
+        """Return the start and the solution for concrete inputs of `start`, which are given as rows.
+
+        If there is an operator, the rows lie in the plane, and K is diag(singular_value, high).
+        """
+        all_inputs = np.zeros((self._free_start.inputs, inputs.shape[1]))
         all_inputs[self._independent_inputs] = inputs
+        K = None
+        if self._tracer.operator:
+            K = np.diag([singular_value, self._tracer.operator.high])
+            state = self._tracer.floats(self._free_start.results) @ all_inputs
+            by_axis = [with_scalar_operator(self._tracer, self._relative_start, k) for k in K.diagonal()]
+            all_inputs = np.transpose(
+                [np.linalg.lstsq(*pair)[0] for pair in zip(by_axis, state.T, strict=True)]
+            )
         offset, *free, x_star = all_inputs
-        subgradients = [u / float(self.unit) for u in self._tracer.subgradients(free, 0 * x_star)]
-        return Placement(x_star + offset, x_star, subgradients)
+        _, subgradients = self._tracer.solution(x_star, free, K)
+        return Placement(
+            x_star + offset, x_star, [u / float(self.unit) for u in subgradients], singular_value
+        )
 
     def run(self, count: int, results: Callable[[Tape, list[list[Point]]], list[Point]]) -> Recursion:
         """Return `count` iterations from the start as one recursion.

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from splitbench.proofs.errors import OutOfReachError
+from splitbench.proofs.points import Point
 from splitbench.proofs.rational import Matrix, Row, as_array, as_matrix, echelon, selection
-from splitbench.proofs.recursion import Recursion
+from splitbench.proofs.recursion import Recursion, Tape
 from splitbench.proofs.tracing.model import MethodModel
 from splitbench.proofs.tracing.tracer import vector_places
 
@@ -35,6 +36,9 @@ def reduced_step(model: MethodModel, *, with_estimate: bool) -> ReducedStep:
             "its coefficients change with the iteration, so it has only bounds at iteration N"
         )
 
+    if model.subject.problems.operator:
+        return _with_products(model, with_estimate)
+
     basis = _reachable_basis(model)
     embedding = as_array(basis.values()).T
     step = model.first_step.restricted(as_matrix(embedding), basis)
@@ -45,13 +49,13 @@ def reduced_step(model: MethodModel, *, with_estimate: bool) -> ReducedStep:
     if model.metric is None:
         observed += every_entry
     else:
-        metric = embedding.T @ as_array(model.metric) @ embedding
+        metric = embedding.T @ as_array(model.metric.matrix) @ embedding
         observed += list(metric)
 
     estimate_error = None
     if with_estimate:
         try:
-            estimate = model.estimate(model.steady_scalars).restricted(as_matrix(embedding), [0])
+            estimate = model.estimate().restricted(as_matrix(embedding), [0])
             observed += [*estimate.results, *(call.at for call in estimate.calls)]
         except OutOfReachError as error:
             observed += every_entry
@@ -64,6 +68,31 @@ def reduced_step(model: MethodModel, *, with_estimate: bool) -> ReducedStep:
         step=step.restricted(selection(step.inputs, kept), kept),
         metric=None if metric is None else as_matrix(metric[np.ix_(kept, kept)]),
         names=tuple(reachable_names[i] for i in kept),
+        estimate_error=estimate_error,
+    )
+
+
+def _with_products(model: MethodModel, with_estimate: bool) -> ReducedStep:
+    """Return the whole step, which first takes the products with K that the distance takes.
+
+    A Lyapunov function sees the outputs of all calls, and so can then be the distance itself.
+    """
+
+    def body(tape: Tape, state: list[Point]) -> list[Point]:
+        if model.metric:
+            model.metric.measured.run(tape, state)
+        return model.first_step.run(tape, state)
+
+    estimate_error = None
+    if with_estimate:
+        try:
+            model.estimate()
+        except OutOfReachError as error:
+            estimate_error = error
+    return ReducedStep(
+        step=model.first_step.derive(model.first_step.inputs, body),
+        metric=model.metric.matrix if model.metric else None,
+        names=tuple(model.names[place] for place in vector_places(model.first_scalars)),
         estimate_error=estimate_error,
     )
 
