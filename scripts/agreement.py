@@ -20,7 +20,7 @@ from splitbench.model.family import Instance
 from splitbench.summary.published import FIVE_METHODS
 from splitbench.tuning.options import SweepOptions
 
-HELD_OUT = 8
+HELD_OUT = 9
 # These methods have a local rate.
 STATIONARY = (
     *("gd", "fbs", "fbs_swapped", "prs", "drs", "relaxed_prs", "admm", "chambolle_pock"),

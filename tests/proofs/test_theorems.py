@@ -190,6 +190,16 @@ def test_the_region_of_convergence_of_fbs_ends_at_twice_alpha():
     assert found.undecided == [{"tau": [pytest.approx(1.99, abs=0.011), 2.5]}]
 
 
+def test_the_heavy_ball_has_no_bound_where_it_can_cycle():
+    """Goujaud, Taylor and Dieuleveut give a cycle of length 6 at the momentum 0.8, from the step 1.4 on."""
+    bounds = [
+        sb.certify("heavy_ball", 1, 0, 0, step=step, parameters={"momentum": 0.8}, iterations="all").bounds
+        for step in (0.5, 1.41)
+    ]
+    assert bounds[0]["residual"] < 20
+    assert bounds[1] == {"gap": None, "residual": None}
+
+
 # Formulas
 
 

@@ -45,7 +45,10 @@ FEWEST_MOVES = 4
 LATEST_START = 0.6
 
 NOISE_MARGIN = 10  # A direction counts if the moves extend along it by this many times the noise.
-LARGEST_DOUBT = 0.3  # A mode counts only up to this `Mode.doubt`.
+LARGEST_DOUBT = 0.3  # With a greater `Mode.doubt`, an eigenvalue is no mode of the run at all.
+# The slowest mode replaces the line only up to this doubt. With momentum, more modes can be equally slow than
+# the moves resolve, and the line is then the better estimate.
+TRUSTED_DOUBT = 0.1
 # A mode that is faster than the line suggests that a slower one was missed. It counts only if it is in this
 # little doubt, and has at most this multiple of the line's speed.
 SMALL_DOUBT = 0.03
@@ -90,7 +93,9 @@ def refined(fit: Fit, record: Record) -> Fit:
     for _ in range(start, last):
         states.append(space.step(states[-1]))
     mode = slowest_mode(np.diff(states, axis=0), noise_from(record, states[0]), space.sees)
-    if mode is None or mode.speed > greatest_speed or (mode.speed > speed and mode.doubt > SMALL_DOUBT):
+    if mode is None or mode.speed > greatest_speed:
+        return fit
+    if mode.doubt > (SMALL_DOUBT if mode.speed > speed else TRUSTED_DOUBT):
         return fit
 
     # The interval still covers the line, since a slower mode may lie hidden behind this one too.

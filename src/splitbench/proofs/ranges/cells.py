@@ -88,8 +88,30 @@ class Range:
     def cover(self, attempt: Callable[[Box], Cell | None], fails_at: Callable[[Point], bool]) -> Lemma:
         """Return the entries `range`, `cells` and `open` of a lemma.
 
-        A small box without a proof is given up if the statement `fails_at` its centre.
+        Once the statement is known to fail somewhere, we only outline where it holds. A box without a proof
+        is then given up if it is small, or if the statement `fails_at` its centre and every corner.
         """
+        outcomes: dict[tuple[Fraction, ...], bool] = {}
+
+        def fails(point: Point) -> bool:
+            key = tuple(point.values())
+            if key not in outcomes:
+                outcomes[key] = fails_at(point)
+            return outcomes[key]
+
+        def is_given_up(box: Box) -> bool:
+            if self.is_outline(box):
+                return any(outcomes.values()) or fails(self.centre(box)) or not self.halves(box)
+            corners = (dict(zip(box, ends, strict=True)) for ends in itertools.product(*box.values()))
+            return (
+                any(outcomes.values())
+                and box != self.box
+                and fails(self.centre(box))
+                and all(map(fails, corners))
+            )
+
+        for point in self.grid([0, 1]):
+            fails(point)
         cells = []
         left_open = []
         waiting = deque([self.box])
@@ -104,7 +126,7 @@ class Range:
                 continue
             if cell:
                 cells.append(cell)
-            elif not self.halves(box) or (self.is_outline(box) and fails_at(self.centre(box))):
+            elif is_given_up(box):
                 left_open.append(box)
             else:
                 waiting.extend(self.halves(box))

@@ -11,6 +11,7 @@ path. The lemma is then proved for the greatest of the levels at each point.
 from __future__ import annotations
 
 import itertools
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -20,6 +21,7 @@ from splitbench.model.claims import in_range
 from splitbench.proofs.checker import Box, Number, Ratio
 from splitbench.proofs.errors import OutOfReachError
 from splitbench.proofs.problem_class import Subject
+from splitbench.proofs.programs.polynomial import LEVEL_DEGREE
 from splitbench.proofs.ranges.enclosures import Enclosure, Path, TooWideError, all_paths
 from splitbench.proofs.tracing.generic import GenericSplitting
 from splitbench.proofs.variables import math_on_stand_ins
@@ -44,30 +46,42 @@ def levels_below_claim(subject: Subject, box: Box) -> list[Number]:
     """
     intervals = [(float(low), float(high)) for low, high in box.values()]
 
-    def squared_claim(path: Path) -> Enclosure | None:
+    def enclosed_claim(path: Path) -> Enclosure | None:
         variables = Enclosure.variables(intervals, path)
         claim = _claim(subject.at(dict(zip(box, variables, strict=True))))
         if claim is None:
             return None
         zero = variables[0] - variables[0]  # Adding it turns a constant claim into an enclosure too.
-        return zero + claim ** (2 * EXPONENT)
+        return zero + claim
 
     with math_on_stand_ins():
-        paths = list(all_paths(squared_claim))
+        paths = list(all_paths(enclosed_claim))
     if all(claim is None for _, claim in paths):
         raise NoClaimError
     if any(claim is None for _, claim in paths):
         raise TooWideError
 
-    levels = []
+    levels: list[Enclosure] = []
     for claim in {claim.coefficients.tobytes(): claim for _, claim in paths}.values():
-        polynomial = Enclosure(
-            np.where(np.abs(claim.coefficients) > NEGLIGIBLE, claim.coefficients, 0), 0.0, claim.path
-        )
+        polynomial = Enclosure(claim.coefficients, 0.0, claim.path)
         # A level must lie below the claim on every path, and not only on its own.
         excess = max(_greatest_on(path, polynomial - other) for path, other in paths)
-        levels.append(_in_variables(polynomial - excess - MARGIN, box))
-    return levels
+        with suppress(TooWideError):  # A formula that is near zero somewhere cannot be raised to a power.
+            levels.append(_polynomial_below((polynomial - excess) ** (2 * EXPONENT)))
+    if not levels:
+        raise TooWideError
+
+    # A level that another exceeds throughout the box adds nothing.
+    needed = [one for one in levels if not any((other - one).ends[0] > 0 for other in levels)]
+    return [_in_variables(level, box) for level in needed]
+
+
+def _polynomial_below(function: Enclosure) -> Enclosure:
+    """Return a polynomial of the degree of a level that is nowhere above the function."""
+    is_kept = (np.indices(function.coefficients.shape) <= LEVEL_DEGREE).all(axis=0)
+    is_kept &= np.abs(function.coefficients) > NEGLIGIBLE
+    polynomial = Enclosure(function.coefficients * is_kept, 0.0, function.path)
+    return polynomial - (polynomial - function).ends[1] - MARGIN
 
 
 def _claim(subject: Subject) -> Enclosure | float | None:
@@ -100,12 +114,12 @@ def _greatest_on(path: Path, function: Enclosure) -> float:
         direction = condition.coefficients.flat[1:]
         if variation @ direction < 0:
             candidates.append(function - condition * float(variation @ direction / (direction @ direction)))
-    return min(candidate.centre + candidate.radius for candidate in candidates)
+    return min(candidate.ends[1] for candidate in candidates)
 
 
 def _in_variables(polynomial: Enclosure, box: Box) -> Number:
     """Rewrite the polynomial in powers of the variables, and lower it by the rounding of that."""
-    coefficients = polynomial.coefficients
+    coefficients = polynomial.coefficients[(slice(LEVEL_DEGREE + 1),) * len(box)]
     magnitude = np.abs(coefficients)  # It becomes the sum of the sizes of all terms, anywhere on the box.
     size = len(coefficients)
     for low, high in box.values():

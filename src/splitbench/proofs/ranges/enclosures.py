@@ -9,21 +9,21 @@ A comparison may come out both ways on the box. `all_paths` therefore runs the c
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache, reduce
+from functools import cache
 from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from splitbench.arrays import Array
 from splitbench.proofs.errors import OutOfReachError
-from splitbench.proofs.programs.polynomial import LEVEL_DEGREE
 from splitbench.proofs.variables import StandIn
 
+DEGREE = 6  # This is the degree of the polynomial in each variable.
 SERIES_TERMS = 8  # A power, an exponential or a logarithm is expanded to this order.
 MOST_PATHS = 64
 # A number that exceeds zero by no more than this share of its size counts as zero. A range may then end
@@ -78,7 +78,7 @@ class Enclosure(StandIn):
     def variables(intervals: Sequence[tuple[float, float]], path: Path) -> list[Enclosure]:
         variables = []
         for axis, (low, high) in zip(np.eye(len(intervals), dtype=int), intervals, strict=True):
-            coefficients = np.zeros((LEVEL_DEGREE + 1,) * len(intervals))
+            coefficients = np.zeros((DEGREE + 1,) * len(intervals))
             coefficients.flat[0] = (low + high) / 2
             coefficients[tuple(axis)] = (high - low) / 2
             variables.append(Enclosure(coefficients, 0.0, path))
@@ -92,6 +92,19 @@ class Enclosure(StandIn):
     def radius(self) -> float:
         """A bound on the distance of the function from `centre`."""
         return float(np.abs(self.coefficients.flat[1:]).sum()) + self.error
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """A lower and an upper bound. Bernstein coefficients give closer ones than `radius` on a wide box."""
+        bernstein = _along_each_axis(_to_bernstein(), self.coefficients)
+        low = max(float(bernstein.min()) - self.error, self.centre - self.radius)
+        high = min(float(bernstein.max()) + self.error, self.centre + self.radius)
+        return low, high
+
+    @property
+    def size(self) -> float:
+        """A bound on the absolute value of the function."""
+        return abs(self.centre) + self.radius
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, Enclosure):
@@ -115,9 +128,10 @@ class Enclosure(StandIn):
         if not isinstance(other, Enclosure):
             return NotImplemented
         a, b = self.coefficients, other.coefficients
-        product = np.outer(a, b).ravel() @ _multiplication_table(a.ndim)
-        product = product.reshape((2 * LEVEL_DEGREE + 1,) * a.ndim)
-        kept = product[(slice(LEVEL_DEGREE + 1),) * a.ndim]
+        to_values, to_coefficients = _at_nodes(2 * DEGREE + 1)  # So many values determine the product.
+        values = [_along_each_axis(to_values[:, : DEGREE + 1], factor) for factor in (a, b)]
+        product = _along_each_axis(to_coefficients, values[0] * values[1])
+        kept = product[(slice(DEGREE + 1),) * a.ndim]
         cut_off = max(np.abs(product).sum() - np.abs(kept).sum(), 0.0)
         carried = self.error * np.abs(b).sum() + other.error * np.abs(a).sum() + self.error * other.error
         return Enclosure(kept, float(cut_off + carried), self.path)
@@ -128,11 +142,24 @@ class Enclosure(StandIn):
         power = float(exponent)
         if power.is_integer() and 0 <= power <= SERIES_TERMS:
             return math.prod([self] * int(power), start=1.0)  # type: ignore[list-item]
-        if power.is_integer() and self.centre < 0:
-            return (-1) ** power * (-self) ** power
+        if power.is_integer() and power < 0:
+            return self._reciprocal() ** -power
         low, high = self._positive_ends()
         binomials = np.cumprod([1.0, *((power - k) / (k + 1) for k in range(SERIES_TERMS + 1))])
         return self._series(lambda k, x: binomials[k] * x ** (power - k), (low, high))
+
+    def _reciprocal(self) -> Enclosure:
+        """Interpolate 1/x by a polynomial q. With e = 1 − xq, the error of q is qe/(1 − e)."""
+        to_values, to_coefficients = _at_nodes(DEGREE + 1)
+        values = _along_each_axis(to_values, self.coefficients)
+        if not values.all():
+            raise TooWideError
+        coefficients = _along_each_axis(to_coefficients, 1 / values)
+        guess = Enclosure(coefficients, 0.0, self.path)
+        defect = (1 - self * guess).size
+        if not defect < 1:
+            raise TooWideError
+        return Enclosure(coefficients, guess.size * defect / (1 - defect), self.path)
 
     def exp(self) -> Enclosure:
         return self._series(lambda k, x: math.exp(x) / math.factorial(k), (self.centre + self.radius,))
@@ -156,17 +183,17 @@ class Enclosure(StandIn):
         return result
 
     def is_positive(self) -> bool:
-        slack = ROUNDING * (abs(self.centre) + self.radius)
-        if self.centre - self.radius > slack:
-            return True
-        if self.centre + self.radius <= slack:
-            return False
+        slack = ROUNDING * self.size
+        low, high = self.ends
+        if low > slack or high <= slack:
+            return low > slack
         outcome = self.path.answer(("positive", self.coefficients.tobytes(), self.error))
         self.path.conditions.append(self if outcome else -self)
         return outcome
 
     def is_zero(self) -> bool:
-        if abs(self.centre) > self.radius * (1 + ROUNDING):
+        low, high = self.ends
+        if max(low, -high) > ROUNDING * self.size:
             return False
         return self.radius == 0 or self.path.answer(("zero", self.coefficients.tobytes(), self.error))
 
@@ -175,11 +202,21 @@ class Enclosure(StandIn):
 
 
 @cache
-def _multiplication_table(variables: int) -> Array:
-    """Return the coefficients of the product of each two basis polynomials, by TᵢTⱼ = (Tᵢ₊ⱼ + Tᵢ₋ⱼ)/2."""
-    size = LEVEL_DEGREE + 1
-    table = np.zeros((size, size, 2 * size - 1))
-    for i, j in itertools.product(range(size), repeat=2):
-        table[i, j, i + j] += 0.5
-        table[i, j, abs(i - j)] += 0.5
-    return reduce(np.kron, [table] * variables).reshape(size ** (2 * variables), -1)
+def _at_nodes(count: int) -> tuple[Array, Array]:
+    """Return the matrix that takes so many coefficients to the values at as many nodes, and its inverse."""
+    matrix = chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)
+    return matrix, np.linalg.inv(matrix)
+
+
+@cache
+def _to_bernstein() -> Array:
+    t = (1 + chebyshev.chebpts1(DEGREE + 1)) / 2
+    basis = [math.comb(DEGREE, i) * t**i * (1 - t) ** (DEGREE - i) for i in range(DEGREE + 1)]
+    to_values, _ = _at_nodes(DEGREE + 1)
+    return np.linalg.solve(np.transpose(basis), to_values)
+
+
+def _along_each_axis(matrix: Array, tensor: Array) -> Array:
+    for _ in range(tensor.ndim):
+        tensor = np.moveaxis(tensor @ matrix.T, -1, 0)
+    return tensor

@@ -37,6 +37,7 @@ from splitbench.proofs.refutation.planar import greatest_factor
 from splitbench.proofs.refutation.proposals import slow_example
 from splitbench.proofs.rounding import root_rounded_up
 from splitbench.proofs.scope import add_limits
+from splitbench.proofs.semidefinite import solve_at
 from splitbench.proofs.tracing import goals
 from splitbench.proofs.tracing.model import MethodModel
 from splitbench.proofs.tracing.reduction import reduced_step
@@ -72,6 +73,11 @@ def at_point(subject: Subject, point: Point) -> Subject:
     return subject.at({name: float(value) for name, value in point.items()})
 
 
+def _has_proof_at(program: PolynomialProgram, point: Point) -> bool:
+    box = {name: (value, value) for name, value in point.items()}
+    return solve_at(program.system(box, level=None), 1.0) is not None
+
+
 class _SlowerPointError(Exception):
     """A point has been found whose rate leaves the target no room."""
 
@@ -102,14 +108,16 @@ class RangeExamination:
     def find_numbers(self) -> None:
         """Add the greatest rate and, if asked for, the bounds at every iteration."""
         answers = self._answers
-        if any(self._rate_at(point).certified for point in self._samples):
+        rates = [self._rate_at(point).certified for point in self._samples]
+        # If a part of the range has no rate, we outline the rest, unless the user names a rate to outline.
+        if all(rates) or (any(rates) and self._question.rate is None):
             lemma = self._lemma_for_greatest_rate()
             self._add(lemma, "no certified rate")
             if not lemma["open"]:
                 answers.certified = bound_of(lemma)
                 answers.constant = float(Fraction(lemma["constant"]))
         else:
-            answers.note(self._rate_at(self._samples[0]).note)
+            answers.note(self._rate_at(self._samples[rates.index(None)]).note)
         slowest, model = max(self._rates.values(), key=lambda pair: pair[0].witness or 0)
         answers.witness = slowest.witness
         answers.slow_example = slow_example(model) if model else None
@@ -205,12 +213,15 @@ class RangeExamination:
 
     def _lemma_for_rate(self, rate: float, fails_at: Callable[[Point], bool]) -> Lemma:
         reduced = reduced_step(self._model, with_estimate=True)
+        # A longer history costs ten times as much, which only a proof for the whole range is worth.
         histories = [found.lemma["history"] for found, _ in self._rates.values() if found.lemma]
+        history = max(histories) if self._greatest_rate_seen() <= rate else min(histories, default=1)
         lemma = statement("rate", rate, reduced.step)
-        lemma |= {"state": list(reduced.names), "history": max(histories, default=1), "constant": "1"}
+        lemma |= {"state": list(reduced.names), "history": history, "constant": "1"}
         program = self._program(lemma)
         lemma |= self._range.cover(lambda box: prove_cell(program, box, [None]), fails_at)
-        lower_greatest_level(program, self._range, lemma["cells"], accuracy=0.2)
+        if not lemma["open"]:
+            lower_greatest_level(program, self._range, lemma["cells"], accuracy=0.2)
         greatest = max(map(greatest_level, lemma["cells"]), default=1)
         return lemma | {"constant": str(Fraction(root_rounded_up(math.nextafter(greatest, math.inf))))}
 
@@ -322,14 +333,17 @@ class RangeExamination:
         except OutOfReachError as error:
             self._answers.note(f"no bound on the {quantity}: {error}")
             return
-        programs = (program for degree in (1, 2) for program in programs_for(lemma, self._samples, degree))
-        program = next(programs, None)
-        if program is None or (not isinstance(self._model.unit, Fraction) and quantity == "gap"):
+        programs = list(programs_for(lemma, self._samples)) or list(
+            programs_for(lemma, self._samples, degree=2)
+        )
+        has_constant_unit = isinstance(self._model.unit, Fraction)
+        if not programs or (quantity == "gap" and not has_constant_unit):
             self._answers.note(f"no bound on the {quantity}: the solver found none")
             return
+        program = max(programs, key=lambda one: sum(_has_proof_at(one, point) for point in self._samples))
 
-        def fails_at(_: Point) -> bool:
-            return True  # Near the edge of convergence the bound grows without limit, so we only outline it.
+        def fails_at(point: Point) -> bool:
+            return not _has_proof_at(program, point)
 
         lemma |= self._range.cover(lambda box: prove_cell(program, box, [None]), fails_at)
         lower_greatest_level(

@@ -300,7 +300,7 @@ def class_for(kind: type[Method], problems: ProblemClass) -> ProblemClass:
     if problems.beta_h is None and any(need.startswith("h.") for need in kind.needs):
         problems = replace(problems, beta_h=0.0)
     affine = tuple(i for i, term in enumerate(problems.terms) if term.lipschitz == 0)
-    if not affine:
+    if problems.zero or not affine:
         return problems
     if kind.obstacle(GenericSplitting(problems)):
         return replace(problems, zero=affine)
