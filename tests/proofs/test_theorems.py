@@ -265,3 +265,46 @@ def test_each_kind_of_certificate_rechecks_and_its_lemmas_compile(name, request,
     subprocess.run(
         ["pdflatex", "-halt-on-error", "lemmas.tex"], cwd=tmp_path, check=True, capture_output=True
     )
+
+
+def relaxed_prs_by_pepit(alpha, beta, rho, tau, gamma, count):
+    """Return PEPit's worst distance of the last iterate, and its worst last move, for a start at distance 1."""
+    pepit = pytest.importorskip("PEPit")
+    from PEPit.functions import SmoothStronglyConvexFunction
+    from PEPit.primitive_steps import proximal_step
+
+    worst = []
+    for is_move in (False, True):
+        problem = pepit.PEP()
+        f = problem.declare_function(SmoothStronglyConvexFunction, mu=rho, L=1 / alpha)
+        g = problem.declare_function(SmoothStronglyConvexFunction, mu=0, L=1 / beta)
+        x_star = (f + g).stationary_point()
+        y_star = x_star + tau * f.gradient(x_star)
+        y = problem.set_initial_point()
+        problem.set_initial_condition((y - y_star) ** 2 <= 1)
+        for _ in range(count):
+            x = proximal_step(y, f, tau)[0]
+            move = 2 * gamma * (proximal_step(2 * x - y, g, tau)[0] - x)
+            y = y + move
+        problem.set_performance_metric(move**2 if is_move else (y - y_star) ** 2)
+        worst.append(math.sqrt(problem.solve(verbose=0, solver="CLARABEL")))
+    return worst
+
+
+def test_a_formula_a_range_and_a_bound_for_all_iterations_agree_with_pepit():
+    alpha, beta, rho, tau, gamma = 0.6, 2.3, 0.17, 0.9, 0.8
+    factor, _ = relaxed_prs_by_pepit(alpha, beta, rho, tau, gamma, count=1)
+    formula = sb.certify("relaxed_prs", alpha, beta, rho, step=tau, relaxation=gamma, formula=True).formula
+    assert float(symbolic(formula["rate"]).subs({"tau": tau, "rho": rho, "gamma": gamma})) == pytest.approx(
+        factor, abs=1e-5
+    )
+
+    over_range = sb.certify("relaxed_prs", alpha, beta, rho, step=(tau, 1.5), relaxation=(gamma, 0.95))
+    assert factor <= over_range.one_step <= factor**0.989
+
+    constant = sb.certify("relaxed_prs", alpha, beta, 0, step=tau, relaxation=gamma, iterations="all").bounds[
+        "residual"
+    ]
+    for count in (1, 3):
+        _, move = relaxed_prs_by_pepit(alpha, beta, 0, tau, gamma, count)
+        assert constant / 3 < move * math.sqrt(count) <= constant

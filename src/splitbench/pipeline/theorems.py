@@ -36,8 +36,9 @@ FORMULAS = {
     "prs-short": ("prs", 1.0, 0.0, 0.1),
     "prs-long": ("prs", 10.0, 0.0, 0.1),
     "drs-short": ("drs", 1.0, 1.0, 0.1),
-    "drs-between": ("drs", 3.3, 1.0, 0.1),
     "drs-long": ("drs", 30.0, 1.0, 0.1),
+    "drs-flat": ("drs", 30.0, 100.0, 0.1),
+    "drs-between": ("drs", 12.0, 10.0, 0.1),
 }
 JOBS: dict[str, dict[str, Any]] = {
     f"range-{method}": {"method": method, **given} for method, given in RANGES.items()

@@ -687,6 +687,9 @@ class Statement:
         require(lemma["kind"] in KINDS, f"no lemma is of the kind {lemma['kind']!r}")
         self.lemma = lemma
         self.run = Unrolling(lemma.get("class", certificate), lemma["recursion"])
+        for vector, (name, weight) in zip(self.run.inputs, lemma.get("shifts", ()), strict=False):
+            require(name > 0, "an input is shifted by another")
+            vector.update(add((number(weight), {name: ONE})))  # This only changes the basis.
         self.expressions = KINDS[lemma["kind"]](self.run, lemma)
 
     @property

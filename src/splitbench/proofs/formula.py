@@ -92,8 +92,10 @@ def find_formula(subject: Subject) -> tuple[dict[str, Any], Lemma]:
                 continue
             found = lemma | proof | {"kind": "formula", "where": list(hypotheses.is_strict)}
             if is_proved(found):
-                where = [f"{one} {'>' if strict else '>='} 0" for one, strict in hypotheses.is_strict.items()]
-                return {"rate": str(sympy.factor(expression(proof["bound"]))), "where": where}, found
+                return {
+                    "rate": hypotheses.as_quotient(number(proof["bound"])),
+                    "where": hypotheses.inequalities(),
+                }, found
     raise OutOfReachError("at this point, no quadratics on the line give a tight proof")
 
 
@@ -192,6 +194,20 @@ def _factors(value: Number) -> tuple[Number, list[tuple[Any, int]]]:
     return Fraction(int(constant.p), int(constant.q)), factors
 
 
+def _sides(polynomial: Any) -> tuple[Any, Any]:
+    """Return the polynomials with positive coefficients whose difference it is."""
+    positive = sum(term for term in sympy.Add.make_args(polynomial) if not term.could_extract_minus_sign())
+    return sympy.S(positive), sympy.expand(positive - polynomial)
+
+
+def _written(polynomial: Any) -> str:
+    """Write a polynomial with its positive terms first."""
+    positive, negative = _sides(sympy.expand(polynomial))
+    if negative == 0 or positive == 0:
+        return str(polynomial)
+    return " - ".join([str(positive), *map(str, negative.as_ordered_terms())])
+
+
 class _Hypotheses:
     """The polynomials that a proof assumes to be nonnegative. Each has the sign that it has at the point.
 
@@ -222,7 +238,23 @@ class _Hypotheses:
             terms = sympy.Poly(polynomial)
             is_evident = min(terms.coeffs()) > 0 and all(str(name) in POSITIVE for name in terms.gens)
             if not is_evident and (exponent % 2 or exponent < 0 or strict):
-                stated = str(polynomial)
+                stated = _written(polynomial)
                 self.is_strict[stated] = self.is_strict.get(stated, False) or exponent < 0 or strict
-            product += f"{'*' if exponent > 0 else '/'}({polynomial})**{abs(exponent)}"
+            product += f"{'*' if exponent > 0 else '/'}({_written(polynomial)})**{abs(exponent)}"
         return None if constant < 0 else f"{constant}{product}"
+
+    def inequalities(self) -> list[str]:
+        """Return the hypotheses, with the negative terms of each on its right side."""
+        sides = ((_sides(sympy.expand(expression(one))), strict) for one, strict in self.is_strict.items())
+        return [f"{left} {'>' if strict else '>='} {right}" for (left, right), strict in sides]
+
+    def as_quotient(self, value: Number) -> str:
+        """Write a nonnegative value with a positive denominator, which stays in its factors."""
+        numerator, denominator = sympy.fraction(sympy.factor(expression(text(value))))
+        if value_at(number(str(denominator)), self.point) < 0:
+            numerator, denominator = -numerator, -denominator
+        above = _written(sympy.expand(numerator))
+        if denominator == 1:
+            return above
+        parts = ((above, sympy.expand(numerator)), (str(denominator), denominator))
+        return "/".join(written if part.is_Atom else f"({written})" for written, part in parts)

@@ -1,5 +1,6 @@
 """Write the parts of a certificate in LaTeX: its numbers, its recursion, and sums of its inequalities."""
 
+import re
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -19,6 +20,8 @@ TERMS_PER_LINE = 4
 
 _INEQUALITY_LETTERS = {"smooth": "I", "monotone": "M", "cocoercive": "C", "lipschitz": "C"}
 _INEQUALITY_LETTERS |= {"adjoint": "A", "norm": "N", "least": "S"}
+_FACTOR = r"([*/])\(([^()]+)\)\*\*(\d+)"  # This is one factor of a weight in a formula.
+_FACTORED = rf"[\d/]+({_FACTOR})+"
 _GREEK = ("alpha", "beta", "gamma", "rho", "tau")
 
 
@@ -119,6 +122,9 @@ def decimal(value: Any, digits: int = DIGITS, is_factor: bool = False) -> str:
     if isinstance(exact, Fraction):
         return with_power_of_ten(f"{float(exact):.{digits}g}")
 
+    if re.fullmatch(_FACTORED, value):
+        return _product(value)
+
     import sympy  # It is slow to import, and only a range or a formula needs it.
 
     from splitbench.proofs.formula import expression
@@ -130,6 +136,24 @@ def decimal(value: Any, digits: int = DIGITS, is_factor: bool = False) -> str:
         sympy.latex(formula, symbol_names={name: variable(name.name) for name in formula.free_symbols})
     )
     return rf"\left({written}\right)" if is_factor and formula.is_Add else written
+
+
+def _product(text: str) -> str:
+    """Write a weight of a formula in the factors, and with the order of terms, that the certificate has."""
+    constant = Fraction(text.partition("(")[0][:-1])
+    parts = {"*": [str(constant.numerator)], "/": [str(constant.denominator)]}
+    for sign, polynomial, exponent in re.findall(_FACTOR, text):
+        written = polynomial_as_written(polynomial)
+        if not polynomial.isidentifier():
+            written = f"({written})"
+        parts[sign].append(written if exponent == "1" else f"{written}^{{{exponent}}}")
+    above, below = (" ".join(part for part in own if part != "1") or "1" for own in parts.values())
+    return above if below == "1" else rf"\frac{{{above}}}{{{below}}}"
+
+
+def polynomial_as_written(text: str) -> str:
+    named = re.sub(r"[^\W\d]\w*", lambda name: variable(name[0]), text)
+    return re.sub(r"\*\*(\d+)", r"^{\1}", named).replace("*", " ")
 
 
 def variable(name: str) -> str:

@@ -7,18 +7,9 @@ from splitbench.proofs.certificate import rounded_up
 
 Answer = dict[str, Any]
 
-_SYMBOLS = {
-    "tau": "τ",
-    "alpha": "α",
-    "beta": "β",
-    "rho": "ρ",
-    "**2": "²",
-    "**3": "³",
-    "**4": "⁴",
-    "*": "",
-    ">=": "≥",
-    "-": "−",
-}
+_SYMBOLS = {"tau": "τ", "alpha": "α", "beta": "β", "rho": "ρ"}
+_SYMBOLS |= {f"**{power}": raised for power, raised in enumerate("²³⁴⁵⁶⁷⁸⁹", start=2)}
+_SYMBOLS |= {"*": "", ">=": "≥", "-": "−"}
 
 _RANGES = """\
 # Theorems on the published factors
@@ -68,7 +59,7 @@ def _range_row(answer: Answer) -> list[str]:
 def _formula_row(answer: Answer) -> list[str]:
     point = ", ".join(f"{answer['given'][name]:g}" for name in ("step", "rho", "beta"))
     formula = answer["formula"] or {"rate": "none was found", "where": []}
-    standing = ("tau > 0", "alpha > 0", "beta > 0", "rho > 0", "-alpha*rho + 1 > 0", "-alpha*rho + 1 >= 0")
+    standing = ("tau > 0", "alpha > 0", "beta > 0", "rho > 0", "1 > alpha*rho", "1 >= alpha*rho")
     where = "; ".join(_in_symbols(one) for one in formula["where"] if one not in standing)
     values = [f"{answer[name]:.6f}" for name in ("one_step", "claim")]
     return [f"`{answer['method']}`", f"({point})", _in_symbols(formula["rate"]), where, *values]

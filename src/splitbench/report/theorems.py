@@ -13,6 +13,7 @@ from splitbench.report.notation import (
     DIGITS,
     decimal,
     one_iteration,
+    polynomial_as_written,
     squared_distance,
     state_symbols,
     variable,
@@ -125,13 +126,15 @@ def _formula(certificate: Certificate, lemma: Lemma) -> tuple[str, str]:
         for letter, term in zip(LETTERS, terms, strict=False)
     )
     positive = [name for name in lemma["where"] if name.isidentifier()]
-    others = "\\\\\n".join(rf"{decimal(text)} \ge 0," for text in lemma["where"] if text not in positive)
+    others = "\\\\\n".join(
+        rf"{polynomial_as_written(text)} \ge 0," for text in lemma["where"] if text not in positive
+    )
     statement = (
-        rf"Let the terms, not multiplied by anything, have {constants}. {one_iteration(certificate, lemma)}"
+        rf"Let the terms, at their own scale, have {constants}. {one_iteration(certificate, lemma)}"
         f"Let ${', '.join(map(variable, positive))}$ be positive"
         + (f", and let\n\\begin{{gather*}}\n{others}\n\\end{{gather*}}\n" if others else ", ")
         + "with no denominator zero. "
-        + rf"With $d(s)^2 = {squared_distance(lemma)}$, then $d(s^+) \le r\, d(s)$ for"
+        + rf"With $d(s)^2 = {squared_distance(lemma)}$, we have $d(s^+) \le r\, d(s)$ for"
         + f"\n\\[ r = {decimal(lemma['bound'])}. \\]\n"
         "Quadratic functions on the line attain this factor."
     )

@@ -10,14 +10,15 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
+from typing import Any
 
 from splitbench.proofs import every_iteration
 from splitbench.proofs.allowances import factor_allowance
 from splitbench.proofs.answers import PROVED, REFUTED, UNDECIDED, Answers, Question
 from splitbench.proofs.asymptotic import WorstRate, history_for, rate_of
-from splitbench.proofs.checker import Box, Statement, box_of, has_sign
+from splitbench.proofs.checker import Box, Statement, box_of, has_sign, number
 from splitbench.proofs.errors import OutOfReachError
-from splitbench.proofs.lemmas import Lemma, bound_of, statement
+from splitbench.proofs.lemmas import Lemma, bound_of, statement, text
 from splitbench.proofs.problem_class import Subject
 from splitbench.proofs.programs.faces import programs_for
 from splitbench.proofs.programs.polynomial import PolynomialProgram
@@ -71,6 +72,18 @@ def require_one_branch(model: MethodModel, whole: Range) -> None:
 
 def at_point(subject: Subject, point: Point) -> Subject:
     return subject.at({name: float(value) for name, value in point.items()})
+
+
+def _shifts(recursion: dict[str, Any]) -> list[list[Any]]:
+    """Return the change of basis that puts the point of a first prox in the place of the first input.
+
+    The worst case then has the same coordinates at every step, so that the cells can be far wider.
+    """
+    for call in recursion["calls"][:1]:
+        weight = number(call["at"][0])
+        if call["step"] != "0" and weight and "through" not in call:
+            return [[1, text(number(call["step"]) / weight)]]
+    return []
 
 
 def _has_proof_at(program: PolynomialProgram, point: Point) -> bool:
@@ -196,6 +209,7 @@ class RangeExamination:
 
     def _program(self, lemma: Lemma, level_varies: bool = False) -> PolynomialProgram:
         lemma["class"] = self._model.subject.stated_class()
+        lemma["shifts"] = _shifts(lemma["recursion"])
         require_one_branch(self._model, self._range)
         requirements = Requirements(Statement({}, lemma), faces={})
         return PolynomialProgram(requirements, self._range.generic_point, level_varies=level_varies)
