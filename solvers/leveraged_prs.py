@@ -59,3 +59,5 @@ class LeveragedPeacemanRachford(Method):
         return math.prod(
             max(abs(reflect(curvature, self.tau)) for curvature in ends) for ends in (of_f, of_g)
         )
+
+    tight = factor

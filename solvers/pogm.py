@@ -21,13 +21,15 @@ class Pogm(Method):
     parameters = {"last": (0,)}
     last: int
     max_step_included = True
+    converges = False  # At τ = α, x nears the solution only like 1/k along the greatest curvature of f.
     source = "taylor2017composite"
 
     def start(self, x: Vector) -> State:
         return x, x, x, 1.0, 1.0, 1.0
 
     def step(self, x: Vector, y: Vector, z: Vector, t: Scalar, prox_step: Scalar, k: Scalar) -> State:
-        t_next = (1 + np.sqrt(1 + np.where(k == self.last, 8, 4) * t * t)) / 2
+        is_last = abs(k - self.last) < 0.5  # A test by == would not be compiled.
+        t_next = (1 + np.sqrt(1 + np.where(is_last, 8, 4) * t * t)) / 2
         y_next = x - self.tau * self.f.gradient(x)
         momentum = y_next - y + self.tau / prox_step * (z - x)
         z_next = y_next + (t - 1) / t_next * momentum + t / t_next * (y_next - x)

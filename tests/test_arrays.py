@@ -16,6 +16,7 @@ PROBE = """
 import hashlib, json
 from splitbench import registry
 from splitbench.tuning.grid import StepGrid
+from splitbench.tuning.trials import step_scale
 from splitbench.families import datasets, synthetic
 from splitbench.families.signals.blur import periodic_gains
 from splitbench.model.family import Instance
@@ -24,7 +25,7 @@ import numpy as np
 
 lasso = Instance("a", registry.families()["lasso"].configured({"m": 30, "n": 20, "condition": 1e3}), 0)
 grid = StepGrid(registry.methods()["drs"](lasso.splittings[0], 1.0), 25)
-grid.widen([1e3 * grid.steps[-1]])
+grid.widen([1e3 * grid.steps[-1]], step_scale(grid.method))
 kernel = datasets.breast_cancer()["P"]
 arrays = synthetic.spectrum(500, 1e4), lasso.data["A"], grid.steps, periodic_gains(64, 2.5), kernel
 hashes = [hashlib.sha256(np.array(a).tobytes()).hexdigest() for a in arrays]

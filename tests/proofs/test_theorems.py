@@ -268,7 +268,7 @@ def test_each_kind_of_certificate_rechecks_and_its_lemmas_compile(name, request,
 
 
 def relaxed_prs_by_pepit(alpha, beta, rho, tau, gamma, count):
-    """Return PEPit's worst distance of the last iterate, and its worst last move, for a start at distance 1."""
+    """Return PEPit's worst distance of the last iterate, and its worst last move, from distance 1."""
     pepit = pytest.importorskip("PEPit")
     from PEPit.functions import SmoothStronglyConvexFunction
     from PEPit.primitive_steps import proximal_step

@@ -24,7 +24,17 @@ DISPLACEMENT = ("state.displacement", "displacement")
 COMPOSITE = Constants(ALPHA, 0, 0)  # f is smooth and g is not.
 NONSMOOTH = Constants(0, 0, 0)
 
-METHODS_WITH_FACTOR = ("admm", "drs", "fbs", "fbs_swapped", "gd", "ppa", "prs", "relaxed_prs")
+METHODS_WITH_FACTOR = (
+    "admm",
+    "drs",
+    "fbs",
+    "fbs_swapped",
+    "gd",
+    "leveraged_prs",
+    "ppa",
+    "prs",
+    "relaxed_prs",
+)
 
 
 def claims(method, k, /, radius=1.0, previous=math.nan, rounding=0.0, **state):

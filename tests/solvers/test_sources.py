@@ -33,6 +33,7 @@ from tests.solvers.claims import (
 SMOOTH = Constants(ALPHA, BETA, RHO)
 R = 3.0  # The distance from the start to the fixed point.
 G = 1.5  # The length of the largest subgradient.
+DELTA = -BETA * RHO / (ALPHA * (1 + BETA * RHO) + BETA)  # The curvature that leveraged PRS moves to f.
 PREVIOUS = 0.37  # The value of the bounded quantity one iteration earlier.
 
 
@@ -91,8 +92,10 @@ PUBLISHED = {
     "gd": (2 * ALPHA_OF_SUM, False, lambda tau, k: descent(tau, k, ALPHA_OF_SUM)),
     "halpern": (math.inf, False, lambda tau, k: {DISPLACEMENT: 2 * R / k}),
     "heavy_ball": (ALPHA, False, lambda tau, k: {}),
+    "leveraged_prs": (1 / -DELTA, False, lambda tau, k: {}),
     "nesterov": (ALPHA, True, accelerated),
     "pd3o": (2 * ALPHA, False, lambda tau, k: averaged(2 * ALPHA / (4 * ALPHA - tau), k)),
+    "pogm": (ALPHA, True, lambda tau, k: {}),
     "ppa": (math.inf, False, descent),
     "ppxa": (math.inf, False, lambda tau, k: averaged(GAMMA, k)),
     "prs": (math.inf, False, lambda tau, k: {}),
@@ -115,7 +118,13 @@ def douglas_rachford(tau):
     return min((1 + reflection(tau)) / 2, (BETA + tau**2 * RHO) / (BETA + tau * BETA * RHO + tau**2 * RHO))
 
 
+def leveraged(tau):
+    of_f, of_g = np.array([[RHO + DELTA, 1 / ALPHA + DELTA], [-DELTA, 1 / BETA - DELTA]]) * tau
+    return max(abs(1 - of_f) / (1 + of_f)) * max(abs(1 - of_g) / (1 + of_g))
+
+
 FACTORS = {
+    "leveraged_prs": leveraged,
     "admm": lambda tau: douglas_rachford(1 / tau),
     "drs": douglas_rachford,
     "fbs": lambda tau: max(abs(1 - tau * RHO), abs(1 - tau / ALPHA)),

@@ -68,3 +68,8 @@ def _part_known_to(earlier: Study, later: Study, notes: list[str]) -> Study:
             f"not compared, as the study of format 1 has none like them: {len(left_out):,} runs of {methods}"
         )
     return part
+
+
+def was_refused_for_its_operator(runs: pd.DataFrame) -> pd.Series:
+    """Return the runs of a release that sought no certified rate for a method that works through K."""
+    return runs["note"].fillna("").str.contains("a linear operator other than the identity", regex=False)

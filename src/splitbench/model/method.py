@@ -262,7 +262,7 @@ class Method:
                 )
         vars(self).update(attributes)
         if not hasattr(type(self), "rho_g") and "rho_g" not in vars(self):
-            vars(self)["rho_g"] = 0.0 if isinstance(problem, Constants) else problem.terms[1].convexity
+            vars(self)["rho_g"] = 0.0 if isinstance(problem, Constants) else getattr(self.g, "convexity", 0.0)
 
     # The recursion
 

@@ -49,7 +49,7 @@ JOBS |= {
 }
 
 
-def prove(_: Sequence[Path], outputs: Sequence[Path], name: str) -> None:
+def prove(_inputs: Sequence[Path], outputs: Sequence[Path], name: str) -> None:
     """Run one job, and check its certificate again as a referee would."""
     from splitbench.api.certifying import certify, recheck
 

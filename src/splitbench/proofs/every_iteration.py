@@ -17,9 +17,9 @@ import math
 from fractions import Fraction
 
 from splitbench.proofs.checker import ONE
+from splitbench.proofs.faces import programs_for
 from splitbench.proofs.lemmas import Lemma, bound_of, is_proved
 from splitbench.proofs.problem_class import Subject
-from splitbench.proofs.programs.faces import programs_for
 from splitbench.proofs.rounding import root_rounded_up
 from splitbench.proofs.semidefinite import least, solve_at
 from splitbench.proofs.tracing import goals

@@ -24,6 +24,27 @@ class PrimalDual(Method):
 
     The parameter `dual_share` is τσ‖K‖², and so sets the dual step σ. Guarantees need it below 1.
     If there are two terms, the second is h(Kx), and g = 0. If no term is composed, K is the identity.
+
+    A subclass defines `step(x, y)`, with `self.K`, `self.sigma`, `self.primal_prox` and `self.dual_ascent`.
+
+    Args:
+        problem: the `Splitting`, as for every `Method`.
+        tau: the primal step.
+        gamma: the relaxation, if the subclass declares one.
+
+    Examples:
+        This is the method of Chambolle and Pock, for f(x) + g(Kx).
+
+        >>> import splitbench as sb
+        >>> class Mine(sb.PrimalDual):
+        ...     needs = ("f.prox",)
+        ...     parameters = {"dual_share": (0.99,)}
+        ...
+        ...     def step(self, x, y):
+        ...         x_next = self.f.prox(x - self.tau * (self.K.T @ y), self.tau)
+        ...         return x_next, self.dual_ascent(y, 2 * x_next - x, self.sigma)
+        >>> round(sb.certify(Mine, alpha=1, beta=0, rho=0.5, step=2, singular_values=(0.6, 1)).certified, 4)
+        0.8405
     """
 
     needs: ClassVar[tuple[str, ...]] = ("f.gradient", "g.prox", "h.prox")

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from splitbench.arrays import Array
+from splitbench.compat.comparable import was_refused_for_its_operator
 from splitbench.experiment.certified_rates import DOUBLE_ROOT
 from splitbench.experiment.tables import SWEEP
 from splitbench.measurement.interval import unevenness_of
@@ -215,7 +216,7 @@ def _certified_rate_was_sought(runs: pd.DataFrame) -> Mask:
     """Return where a proof was tried, whatever came of it. Format 1 tried none."""
     has_rate = runs["witness"].notna() | runs["certified"].notna()
     has_failed = has_reason(runs["reasons"], *(NO_CERTIFIED_RATE.keys() - NOT_SOUGHT.keys()))
-    return (has_rate | has_failed).to_numpy()
+    return ((has_rate | has_failed) & ~was_refused_for_its_operator(runs)).to_numpy()
 
 
 def _ends_near_the_limit(rows: PairedRows) -> Mask:

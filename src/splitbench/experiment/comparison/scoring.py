@@ -94,7 +94,7 @@ def _unconstrained_objective(instance: Instance) -> Callable[[Array], float] | N
     if first.coupled or any(term.has_domain for term in first.terms):
         return None
     # A splitting's own objective is the quicker one, since the family's may build its terms at every call.
-    probe = np.arange(first.start.size) + 0.5
+    probe = np.arange(0.5, first.start.size, dtype=np.float64)
     if first.has_objective and np.array_equal(first.recover(probe), probe):
         return first.objective
     if instance.family.objective(instance.data, first.recover(first.start)) is not None:

@@ -80,7 +80,7 @@ def _label(lemma: Lemma) -> str:
 
 def _bound_at(lemma: Lemma, cell: dict[str, Any], point: Mapping[str, Fraction]) -> float:
     level = max(value_at(number(proof["level"]), point) for proof in cell["proofs"])
-    return float(level / number(lemma["class"]["unit"])) if is_about_gap(lemma) else math.sqrt(max(level, 0))
+    return float(level / number(lemma["class"]["unit"])) if is_about_gap(lemma) else math.sqrt(abs(level))
 
 
 def _set_axis(axes: Axes, letter: str, name: str, whole: Box) -> None:
@@ -98,7 +98,8 @@ def _set_axis(axes: Axes, letter: str, name: str, whole: Box) -> None:
 def _draw_curve(axes: Axes, lemma: Lemma, whole: Box, refuted_at: Mapping[str, float] | None) -> None:
     (name,) = whole
     for cell in lemma["cells"]:
-        values = np.linspace(*map(float, box_of(cell["box"])[name]), 17)
+        low, high = box_of(cell["box"])[name]
+        values = np.linspace(float(low), float(high), 17)
         bounds = [_bound_at(lemma, cell, {name: Fraction(value)}) for value in values]
         axes.plot(values, bounds, color="#0072B2", marker="|", markevery=[0, -1])
     for box in map(box_of, lemma["open"]):

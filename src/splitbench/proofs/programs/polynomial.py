@@ -15,7 +15,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import cache, reduce
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -231,7 +231,9 @@ class _Grid:
         }
         self.size = math.prod(counts.values())
         # This matrix takes the values at the points to the Bernstein coefficients.
-        self.to_bernstein = reduce(np.kron, map(_to_bernstein, counts.values()), np.ones((1, 1)))
+        self.to_bernstein: Any = np.ones((1, 1))
+        for count in counts.values():
+            self.to_bernstein = np.kron(self.to_bernstein, _to_bernstein(count))
 
     def monomials(self, monomials: Sequence[Monomial]) -> Array:
         ones = np.ones(self.size)

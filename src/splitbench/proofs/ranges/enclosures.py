@@ -202,14 +202,14 @@ class Enclosure(StandIn):
 
 
 @cache
-def _at_nodes(count: int) -> tuple[Array, Array]:
+def _at_nodes(count: int) -> tuple[Any, Any]:
     """Return the matrix that takes so many coefficients to the values at as many nodes, and its inverse."""
     matrix = chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)
     return matrix, np.linalg.inv(matrix)
 
 
 @cache
-def _to_bernstein() -> Array:
+def _to_bernstein() -> Any:
     t = (1 + chebyshev.chebpts1(DEGREE + 1)) / 2
     basis = [math.comb(DEGREE, i) * t**i * (1 - t) ** (DEGREE - i) for i in range(DEGREE + 1)]
     to_values, _ = _at_nodes(DEGREE + 1)

@@ -18,9 +18,9 @@ from splitbench.proofs.answers import PROVED, REFUTED, UNDECIDED, Answers, Quest
 from splitbench.proofs.asymptotic import WorstRate, history_for, rate_of
 from splitbench.proofs.checker import Box, Statement, box_of, has_sign, number
 from splitbench.proofs.errors import OutOfReachError
+from splitbench.proofs.faces import programs_for
 from splitbench.proofs.lemmas import Lemma, bound_of, statement, text
 from splitbench.proofs.problem_class import Subject
-from splitbench.proofs.programs.faces import programs_for
 from splitbench.proofs.programs.polynomial import PolynomialProgram
 from splitbench.proofs.programs.requirements import Requirements
 from splitbench.proofs.ranges.cells import (
@@ -320,7 +320,7 @@ class RangeExamination:
             self._factor_fails_at(point)
         try:
             goal, names = goals.one_step(self._model)
-            lemma = goal.statement() | {"state": names, "claim": "factor"}
+            lemma: Lemma = goal.statement() | {"state": names, "claim": "factor"}
             program = self._program(lemma, level_varies=True)
             lemma |= self._range.cover(attempt, self._factor_fails_at)
         except OutOfReachError as error:

@@ -153,7 +153,7 @@ class _ComposedTerm(Term):
     def gradient(self, *_: Any) -> NoReturn:
         raise OutOfReachError("it calls the composed term as a whole, and not through K")
 
-    prox = value = gradient
+    prox = value = gradient  # type: ignore[assignment]
 
     def offers(self, oracle: str) -> bool:
         return False
