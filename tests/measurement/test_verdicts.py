@@ -14,7 +14,7 @@ from splitbench.model.family import Instance
 from tests.measurement.helpers import diagonal, reasons_of, run_at
 from tests.small import METHODS, lasso, planted_lasso, swept
 
-WITHOUT_GUARANTEES = ("fista_restart", "heavy_ball", "anderson", "adaptive_fbs")
+WITHOUT_GUARANTEES = ("fista_restart", "heavy_ball", "anderson", "adaptive_fbs", "pogm")
 REASONS_FOR_MISSING = {
     "bound": reasons.NO_FACTOR,
     "tight": [*reasons.NO_FACTOR, Reason.NO_TIGHT_FACTOR_STATED],

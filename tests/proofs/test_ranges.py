@@ -115,6 +115,24 @@ def test_a_step_that_branches_within_the_range_is_not_proved():
     assert sb.certify(Branching, 1, 0, 0.1, step=(0.5, 1.5)).verdict == "undecided"
 
 
+def test_an_estimate_that_diverges_on_a_part_of_the_range_is_not_proved():
+    class Extrapolated(Descent):
+        factor = true_factor
+
+        def start(self, x):
+            return x, x
+
+        def step(self, x, mean):
+            x_next = super().step(x)
+            return x_next, (1 + self.tau) * x_next - self.tau * mean
+
+        def estimate(self, x, mean):
+            return mean
+
+    assert sb.certify(Extrapolated, 1, 0, 0.1, step=(0.3, 0.8)).verdict == "proved"
+    assert sb.certify(Extrapolated, 1, 0, 0.1, step=(0.3, 1.05)).verdict == "undecided"
+
+
 def test_enclosures_hold_the_function_on_every_path():
     def function(a, b):
         return max(abs(1 - a * b) / (1 + a), (a + b) ** 0.5 - 1.2) * min(a, b) ** 1.98

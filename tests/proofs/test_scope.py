@@ -39,6 +39,7 @@ def with_zeros(self, x):
 READINGS = {
     "size of a term": lambda self, x: self.tau / (self.f.size or 1),
     "size of the start": lambda self, x: self.tau if self.splitting.start.size < 20_000 else 0.1,
+    "size as a plain int": lambda self, x: self.tau if int(x.size) < 20_000 else 0.1,
     "rows of K": lambda self, x: self.tau if self.splitting.coupling.A.shape[0] < 20_000 else 0.1,
     "length beside zeros": with_zeros,
     "another oracle": lambda self, x: self.tau if self.f.offers("prox") else 0.1,
@@ -62,6 +63,13 @@ def test_a_claim_that_reads_the_size_is_undecided():
     assert (
         verdict(type("Sized", (Plain,), {"factor": lambda self: 0.1 if self.f.size else 0.95})) == "undecided"
     )
+
+
+def test_a_guarantee_that_reads_the_size_is_undecided():
+    def guarantees(self):
+        yield sb.Guarantee("sized", "error", lambda run: run.radius / (self.f.size or 1))
+
+    assert verdict(type("Sized", (Plain,), {"guarantees": guarantees})) == "undecided"
 
 
 def test_an_affine_term_is_not_taken_for_zero():

@@ -32,8 +32,18 @@ from tests.solvers.symbolic import SLACK, WorstCase, vector_arithmetic  # noqa: 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:Strict constraints")
 
 
-@pytest.mark.parametrize(("setting", "share"), [("smooth", 0.2), ("smooth", 0.99), ("cocoercive", 0.7)])
-@pytest.mark.parametrize("name", METHODS_WITH_FACTOR)
+SHARES = [("smooth", 0.2), ("smooth", 0.99), ("cocoercive", 0.7)]
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "share"),
+    [
+        (name, setting, share)
+        for name in METHODS_WITH_FACTOR
+        for setting, share in SHARES
+        if setting in METHODS[name].settings
+    ],
+)
 def test_one_step_contracts_by_the_tight_factor(name, setting, share):
     constants = Constants(ALPHA, BETA, RHO, setting)
     longest_step = min(METHODS[name](constants).max_step(), 4)

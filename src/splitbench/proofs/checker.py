@@ -753,6 +753,9 @@ def check_range(statement: Statement) -> None:
     lemma = statement.lemma
     boxes = [box_of(cell["box"]) for cell in lemma["cells"]]
     require(
+        all(box.keys() == lemma["range"].keys() for box in boxes), "a cell has other variables than the range"
+    )
+    require(
         covers(boxes + [box_of(box) for box in lemma["open"]], box_of(lemma["range"])), "a cell is missing"
     )
     for cell, box in zip(lemma["cells"], boxes, strict=True):
@@ -830,7 +833,9 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit("usage: python checker.py FILE")
     try:
-        check(json.loads(Path(sys.argv[1]).read_bytes()))
+        content = json.loads(Path(sys.argv[1]).read_bytes())
+        check(content)
     except (RejectedError, OSError, ValueError) as error:
         sys.exit(f"rejected: {error}")
-    print("verified")
+    has_open_boxes = any(lemma.get("open") for lemma in content["lemmas"])
+    print("verified, except on the boxes that it lists as open" if has_open_boxes else "verified")

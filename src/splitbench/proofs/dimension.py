@@ -31,6 +31,7 @@ class AnySize(int):
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = refuse_dimension
     __truediv__ = __rtruediv__ = __floordiv__ = __rfloordiv__ = refuse_dimension
     __mod__ = __and__ = __pow__ = __float__ = refuse_dimension
+    __int__ = __neg__ = __abs__ = __rshift__ = __divmod__ = __rpow__ = bit_length = refuse_dimension
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = refuse_dimension
 
 

@@ -45,10 +45,16 @@ def _doubt_about_estimate(model: MethodModel) -> str | None:
         model.estimate()
     except OutOfReachError as error:
         return str(error)
-    if not model.is_stationary:
+    if not model.is_stationary or not estimate_reads_more(model):
         return None
-    measured = reduced_step(model, with_estimate=False).step
-    whole = reduced_step(model, with_estimate=True).step
-    if whole != measured and slowest_rate(whole).value > slowest_rate(measured).value + SAME_RATE:
+    measured, whole = (
+        slowest_rate(reduced_step(model, with_estimate=flag).step).value for flag in (False, True)
+    )
+    if whole > measured + SAME_RATE:
         return "it reads a part of the state that is slower than the distance"
     return None
+
+
+def estimate_reads_more(model: MethodModel) -> bool:
+    """Return whether the estimate depends on a part of the state that no call and no distance does."""
+    return reduced_step(model, with_estimate=True).step != reduced_step(model, with_estimate=False).step

@@ -50,24 +50,24 @@ def judge_claims(answers: Answers, subject: Subject, question: Question) -> Meth
     if model and model.is_stationary:
         _find_worst_step(answers, model)
 
-    guarantees: list[Guarantee] = []
     try:
-        with _watched_method(subject) as method:
-            guarantees = _claimed_guarantees(method)
         if question.rate is None:
             _judge_factor(answers, subject, model, is_biased)
         else:
             _judge_rate(answers, model, question)
+        # A guarantee is a function, which may read from the problem whenever it is evaluated.
+        with _watched_method(subject) as method:
+            guarantees = _claimed_guarantees(method)
+            if model:
+                judge_guarantees(answers, model, guarantees, question.iterations)
+            elif guarantees:
+                raise OutOfReachError("it has no recursion")
     except OutOfReachError as error:
-        answers.factor_verdict = UNDECIDED
-        answers.note(f"its claims are not judged: {error}")
-
-    if model:
-        judge_guarantees(answers, model, guarantees, question.iterations)
-        add_limits(answers, model)
-    elif guarantees:
         answers.is_in_doubt = True
         answers.factor_verdict = answers.factor_verdict or UNDECIDED
+        answers.note(f"not all its claims are judged: {error}")
+    if model:
+        add_limits(answers, model)
     return model
 
 

@@ -37,7 +37,7 @@ from splitbench.proofs.ranges.enclosures import TooWideError
 from splitbench.proofs.refutation.planar import greatest_factor
 from splitbench.proofs.refutation.proposals import slow_example
 from splitbench.proofs.rounding import root_rounded_up
-from splitbench.proofs.scope import add_limits
+from splitbench.proofs.scope import add_limits, estimate_reads_more
 from splitbench.proofs.semidefinite import solve_at
 from splitbench.proofs.tracing import goals
 from splitbench.proofs.tracing.model import MethodModel
@@ -162,6 +162,9 @@ class RangeExamination:
             answers.factor_verdict = PROVED if lemma and not lemma["open"] else UNDECIDED
         if self._is_refuted:
             answers.factor_verdict = REFUTED
+        if answers.certified is None and estimate_reads_more(self._plain):
+            answers.is_in_doubt = True
+            answers.limit("estimate() reads a part of the state that has no rate on the whole range")
         add_limits(answers, self._plain)
 
     # Single points
