@@ -142,6 +142,18 @@ def test_a_sweep_certifies_the_problem_with_its_own_operator():
     assert run.local <= run.certified == pytest.approx(alone.certified, abs=1e-6)
 
 
+@pytest.mark.parametrize("method", ["admm", "chambolle_pock", "pd3o"])
+def test_a_sweep_certifies_a_term_with_its_own_size_beside_a_squared_distance(method):
+    random = np.random.default_rng(4)
+    outer = sb.functions.Box(-np.ones(4), np.ones(4))
+    problem = sb.Problem(
+        sb.functions.SquaredDistance(random.standard_normal(9)),
+        Composed(outer, random.standard_normal((4, 9))),
+    )
+    run = sb.sweep(problem, method, steps=[0.5], certify=1).iloc[0]
+    assert run.local <= run.certified < 1
+
+
 # Every iteration
 
 

@@ -90,7 +90,9 @@ def _model_like(
     try:
         return MethodModel(Subject(kind, class_of(splitting), step, relaxation), like=splitting)
     except ThroughOperatorError:
-        return MethodModel(Subject(kind, class_through_operator(splitting), step, relaxation), like=splitting)
+        return MethodModel(
+            Subject(kind, class_through_operator(kind, splitting), step, relaxation), like=splitting
+        )
 
 
 def history_for(model: MethodModel) -> int:

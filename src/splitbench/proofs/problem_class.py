@@ -23,6 +23,8 @@ from splitbench.proofs.variables import Branch, StandIn, Variable
 from splitbench.theory import Constants
 from splitbench.tolerances import DATA_ROUNDING
 
+LEAST_SPREAD = 1e-4  # A class is widened until 1 − αρ is this. With less, the solver loses its digits.
+
 
 class TermConstants(NamedTuple):
     """The constants of one term, as the user gives them."""
@@ -178,9 +180,12 @@ def class_of(splitting: Splitting) -> ProblemClass:
     return ProblemClass(splitting.constants, beta_h, rho_g, zero=zero)
 
 
-def class_through_operator(splitting: Splitting) -> ProblemClass:
+def class_through_operator(kind: type[Method], splitting: Splitting) -> ProblemClass:
     """Return the class of a splitting with a term h(Kx), from h and the singular values of K."""
     whole = class_of(splitting)
+    if kind.couples:  # It minimises f through K, for which the class must hold more than one function.
+        alpha = min(whole.constants.alpha, (1 - LEAST_SPREAD) * inverse(whole.constants.rho))
+        whole = replace(whole, constants=replace(whole.constants, alpha=alpha))
     K = splitting.coupling.A
     operator = Operator(_least_singular_value(K), K.norm, splitting.outer_index)
     beta = inverse(splitting.outer.lipschitz)

@@ -94,9 +94,11 @@ class _GenericTerm(Term):
         _require_positive(tau)
         tape = self._recording.tape
         is_placed = any(point.coefficients for point in self._recording.solution[self._index])
-        if operator.term != PRODUCT or is_placed or tape.terms[self._index].is_known:
+        if operator.term != PRODUCT or is_placed:
+            raise OutOfReachError("it minimises through Kᵀ, or through K outside step() and estimate()")
+        if tape.terms[self._index].is_known:
             raise OutOfReachError(
-                "it minimises through K outside step(), or on a term that is a known quadratic"
+                "it minimises through K, which needs αρ < 1; a slightly lower ρ covers this class"
             )
         minimiser = tape.call(self._index, exact(tau) / self._recording.unit, Point.of(x), through=True)
         if tape.operator.low:  # This product is not used, but it lets a proof apply that bound to Kx.
@@ -207,7 +209,10 @@ class GenericSplitting(Splitting):
         self._generic_terms = [
             _GenericTerm(i, problems, term, recording) for i, term in enumerate(likenesses)
         ]
-        super().__init__("any", *self._generic_terms, start=like.start if like else np.zeros(1))
+        terms: list[Term] = list(self._generic_terms)
+        if operator:
+            terms[operator.outer] = _ComposedTerm(terms[operator.outer].lipschitz * operator.high**2)
+        super().__init__("any", *terms, start=like.start if like else np.zeros(1))
         self._size = like.start.size if like else AnySize(size)
         if like:
             self.weights = like.weights
@@ -215,8 +220,6 @@ class GenericSplitting(Splitting):
         if operator:
             self.outer_index = operator.outer
             self.outer = self._generic_terms[operator.outer]
-            composed = _ComposedTerm(self.outer.lipschitz * operator.high**2)
-            self.terms = tuple(composed if term is self.outer else term for term in self.terms)
 
     def __getattribute__(self, name: str) -> Any:
         own = object.__getattribute__(self, "__dict__")
