@@ -52,7 +52,7 @@ def rate_candidates(
     if witness >= 1 - RESOLUTION:
         return []
     system = program.with_constant(None, constant**2) if constant else program.system
-    candidates = descend(system, witness**2, 1.0, accuracy_at)
+    candidates = descend(system, witness**2, 1.0, accuracy_at, is_delicate=bool(program.step.operator))
     return [candidate for candidate in candidates if root_rounded_up(candidate.p) < 1]
 
 

@@ -39,6 +39,7 @@ ROUGH_TOLERANCE = 1e-6
 REGULARISATIONS = (1e-8, 1e-6)
 
 UNCLEAR_MARGIN = 1e-6  # A margin this close to zero may be the solver's error.
+DOUBTFUL_MARGIN = 1e-3  # In a delicate system, so may this one.
 RETRIES = 3  # We change coordinates and solve again at most so often, to settle the sign of such a margin.
 THIN_MARGIN = 0.02  # A smaller margin calls for new coordinates. Changing them needlessly lets them drift.
 SAFE_MARGIN = FINE_TOLERANCE / 100  # A solution with less is not worth the time of an exact check.
@@ -90,12 +91,20 @@ class _Centre(NamedTuple):
 
 
 def descend(
-    system: Inequalities, low: float, high: float, accuracy: Callable[[float], float]
+    system: Inequalities,
+    low: float,
+    high: float,
+    accuracy: Callable[[float], float],
+    is_delicate: bool = False,
 ) -> list[Candidate]:
     """Return solutions at falling p, from `high` until p is within `accuracy(p)` of the least.
 
     No solution may lie below `low`. That bound is often the answer, so p leaps towards it for as long as that
     succeeds, and is bisected afterwards.
+
+    If the system `is_delicate`, as with an operator, the solver can miss a solution in coordinates that
+    suited an earlier p. A bisection would never recover from that, so a failure is tried again in its own
+    coordinates.
     """
     best = solve_at(system, high)
     if best is None:
@@ -108,6 +117,9 @@ def descend(
         if leaping:
             above_low = max(LEAP * interval, min(accuracy(low), interval) / 2)
         trial = _centre(system, low + above_low, best)
+        for _ in range(RETRIES if is_delicate else 0):
+            if -DOUBTFUL_MARGIN < trial.margin <= 0:
+                trial = _centre(system, trial.p, trial)
         if trial.margin > 0:
             best = trial
             found.append(Candidate(best.p, best.y))

@@ -7,6 +7,9 @@ then they move further than others:
   decides when that happens, and the run differs from there on. So it is with any step that adapts.
 - The iterations on which a rate is fitted may end elsewhere, which makes `measured_error` jump. The
   semidefinite solver may stall, which makes `certified` jump.
+- A threshold decides whether a rate is read from a line or from the run's modes. So `measured` may jump
+  within its interval, and the step at which it is least may follow.
+- Arnoldi iteration may just fail to converge, which leaves `local` and `identified` empty.
 - A short pilot run chooses a step for the table `rules`, by comparing counts.
 
 Such moves are excused only while they are few, since a real change moves most rows. An adaptive run may
@@ -33,7 +36,6 @@ _MEASURED_COLUMNS = {
     *CRITERIA,
     *("status", "measured", "measured_error", "worst_step", "identified", "worst_ratio", "cost", "at_edge"),
 }
-_JUMPING_COLUMNS = ("measured_error", "certified")
 
 
 def excused_moves(table: str, rows: PairedRows, column: str, moved: Mask, old_runs: pd.DataFrame) -> Mask:
@@ -46,11 +48,25 @@ def excused_moves(table: str, rows: PairedRows, column: str, moved: Mask, old_ru
         return moved if are_few else excused
     if column in _MEASURED_COLUMNS:
         excused = _excused_as_adaptive(rows, column, moved, old_runs)
-    if column in _JUMPING_COLUMNS:
-        others = moved & ~excused
-        if others.sum() <= tolerances.JUMPING_ROWS * rows.old[column].count():
-            return moved
+    jumps = moved & ~excused & _may_jump(rows, column)
+    # This best step follows from the measured rates, so its jumps are counted against those.
+    values = old_runs["measured"] if column == "measured_step" else rows.old[column]
+    if jumps.sum() <= tolerances.JUMPING_ROWS * values.count():
+        return excused | jumps
     return excused
+
+
+def _may_jump(rows: PairedRows, column: str) -> Mask:
+    """Return the rows in which a move of this column has the signs of a tipped threshold."""
+    if column == "measured":
+        return np.abs(np.subtract(*rows.numbers(column))) <= np.add(*rows.numbers("measured_error"))
+    if column in ("local", "identified"):
+        is_empty = np.isnan(np.subtract(*rows.numbers(column)))
+        in_new, in_old = (
+            has_reason(runs["reasons"], Reason.RADIUS_NOT_FOUND) for runs in (rows.new, rows.old)
+        )
+        return is_empty & (in_new.to_numpy() != in_old.to_numpy())
+    return np.full(len(rows), column in ("measured_error", "measured_step", "certified"))
 
 
 def adaptive_methods(runs: pd.DataFrame) -> pd.MultiIndex:
