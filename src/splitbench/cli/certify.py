@@ -22,6 +22,7 @@ from splitbench.proofs.every_iteration import ALL
 from splitbench.proofs.examples import Example
 from splitbench.proofs.lemmas import Lemma
 from splitbench.proofs.ranges.claims import EXPONENT
+from splitbench.summary.formatting import counted
 
 # These flags are passed on to `certify` under their own names.
 _OPTIONS: tuple[str, ...] = (
@@ -183,9 +184,9 @@ def _in_words(lemma: Lemma) -> str:
         low, high = (float(Fraction(end)) for end in lemma["recursion"]["operator"])
         words += f", for K with singular values in [{low:.12g}, {high:.12g}]"
     if lemma.get("open"):
-        words += f", except on {len(lemma['open'])} boxes of the range"
+        words += f", except on {counted(len(lemma['open']), 'part')} of the range"
     elif "range" in lemma:
-        words += f", on the whole range, in {len(lemma['cells'])} cells"
+        words += f", on the whole range, in {counted(len(lemma['cells']), 'cell')}"
     return words
 
 

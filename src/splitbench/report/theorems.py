@@ -4,6 +4,8 @@ The proof of a formula is given in full. The others have too many numbers for th
 and leave the numbers to the certificate.
 """
 
+import re
+
 from splitbench.proofs.certificate import Certificate, rounded_up
 from splitbench.proofs.checker import is_about_gap
 from splitbench.proofs.lemmas import Lemma
@@ -11,6 +13,7 @@ from splitbench.proofs.ranges.claims import EXPONENT
 from splitbench.proofs.recursion import LETTERS
 from splitbench.report.notation import (
     DIGITS,
+    TERMS_PER_LINE,
     decimal,
     one_iteration,
     polynomial_as_written,
@@ -20,6 +23,7 @@ from splitbench.report.notation import (
     weighted_sum,
     with_power_of_ten,
 )
+from splitbench.summary.formatting import counted
 
 MOST_BOXES = 6  # A longer list of boxes without a proof is left to the certificate.
 
@@ -28,7 +32,7 @@ _BY_INEQUALITIES = (
     "inequalities above, is a positive semidefinite quadratic form."
 )
 _ON_CELLS = (
-    " The range is cut into {count} cells. On each, the multipliers are polynomials in the variables, and so "
+    " The range is cut into {cells}. On each, the multipliers are polynomials in the variables, and so "
     "is the matrix of that form. Its Bernstein coefficients are positive semidefinite, so it is so "
     "throughout the cell."
 )
@@ -41,7 +45,7 @@ def statement_and_proof(certificate: Certificate, lemma: Lemma) -> tuple[str, st
     statement = one_iteration(certificate, lemma) + statement
     if "range" in lemma:
         statement = f"{_range(lemma)} {statement}"
-        proof += _ON_CELLS.format(count=len(lemma["cells"]))
+        proof += _ON_CELLS.format(cells=counted(len(lemma["cells"]), "cell"))
     return statement, proof + " The certificate lists the numbers."
 
 
@@ -126,8 +130,11 @@ def _formula(certificate: Certificate, lemma: Lemma) -> tuple[str, str]:
         for letter, term in zip(LETTERS, terms, strict=False)
     )
     positive = [name for name in lemma["where"] if name.isidentifier()]
+    written = [polynomial_as_written(text) for text in lemma["where"] if text not in positive]
+    long_ones = [one for one in written if len(_terms(one)) > TERMS_PER_LINE]
+    names = {one: f"P_{{{i}}}" for i, one in enumerate(long_ones, start=1)}
     others = "\\\\\n".join(
-        rf"{polynomial_as_written(text)} \ge 0," for text in lemma["where"] if text not in positive
+        rf"{_definition(names[one], one) if one in names else one} \ge 0," for one in written
     )
     statement = (
         rf"Let the terms, at their own scale, have {constants}. {one_iteration(certificate, lemma)}"
@@ -146,6 +153,8 @@ def _formula(certificate: Certificate, lemma: Lemma) -> tuple[str, str]:
         parts.append((weight, rf"\left\| {vector} \right\|^2"))
     lines = [weighted_sum([part], wrap=False) for part in parts]
     right_side = "\\\\\n&\\quad + ".join(line for line in lines if line != "0") or "0"
+    for polynomial, name in names.items():
+        right_side = right_side.replace(f"({polynomial})", name)
     proof = (
         r"The values cancel in $I_{i,0} + I_{0,i} = \langle w_i, x_i\rangle - \|w_i\|^2/(L - \mu)$, which is "
         "nonnegative. Expanding both sides in the state and the $u_i$ shows that\n"
@@ -153,3 +162,16 @@ def _formula(certificate: Certificate, lemma: Lemma) -> tuple[str, str]:
         "By the hypotheses, every weight on the right is nonnegative."
     )
     return statement, proof
+
+
+def _terms(polynomial: str) -> list[str]:
+    return re.split(r" (?=[+-] )", polynomial)
+
+
+def _definition(name: str, polynomial: str) -> str:
+    """Give a long polynomial a name, and break it into lines."""
+    terms = _terms(polynomial)
+    lines = [
+        " ".join(terms[first : first + TERMS_PER_LINE]) for first in range(0, len(terms), TERMS_PER_LINE)
+    ]
+    return f"{name} = " + "\\\\\n{} ".join(lines)

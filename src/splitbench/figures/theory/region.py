@@ -26,6 +26,7 @@ from splitbench.proofs.certificate import Certificate
 from splitbench.proofs.checker import Box, box_of, is_about_gap, number
 from splitbench.proofs.lemmas import Lemma
 from splitbench.proofs.variables import value_at
+from splitbench.summary.formatting import counted
 
 _SYMBOLS = {"tau": "step τ", "gamma": "relaxation γ", "beta": "β", "rho": "ρ"}
 _OPEN: dict[str, Any] = {"facecolor": "0.92", "edgecolor": "0.6", "hatch": "////", "linewidth": 0}
@@ -57,7 +58,8 @@ def region_as_pdf(certificate: Certificate, refuted_at: Mapping[str, float] | No
         if handles:
             figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
         figure.suptitle(
-            f"{certificate['about']['method']}: {_title(lemma)}, in {len(lemma['cells']):,} cells", size=9
+            f"{certificate['about']['method']}: {_title(lemma)}, in {counted(len(lemma['cells']), 'cell')}",
+            size=9,
         )
         file = io.BytesIO()
         figure.savefig(file, format="pdf", metadata={"CreationDate": None, "Creator": "splitbench certify"})
