@@ -1,6 +1,7 @@
 """Prove a method's worst case, and check such a proof again.
 
-This module checks the user's arguments, chooses the step, and writes the files. The proofs are in proofs/.
+This module chooses the step and writes the files. certify_arguments.py checks the arguments, and the proofs
+are in proofs/.
 """
 
 from __future__ import annotations
@@ -11,20 +12,26 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from functools import partial
-from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from splitbench import registry
+from splitbench.api.certify_arguments import (
+    GREATEST_CONSTANT,
+    Interval,
+    checked_end,
+    checked_question,
+    checked_singular_values,
+    range_between,
+)
 from splitbench.api.lookup import method_of
 from splitbench.api.problem import Problem
-from splitbench.arrays import positive
 from splitbench.errors import InputError
 from splitbench.model.family import Instance
 from splitbench.model.method import Method
-from splitbench.model.parameters import RELAXATION, check_names, given_for, with_fixed_parameters
+from splitbench.model.parameters import RELAXATION
 from splitbench.proofs import checker
-from splitbench.proofs.answers import Answers, Question
+from splitbench.proofs.answers import Answers
 from splitbench.proofs.certificate import Certificate, certificate, check_against_method, check_heading
 from splitbench.proofs.certification import examine
 from splitbench.proofs.errors import OutOfReachError
@@ -34,17 +41,8 @@ from splitbench.proofs.problem_class import ProblemClass, Subject, parameter_val
 from splitbench.proofs.ranges.cells import Range
 from splitbench.proofs.ranges.examination import at_point
 from splitbench.proofs.tracing.generic import GenericSplitting, class_for
-from splitbench.proofs.tracing.goals import MOST_ITERATIONS
 from splitbench.proofs.tuning import Tuned, tuned, usual_step
 from splitbench.storage.files import read_json, write_bytes
-from splitbench.theory import Constants
-from splitbench.tuning.options import checked_count, checked_relaxation, single_values
-
-MOST_HISTORY = 3  # The checker accepts no longer history.
-MOST_RANGES = 3
-GREATEST_CONSTANT = 100.0  # A tuned rate r is proved as C · rᵏ with at most this C, if there is such a rate.
-
-Interval = tuple[float, float]
 
 # The files that `save` writes, each with a mark by which we recognise an earlier one of ours.
 FILE_MARKS = {
@@ -230,14 +228,14 @@ def certify(
     """
     kind = method_of(method)
     numbers = {"beta": beta, "rho": rho, "step": step, "relaxation": relaxation}
-    low_end = _subject_at_end(0, kind, alpha, numbers, parameters, setting, beta_h, rho_g)
+    low_end = checked_end(0, kind, alpha, numbers, parameters, setting, beta_h, rho_g)
     kind, problems, step, gamma, given = low_end
-    high_end = _subject_at_end(1, method_of(method), alpha, numbers, parameters, setting, beta_h, rho_g)
-    whole = _range_between(low_end, high_end)
+    high_end = checked_end(1, method_of(method), alpha, numbers, parameters, setting, beta_h, rho_g)
+    whole = range_between(low_end, high_end)
     if singular_values is not None:
-        problems = problems.through(*_checked_singular_values(singular_values))
+        problems = problems.through(*checked_singular_values(singular_values))
     problems = class_for(kind, problems)
-    question = _checked_question(iterations, history, rate, formula, tune)
+    question = checked_question(iterations, history, rate, formula, tune)
     if whole and (tune or formula or isinstance(iterations, int)):
         raise InputError(
             "a range does not go with tuning, a formula or a number of iterations; give single values"
@@ -291,93 +289,6 @@ def recheck(path: str | os.PathLike[str]) -> tuple[Certificate, Path | None]:
     return stated | {"scope": list(dict.fromkeys([*stated.get("scope", ()), *limits]))}, methods.files[name]
 
 
-class _End(NamedTuple):
-    """The user's numbers, checked, at the low or the high end of every range."""
-
-    kind: type[Method]
-    problems: ProblemClass
-    step: float | None
-    gamma: float | None
-    given: dict[str, float]
-
-    def values(self) -> dict[str, Any]:
-        return Subject(self.kind, self.problems, self.step or 0.0, self.gamma).values()
-
-
-def _subject_at_end(
-    end: int,
-    kind: type[Method],
-    alpha: float,
-    numbers: Mapping[str, Any],
-    parameters: Mapping[str, Any] | None,
-    setting: str,
-    beta_h: float | None,
-    rho_g: float,
-) -> _End:
-    def at_end(name: str, value: Any) -> Any:
-        if not (isinstance(value, tuple | list) and len(value) == 2):
-            return value
-        are_numbers = all(isinstance(one, Real) and math.isfinite(one) for one in value)
-        if not are_numbers or value[0] > value[1]:
-            raise InputError(
-                f"the range of {name} is {value!r}; two finite numbers are needed, the lower first"
-            )
-        return value[end]
-
-    beta, rho, step, relaxation = (at_end(name, value) for name, value in numbers.items())
-    if isinstance(parameters, Mapping):
-        parameters = {name: at_end(name, value) for name, value in parameters.items()}
-    given = _given_values(parameters, relaxation)
-    check_names(given, [kind])
-    given = given_for(kind, given)
-    kind = with_fixed_parameters(kind, given)
-    problems = class_for(kind, _checked_problems(Constants(alpha, beta, rho, setting), beta_h, rho_g))
-    gamma = kind.relaxations[0] if kind.relaxations else None
-    return _End(kind, problems, None if step is None else positive(step, "the step"), gamma, given)
-
-
-def _range_between(low: _End, high: _End) -> Range | None:
-    highs = high.values()
-    intervals = {name: (value, highs[name]) for name, value in low.values().items() if value != highs[name]}
-    if not intervals:
-        return None
-    if len(intervals) > MOST_RANGES:
-        raise InputError(f"{', '.join(intervals)} all have ranges; at most {MOST_RANGES} may")
-    if low.step is None:
-        raise InputError(
-            "a range needs a step, or a range of steps, as the default step would vary within it"
-        )
-    if "beta" in intervals and intervals["beta"][0] == 0:
-        raise InputError("a range of beta must start above 0; a proof for beta = 0 holds for every beta")
-    for name, declared in low.kind.declared_parameters().items():
-        if name in intervals and all(isinstance(value, int) for value in declared):
-            raise InputError(f"the parameter {name} takes whole numbers, so it cannot have a range")
-    order = ["tau", "gamma", "beta", "rho", *parameter_values(low.kind)]
-    return Range({name: intervals[name] for name in order if name in intervals})
-
-
-def _checked_singular_values(given: Any) -> Interval:
-    if not (isinstance(given, tuple | list) and len(given) == 2):
-        raise InputError(f"the singular values are {given!r}; give the least and the greatest, as LOW:HIGH")
-    low = positive(given[0], "the least singular value", zero=True)
-    high = positive(given[1], "the greatest singular value")
-    if low > high:
-        raise InputError(f"the least singular value, {low!r}, exceeds the greatest, {high!r}")
-    return low, high
-
-
-def _checked_question(
-    iterations: Any, history: int | None, rate: float | None, formula: bool, tune: bool
-) -> Question:
-    if iterations is not None and iterations != ALL:
-        iterations = checked_count(iterations, "iterations", MOST_ITERATIONS)
-    if history is not None:
-        history = checked_count(history, "history", MOST_HISTORY)
-    if rate is not None and not positive(rate, "the rate") < 1:
-        raise InputError(f"the rate is {rate!r}; it must lie in ]0, 1[")
-    return Question(iterations, history, rate and float(rate), formula, GREATEST_CONSTANT if tune else None)
-
-
 def _tuned(
     kind: type[Method], problems: ProblemClass, step: float | None, given: dict[str, float], iterations: Any
 ) -> Tuned:
@@ -390,31 +301,10 @@ def _tuned(
         return search()
 
 
-def _given_values(parameters: Mapping[str, float] | None, relaxation: float | None) -> dict[str, float]:
-    """Return the user's parameters with the relaxation among them."""
-    given = single_values(parameters)
-    if relaxation is not None:
-        given.setdefault(RELAXATION, checked_relaxation(relaxation))
-        if given[RELAXATION] != relaxation:
-            raise InputError("the relaxation is given twice")
-    return given
-
-
 def _has_free_parameter(kind: type[Method], given: Mapping[str, float]) -> bool:
     if kind.relaxations and RELAXATION not in given:
         return True
     return any(name not in given for name in kind.declared_parameters())
-
-
-def _checked_problems(constants: Constants, beta_h: float | None, rho_g: float) -> ProblemClass:
-    if beta_h is not None and beta_h != math.inf:
-        beta_h = positive(beta_h, "beta_h", zero=True)
-    rho_g = positive(rho_g, "rho_g", zero=True)
-    if rho_g and rho_g * constants.beta > 1:
-        raise InputError(
-            f"rho_g = {rho_g!r} exceeds the Lipschitz constant of g: beta * rho_g must be at most 1"
-        )
-    return ProblemClass(constants, beta_h, rho_g)
 
 
 def _default_step(method: Method) -> float:

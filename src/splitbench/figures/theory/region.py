@@ -158,4 +158,4 @@ def _draw_maps(figure: Figure, lemma: Lemma, whole: Box, refuted_at: Mapping[str
         )
         axes.label_outer()
     colours.autoscale(all_bounds or [0, 1])
-    figure.colorbar(cells, ax=panels, label=_label(lemma))
+    figure.colorbar(cells, ax=panels, label=f"{_label(lemma)},\nat the centre of each cell")
