@@ -16,6 +16,7 @@ from splitbench.errors import InputError
 from splitbench.tolerances import EPSILON
 
 Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
 # Methods and terms are written once, for NumPy values. The compiler also passes them symbols, so a vector or
 # a scalar may be either.
 Vector: TypeAlias = Any
@@ -61,6 +62,8 @@ def vector(values: Any, name: str, size: int | None = None) -> Array:
 
 def positive(value: float, name: str, *, zero: bool = False) -> float:
     """Return the value as a finite float above zero. With `zero` it may also be zero."""
+    if isinstance(value, float) and 0 < value < math.inf:  # A sweep checks each of its steps here.
+        return float(value)
     number = floats(value, name)
     if number.ndim or number < 0 or (number == 0 and not zero):
         kind = "nonnegative" if zero else "positive"
@@ -165,7 +168,7 @@ def inverse(value: float) -> float:
 
 def norm(x: Vector) -> Scalar:
     """Return the Euclidean norm of an array or a symbol."""
-    return np.sqrt(x @ x)
+    return np.sqrt(x.dot(x) if type(x) is np.ndarray else x @ x)  # On a short array, `dot` is twice as fast.
 
 
 def powers(base: float, exponents: Array) -> Array:

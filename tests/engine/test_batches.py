@@ -112,7 +112,7 @@ def check_jacobian(method, splitting):
     run = after(method, splitting, 0.4, 0)
     spaces = [StateSpace(run)]
     points = np.array(run.start)
-    traced = Jacobians(TracedDerivative(run), spaces, points).matrices()
+    traced = Jacobians(TracedDerivative(Driver([run]).batch.trace), spaces, points).matrices()
     differenced = Jacobians(FiniteDifferences(), spaces, points).matrices()
     assert_allclose(traced, differenced, atol=1e-6, equal_nan=False)
 

@@ -20,6 +20,7 @@ from splitbench.api.lookup import method_of, users_files
 from splitbench.api.problem import Problem, instance_of
 from splitbench.api.solving import MethodLike
 from splitbench.arrays import Array
+from splitbench.compiler.loops import load_loops
 from splitbench.engine.batches import load_compiler
 from splitbench.errors import InputError
 from splitbench.experiment import isolation
@@ -165,6 +166,7 @@ def _sweep(
         require_sound(instance, reference=True)
         _ = instance.solved
         load_compiler()
+        load_loops()
         start_clock()
     return sweep_method(instance, method, options)
 

@@ -7,7 +7,7 @@ is all that is needed to hoist loop-invariant code later.
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -39,15 +39,7 @@ class Node:
     data: Any  # what the operation needs besides its arguments: a constant, a matrix, a range or a function
     varying: bool  # False if it is loop-invariant, and so is computed once before the first iteration
     index: int  # its position in `Graph.nodes`
-
-    @property
-    def number(self) -> float | None:
-        """The value of a scalar constant, or None for any other node and for −0, which == takes for 0."""
-        if self.op != "constant" or self.size > 1:
-            return None
-        if self.data == 0 and math.copysign(1.0, self.data) < 0:
-            return None
-        return self.data
+    number: float | None = None  # the value of a scalar constant, unless that is −0, which == takes for 0
 
 
 class Graph:
@@ -55,7 +47,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self._shared: dict[tuple[Any, ...], Node] = {}
+        self._shared: dict[Hashable, Node] = {}
         self._matrices: dict[int, Any] = {}  # the latest copy of each matrix, by the original's address
 
     @cached_property
@@ -66,24 +58,28 @@ class Graph:
     def fresh(self, op: str, size: int, args: Sequence[Node], data: Any, varying: bool) -> Node:
         """Append a node that is never shared with an equal one, such as an input."""
         node = Node(op, size, tuple(args), data, varying, len(self.nodes))
+        if op == "constant" and size == 1 and not _is_negative_zero(data):
+            node.number = data
         self.nodes.append(node)
         return node
 
     def constant(self, value: Any) -> Node:
         """Return the node that holds this number or vector."""
+        if isinstance(value, float):
+            return self._shared_constant(float(value), value.hex(), size=1)
         array = np.asarray(value)
         if array.ndim > 1 or not is_real(array):
             raise Untraceable(f"an array of shape {array.shape} and type {array.dtype}")
-        data: Any
         if array.size == 1:
-            data = float(array.item())
-            key = ("constant", data.hex())
-        else:
-            data = array.astype(np.float64)
-            key = ("constant", data.tobytes())
-        if key not in self._shared:
-            self._shared[key] = self.fresh("constant", array.size, (), data, varying=False)
-        return self._shared[key]
+            return self.constant(float(array.item()))
+        data = array.astype(np.float64)
+        return self._shared_constant(data, data.tobytes(), data.size)
+
+    def _shared_constant(self, data: Any, bits: str | bytes, size: int) -> Node:
+        node = self._shared.get(bits)
+        if node is None:
+            node = self._shared[bits] = self.fresh("constant", size, (), data, varying=False)
+        return node
 
     def matrix(self, value: Any) -> Any:
         """Return a copy of a dense matrix, which the traced code may go on to change. Copies are reused."""
@@ -106,11 +102,11 @@ class Graph:
                 return folded
         # Matrices and functions are compared by identity. The node keeps them alive, so an id is not reused.
         data_key = data if isinstance(data, range) else id(data)
-        key = (op, size, data_key, *(arg.index for arg in args))
-        if key not in self._shared:
-            varying = any(arg.varying for arg in args)
-            self._shared[key] = self.fresh(op, size, args, data, varying)
-        return self._shared[key]
+        key = (op, size, data_key, *args)
+        node = self._shared.get(key)
+        if node is None:
+            node = self._shared[key] = self.fresh(op, size, args, data, any(map(_is_varying, args)))
+        return node
 
     def needed(self, outputs: Iterable[Node]) -> list[Node]:
         """Return the nodes on which `outputs` depend, in order. All others are dead code.
@@ -123,6 +119,21 @@ class Graph:
                 live.update(node.args)
         return [node for node in self.nodes if node in live]
 
+    def adopt(self, nodes: Iterable[Node], inputs: Mapping[Node, Node]) -> dict[Node, Node]:
+        """Repeat the operations of another graph in this one, on other inputs.
+
+        Return the copy of each node.
+        """
+        copies = dict(inputs)
+        for node in nodes:
+            if node.op == "constant":
+                copies[node] = self.constant(node.data)
+            elif node.op in ("variable", "repeat"):
+                copies[node] = self.fresh(node.op, 1, [copies[arg] for arg in node.args], None, varying=True)
+            elif node.op != "input":
+                copies[node] = self.make(node.op, node.size, [copies[arg] for arg in node.args], node.data)
+        return copies
+
     def _fold(self, op: str, left: Node, right: Node) -> Node | None:
         """Return the result of an operation on two constants or of a product with 1, and otherwise None."""
         if left.number is not None and right.number is not None:
@@ -132,6 +143,13 @@ class Graph:
         if op == "multiply" and right.number == 1.0:
             return left
         return None
+
+
+_is_varying = operator.attrgetter("varying")
+
+
+def _is_negative_zero(number: float | None) -> bool:
+    return number == 0 and math.copysign(1.0, number) < 0
 
 
 def is_real(array: Any) -> bool:

@@ -34,8 +34,8 @@ from splitbench.compiler.plan import LoopPlan, Step, plan_loop
 # Runs that share a dense product gain from a large batch, since the matrix is read once for all of them. This
 # limit only bounds the memory.
 BATCH_BYTES = 64 << 20
-# Other batches gain nothing from outgrowing the processor's cache. This is a small second-level cache.
-CACHE_BYTES = 512 << 10
+# Other batches gain nothing from outgrowing the processor's cache. This is a usual second-level cache.
+CACHE_BYTES = 1 << 20
 
 _NO_LOG = np.empty((0, 0, 0))
 
@@ -118,30 +118,29 @@ class Machine:
         This is a view, unless the node is stored deinterleaved. Then it is a read-only copy.
         """
         if node not in self._deinterleaved:
-            return self._view(node, 0, node.size)
+            return self._from(node)[:, : node.size]
         value = self.copy_of(node, slice(None))
         value.flags.writeable = False
         return value
 
-    def copy_of(self, node: Node, rows: slice) -> Array:
-        """Return a copy of a node's value in some of the live runs."""
+    def copy_of(self, node: Node, rows: int | slice) -> Array:
+        """Return a copy of a node's value in one of the live runs, or in several."""
+        memory = self._from(node)[rows]
         if node not in self._deinterleaved:
-            return self._view(node, 0, node.size)[rows].copy()
-        even, odd = self._even_and_odd(node)
-        value = np.empty((len(self.owner[rows]), node.size))
-        value[:, ::2] = even[rows]
-        value[:, 1::2] = odd[rows]
+            return memory[..., : node.size].copy()
+        value = np.empty((*memory.shape[:-1], node.size))
+        value[..., ::2], value[..., 1::2] = _even_and_odd(memory, node.size)
         return value
 
     def __setitem__(self, node: Node, value: Any) -> None:
         """Set a node to one value for all runs, or to a row for each."""
         rows = np.asarray(value).reshape(-1, node.size)
         if node in self._deinterleaved:
-            even, odd = self._even_and_odd(node)
+            even, odd = _even_and_odd(self._from(node), node.size)
             even[:] = rows[:, ::2]
             odd[:] = rows[:, 1::2]
         else:
-            self._view(node, 0, node.size)[:] = rows
+            self._from(node)[:, : node.size] = rows
 
     def load(self, inputs: Mapping[Node, Any], rows: int) -> None:
         """Start `rows` runs from these inputs, and compute the loop-invariant nodes."""
@@ -163,19 +162,14 @@ class Machine:
 
     def retain(self, alive: Any) -> None:
         """Keep the rows where the mask `alive` is true, and move them to the front."""
-        for row, source in enumerate(np.flatnonzero(alive).tolist()):
+        for row, source in enumerate(alive.nonzero()[0].tolist()):
             if row != source:
                 self._frames[row] = self._frames[source]
         self.owner = self.owner[alive]
 
-    def _view(self, node: Node, start: int, length: int) -> Array:
-        start += self._offsets[self._parity][node]
-        return self._frames[: len(self.owner), start : start + length]
-
-    def _even_and_odd(self, node: Node) -> tuple[Array, Array]:
-        even = self._view(node, 0, even_count(node.size))
-        odd = self._view(node, odd_start(node.size), node.size // 2)
-        return even, odd
+    def _from(self, node: Node) -> Array:
+        """Return the part of each live frame that begins with this node."""
+        return self._frames[: len(self.owner), self._offsets[self._parity][node] :]
 
     def _execute(self, program: _Program, log: Array, k: int, end: int) -> int:
         """Run the interpreter, and make the calls of Python functions for which it pauses."""
@@ -265,6 +259,12 @@ def _with_own_memory(graph: Graph, following: Sequence[Node]) -> list[Node]:
             node = graph.fresh("copy", node.size, [node], None, varying=True)
         nodes.append(node)
     return nodes
+
+
+def _even_and_odd(memory: Array, size: int) -> tuple[Array, Array]:
+    """Return views of the even and the odd entries of the deinterleaved vector at the start of `memory`."""
+    start = odd_start(size)
+    return memory[..., : even_count(size)], memory[..., start : start + size // 2]
 
 
 def _allocate_frames(rows: int, plan: LoopPlan) -> Array:

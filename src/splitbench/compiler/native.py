@@ -6,12 +6,12 @@ the rules for its derivative and for its kinks, if the local rate is to be exact
 
 from collections.abc import Callable
 from functools import cached_property
-from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from splitbench.arrays import Vector
+from splitbench.compiler.loops import with_compiled_callees
 from splitbench.compiler.symbols import Symbol
 
 
@@ -68,15 +68,6 @@ class Kernel:
 
     @cached_property
     def _compiled(self) -> Any:
-        return _compile_with_callees(self.function)
+        from numba import njit
 
-
-def _compile_with_callees(function: Any) -> Any:
-    """Compile a function and the plain functions that it calls, without changing their module."""
-    from numba import njit
-
-    scope = dict(function.__globals__)
-    for name in function.__code__.co_names:
-        if isinstance(scope.get(name), FunctionType):
-            scope[name] = _compile_with_callees(scope[name])
-    return njit(FunctionType(function.__code__, scope), error_model="numpy")
+        return njit(with_compiled_callees(self.function), error_model="numpy")

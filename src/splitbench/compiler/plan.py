@@ -10,7 +10,6 @@ the instances of one family share the work of making them.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -47,14 +46,9 @@ class LoopPlan(NamedTuple):
     margin: int  # how far the loops may reach before the first frame and after the last
 
 
-class _NodeStructure(NamedTuple):
-    """All of a node that a plan depends on. The arguments are given by their positions."""
-
-    op: str
-    size: int
-    args: tuple[int, ...]
-    data: Any
-    varying: bool
+# All of a node that a plan depends on: its operation, its size, the positions of its arguments, any data that
+# goes into the code, and whether it varies.
+_NodeStructure = tuple[str, int, tuple[int, ...], Any, bool]
 
 
 def plan_loop(
@@ -87,8 +81,7 @@ def plan_loop(
 def _structure(node: Node, position: dict[Node, int]) -> _NodeStructure:
     data_is_in_code = isinstance(node.data, range) or node.number in LITERALS
     data = node.data if data_is_in_code else None
-    args = tuple(position[arg] for arg in node.args)
-    return _NodeStructure(node.op, node.size, args, data, node.varying)
+    return node.op, node.size, tuple([position[arg] for arg in node.args]), data, node.varying
 
 
 def _with_nodes(step: Step, nodes: Sequence[Node]) -> Step:
@@ -101,7 +94,7 @@ def _with_nodes(step: Step, nodes: Sequence[Node]) -> Step:
     for node, number in step.work.parameters:
         own_node = None if node is None else nodes[node.index]
         parameters.append(Parameter(own_node, number))
-    return Step(replace(step.work, parameters=parameters), uses, writes)
+    return Step(Loop(step.work.source, parameters, step.work.overrun), uses, writes)
 
 
 @lru_cache(maxsize=256)

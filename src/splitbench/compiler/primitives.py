@@ -38,6 +38,13 @@ class Opaque:
         return self.function(np.array(x, ndmin=1), *numbers)
 
 
+def clip(x: Vector, low: Any, high: Any) -> Vector:
+    """Return `np.clip(x, low, high)`, which on a short array takes twice as long as the array's method."""
+    if isinstance(x, np.ndarray) and not isinstance(low, Symbol) and not isinstance(high, Symbol):
+        return x.clip(low, high)
+    return np.clip(x, low, high)
+
+
 def product(matrix: Any, x: Vector) -> Vector:
     """Multiply a vector by a dense or a sparse matrix. SciPy's own `@` would not defer to a symbol."""
     if isinstance(x, Symbol):
@@ -73,7 +80,7 @@ def pull_pairs(x: Vector, first: int, limit: Scalar, gain: Scalar, keep: float) 
         return out
     left = slice(first, -1, 2)
     right = slice(first + 1, None, 2)
-    pull = gain * np.clip(x[right] - x[left], -limit, limit)
+    pull = gain * clip(x[right] - x[left], -limit, limit)
     if isinstance(pull, Symbol):  # x may be a constant array while the step is traced
         out = pull.lift(out)
     out[left] += pull

@@ -136,7 +136,7 @@ def _is_nan(node: Node) -> bool:
 
 def _multiply(s: Symbol, a: Any, b: Any) -> Symbol:
     a, b = s.lift(a), s.lift(b)
-    scalar, vector = sorted((a, b), key=len)
+    scalar, vector = (a, b) if a.size <= b.size else (b, a)
     if scalar.size == 1 and vector.size > 1:
         return s.record("combine", vector.size, scalar, vector)
     return s.entrywise("multiply", a, b)
@@ -307,12 +307,13 @@ def _subtract_regrouped(s: Symbol, a: Any, b: Any) -> Symbol:
 
 def _multiply_regrouped(s: Symbol, a: Any, b: Any) -> Symbol:
     a, b = s.lift(a), s.lift(b)
-    scalar, vector = sorted((a, b), key=len)
+    scalar, vector = (a, b) if a.size <= b.size else (b, a)
     if scalar.size > 1 or vector.size == 1:
         return _multiply(s, a, b)
+    factor = scalar.node
     terms = {}
     for node, coefficient in vector.terms.items():
-        terms[node] = s.graph.make("multiply", 1, (scalar.node, coefficient))
+        terms[node] = s.graph.make("multiply", 1, (factor, coefficient))
     return s.with_terms(terms)
 
 

@@ -43,8 +43,12 @@ class Symbol:
         self, graph: Graph, value: Node | Terms, value_type: ValueType = FLOAT_VECTOR, largest: float = 0.0
     ) -> None:
         self.graph = graph
-        self.terms = {value: graph.one} if isinstance(value, Node) else value
-        self.size = next(iter(self.terms)).size
+        if isinstance(value, Node):
+            self.terms = {value: graph.one}
+            self.size = value.size
+        else:
+            self.terms = value
+            self.size = next(iter(value)).size
         self.type = value_type
         self.largest = largest
 
@@ -65,10 +69,11 @@ class Symbol:
 
     def single_node(self) -> Node | None:
         """Return the node if this symbol is evaluated already, and otherwise None."""
-        vector, coefficient = next(iter(self.terms.items()))
-        if len(self.terms) == 1 and coefficient is self.graph.one:
-            return vector
-        return None
+        terms = self.terms
+        if len(terms) > 1:
+            return None
+        (vector,) = terms
+        return vector if terms[vector] is self.graph.one else None
 
     def _combine_arguments(self) -> list[Node]:
         """Return the coefficients and vectors in turn, arranged so that an iteration has the least to do."""
@@ -98,22 +103,32 @@ class Symbol:
     def lift(self, value: Any, size: int = 1) -> "Symbol":
         """Turn a number or an array into a symbol of this graph. A scalar is broadcast to `size`."""
         symbol = value if isinstance(value, Symbol) else Symbol(self.graph, self.graph.constant(value))
-        if size in (1, symbol.size):
+        if size == 1 or size == symbol.size:
             return symbol
-        if symbol.size != 1:
-            raise Untraceable(f"sizes {symbol.size} and {size} do not match")
-        return self.record("fill", size, symbol)
+        return Symbol(self.graph, self._filled(symbol.node, size))
 
     def record(self, op: str, size: int, *args: Any, data: Any = None) -> "Symbol":
         """Add an operation on `args` to this symbol's graph, and return its result."""
-        nodes = [arg if isinstance(arg, Node) else self.lift(arg).node for arg in args]
-        return Symbol(self.graph, self.graph.make(op, size, nodes, data))
+        return Symbol(self.graph, self.graph.make(op, size, [*map(self._node_of, args)], data))
 
     def entrywise(self, op: str, *args: Any) -> "Symbol":
         """Record an entrywise operation on `args`, with the scalars among them broadcast."""
-        symbols = [self.lift(arg) for arg in args]
-        size = max(symbol.size for symbol in symbols)
-        return self.record(op, size, *(self.lift(symbol, size) for symbol in symbols))
+        nodes = [*map(self._node_of, args)]
+        sizes = {node.size for node in nodes}
+        size = max(sizes)
+        if len(sizes) > 1:
+            nodes = [node if node.size == size else self._filled(node, size) for node in nodes]
+        return Symbol(self.graph, self.graph.make(op, size, nodes))
+
+    def _node_of(self, value: Any) -> Node:
+        if isinstance(value, Symbol):
+            return value.evaluate()
+        return value if isinstance(value, Node) else self.graph.constant(value)
+
+    def _filled(self, scalar: Node, size: int) -> Node:
+        if scalar.size != 1:
+            raise Untraceable(f"sizes {scalar.size} and {size} do not match")
+        return self.graph.make("fill", size, [scalar])
 
     def with_terms(self, terms: Terms) -> "Symbol":
         """Return the symbol of this graph for a linear combination."""
@@ -429,14 +444,14 @@ def _splice(x: Symbol, entries: range, part: Symbol) -> Symbol:
 
 def _apply(function: Callable[..., Any], *args: Any) -> Symbol:
     """Record function(*args), of which at least one is a symbol, and give the result its NumPy type."""
-    any_symbol = next(arg for arg in args if isinstance(arg, Symbol))
+    symbols = [arg for arg in args if isinstance(arg, Symbol)]
     value_type = dtypes.result_type(function, *map(_type_of, args))
-    result = rules.rule_for(function)(any_symbol, *args)
+    result = rules.rule_for(function)(symbols[0], *args)
     largest = 0.0
-    if value_type.dtype == BOOLEAN:
+    if value_type.dtype.kind == "b":
         result = rules.as_booleans(function, result)
-    elif value_type.dtype == INTEGER:
-        length = max(arg.size for arg in args if isinstance(arg, Symbol))
+    elif value_type.dtype.kind == "i":
+        length = max(map(len, symbols))
         largest = rules.largest_result(function, [_largest(arg) for arg in args], length)
         _require_exact(largest)
         result = rules.as_integers(function, result)

@@ -9,6 +9,7 @@ on which each clipped entry lies, and those sides together are the active set.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,19 +63,24 @@ def active_set_checksum(found: Sequence[Kink]) -> Any:
     Each entry has a random weight. That is added if the entry lies above its bounds, and subtracted if it
     lies below them. Two different active sets have the same checksum with a chance of about 1e-7.
     """
-    rng = np.random.default_rng(0)
     checksums = []
-    for kink in found:
+    for kink, weights in zip(found, _weights(tuple(kink.value.size for kink in found)), strict=True):
         x = kink.value
         low = Symbol(x.graph, unfilled(kink.low.node))
         high = Symbol(x.graph, unfilled(kink.high.node))
-        weights = rng.integers(1, _WEIGHT_LIMIT, x.size)
         bounds_differ = low < high  # clipping between equal bounds gives a constant, which has no kink
         if bounds_differ.size == 1:
             checksums.append(x.record("sides", 1, x, low, high, weights) * bounds_differ)
         else:
             checksums.append(x.record("sides", 1, x, low, high, bounds_differ * weights))
     return _or_zero(_add(*checksums))
+
+
+@lru_cache(maxsize=1)
+def _weights(sizes: tuple[int, ...]) -> list[Any]:
+    """Return the checksum's weights for kinks of these sizes. An iteration and its derivative share them."""
+    rng = np.random.default_rng(0)
+    return [rng.integers(1, _WEIGHT_LIMIT, size) for size in sizes]
 
 
 def tangents(graph: Graph, outputs: Sequence[Node], seeds: Mapping[Node, Symbol]) -> list[Symbol]:

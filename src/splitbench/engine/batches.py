@@ -11,7 +11,7 @@ If the compiler itself fails, the results are still right but come far more slow
 import logging
 from collections.abc import Collection, Sequence
 from functools import cache
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,12 +38,23 @@ class CompilerFailure(Exception):
     """A graph was traced, but could not be compiled. That is no fault of the method."""
 
 
+class TracedStep(NamedTuple):
+    """The nodes of a graph that make up a method's `step`."""
+
+    nodes: list[Node]  # all of them, in order
+    tau: Node
+    gamma: Node
+    state: list[Node]
+    following: list[Node]
+
+
 class Batch(Protocol):
     """Runs of one method on one splitting, which advance together. Each run that is still live has a row."""
 
     capacity: int  # the most runs that it can hold
     columns: list[str]  # the names of the logged values, of which the first is "stop"
     reason: str  # why the method is not compiled; empty if it is
+    trace: TracedStep | None  # if it is compiled
 
     @property
     def owner(self) -> Any:
@@ -78,6 +89,7 @@ class PlainBatch:
     """A `Batch` of one run, which calls the method's own Python code."""
 
     capacity = 1
+    trace: TracedStep | None = None
 
     def __init__(self, run: Run, watch: Collection[str], reason: str) -> None:
         self.watch = watch
@@ -140,20 +152,22 @@ class CompiledBatch:
         target = input_symbols(graph, run.error_measure.target or (), varying=False)
         state = input_symbols(graph, run.start, varying=True)
         tau, gamma, *thresholds = scalars
-        if run.gamma is None:
-            gamma = None
-        inputs = Inputs(tau, gamma, Thresholds(*thresholds), target)
+        inputs = Inputs(tau, None if run.gamma is None else gamma, Thresholds(*thresholds), target)
 
         following, values = Iteration(run, inputs, watch)(state)
         watched = [tau.lift(value) for value in values.values()]
+        outputs = _nodes(following)
+        trace = TracedStep(graph.needed(outputs), tau.node, gamma.node, _nodes(state), outputs)
         try:
-            self._compile(graph, (_nodes(state), _nodes(following), _nodes(watched)), rows)
+            self._compile(graph, (trace.state, trace.following, _nodes(watched)), rows)
         except Exception as error:
             raise CompilerFailure from error
 
+        self.trace: TracedStep | None = trace
         self._invariant_inputs = _nodes([*scalars, *target])
         self._armed = inputs.thresholds.armed.node
-        self._shapes = [np.shape(entry) for entry in run.start]
+        self._entry_count = len(run.start)
+        self._scalar_positions = [i for i, entry in enumerate(run.start) if np.ndim(entry) == 0]
         self.columns = list(values)
         self.capacity = self._machine.capacity
 
@@ -185,12 +199,13 @@ class CompiledBatch:
     # The machine's two buffers have traded places, so the old state is now in `following`.
 
     def states(self) -> list[State]:
-        return self._read_states(self._machine.following, slice(None))
+        by_entry = [self._machine.copy_of(node, slice(None)) for node in self._machine.following]
+        return [self._as_state(stored) for stored in zip(*by_entry, strict=True)]
 
     def last_step(self, row: int) -> tuple[State, State]:
-        (before,) = self._read_states(self._machine.following, slice(row, row + 1))
-        (after,) = self._read_states(self._machine.state, slice(row, row + 1))
-        return before, after
+        before = [self._machine.copy_of(node, row) for node in self._machine.following]
+        after = [self._machine.copy_of(node, row) for node in self._machine.state]
+        return self._as_state(before), self._as_state(after)
 
     def estimate(self, run: Run, state: State) -> Array:
         return _estimate(run.method(), state)
@@ -211,16 +226,12 @@ class CompiledBatch:
             start = rotate_state(self._basis.T, start)
         return [*_scalar_inputs(run), *(run.error_measure.target or ()), *start]
 
-    def _read_states(self, nodes: Sequence[Node], rows: slice) -> list[State]:
-        """Return states in the method's own basis, without the entries that a rotation has added."""
-        by_entry = [self._machine.copy_of(node, rows) for node in nodes[: len(self._shapes)]]
-        states = []
-        for stored in zip(*by_entry, strict=True):
-            entries = [
-                entry if shape else float(entry[0]) for entry, shape in zip(stored, self._shapes, strict=True)
-            ]
-            states.append(tuple(entries) if self._basis is None else rotate_state(self._basis, entries))
-        return states
+    def _as_state(self, stored: Sequence[Array]) -> State:
+        """Return a state in the method's own basis, without the entries that a rotation has added."""
+        entries: list[Any] = list(stored[: self._entry_count])
+        for position in self._scalar_positions:
+            entries[position] = entries[position].item()
+        return rotate_state(self._basis, entries)
 
 
 def make_batch(run: Run, watch: Collection[str], rows: int, compiled: bool = True) -> Batch:

@@ -16,7 +16,7 @@ from splitbench.engine.oracle_calls import record_oracle_calls
 from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copy_state
 from splitbench.engine.stopping import Thresholds
-from splitbench.model.method import Method, State
+from splitbench.model.method import State
 from splitbench.model.optimality import ACCEPTED_ERROR, OWN_SCALE_MARGIN
 from splitbench.model.subgradients import assess
 from splitbench.reference.recession import endless_descent
@@ -86,8 +86,8 @@ def _no_entry_can_hide(run: Run, estimate: Array, share: float) -> bool:
     solution = run.splitting.solution
     assert solution is not None
     sizes = np.maximum(np.abs(solution.x), np.abs(run.splitting.start - solution.x))
-    sizes = np.where(sizes > 0, sizes, np.min(sizes[sizes > 0], initial=np.inf))
-    return bool(np.all(np.abs(estimate - solution.x) <= share * sizes))
+    least = sizes[sizes > 0].min(initial=np.inf)
+    return bool((np.abs(estimate - solution.x) <= share * np.maximum(sizes, least)).all())
 
 
 def _may_be_pausing(run: Run, state: State) -> bool:
@@ -145,7 +145,7 @@ def _first_moving_vector(run: Run, state: State, following: State, share: float)
 
 def _early_travel(run: Run, position: int) -> float:
     """Return how far one vector of the state gets from its start in the first few iterations."""
-    method = _started_method(run)
+    method = run.started_method()
     state = run.start
     farthest = 0.0
     for _ in range(EARLY_ITERATIONS):
@@ -161,7 +161,7 @@ def _has_no_effect(run: Run, state: State, following: State, position: int, shar
     """
     perturbed = list(copy_state(state))
     perturbed[position] += (following[position] - state[position]) / share
-    method = _started_method(run)
+    method = run.started_method()
     after_perturbed = as_state(method.step(*perturbed))
     others = [i for i in _vector_positions(state) if i != position]
 
@@ -170,10 +170,3 @@ def _has_no_effect(run: Run, state: State, following: State, position: int, shar
 
     triples = zip(watched(run.start), watched(following), watched(after_perturbed), strict=True)
     return all(norm(changed - plain) <= share * norm(plain - first) for first, plain, changed in triples)
-
-
-def _started_method(run: Run) -> Method:
-    """Return a fresh method on which `start` was called, since a user's method may set itself up there."""
-    method = run.method()
-    method.start(run.splitting.start.copy())
-    return method

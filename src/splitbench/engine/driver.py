@@ -1,8 +1,8 @@
 """Iterate runs to their end, and hand what is logged to an observer.
 
 A batch iterates by itself until the stopping rule fires, a run reaches its limit, or the log is full. Only
-then does the driver act. A full log is handed to the observer and reused, so memory does not grow with the
-number of iterations.
+then does the driver act. The log is handed to the observer when it is full or the batch has ended. It is then
+reused, so memory does not grow with the number of iterations.
 
 A run that rests has not always converged, and the check of that is costly. After such a false alarm the rule
 is disarmed for a while, and that pause at least doubles with each further one.
@@ -130,6 +130,7 @@ class Driver:
         length = log.shape[1]
         first = 0  # log[:, k] is iteration first + k
         k = 0
+        last_pieces: dict[int, int] = {}  # how much of the log each run has filled that ended in it
         seconds = 0.0
         checkpoints = self._checkpoints(runs[0])
         checkpoint = next(checkpoints)
@@ -149,13 +150,14 @@ class Driver:
             if now == checkpoint:
                 _keep_checkpoints(batch, runs, now)
                 checkpoint = next(checkpoints)
-            is_full = k == length
-            to_report = live if is_full else live[ended]
-            for index in to_report:
-                self._observe(runs[index], first, log[index, :k])
             if ended.any():
+                last_pieces |= dict.fromkeys(live[ended].tolist(), k)
                 batch.retain(~ended)
-            if is_full:
+            if k == length or not len(batch.owner):
+                pieces = last_pieces | dict.fromkeys(batch.owner.tolist(), k)
+                for index, count in pieces.items():
+                    self._observe(runs[index], first, log[index, :count])
+                last_pieces.clear()
                 first += length
                 k = 0
         _share_out_time(runs, seconds)
@@ -214,7 +216,7 @@ class _Supervisor:
         live = self._batch.owner
         ended = np.zeros(len(live), bool)
         needs_attention = (verdicts != GOING) | (self._due[live] == now)
-        for row in np.flatnonzero(needs_attention).tolist():
+        for row in needs_attention.nonzero()[0].tolist():
             index = live[row]
             run = self._runs[index]
             verdict = int(verdicts[row])

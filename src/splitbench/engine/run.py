@@ -72,6 +72,11 @@ class Run:
         """Return a new instance of the method. None is reused, since a user's may keep state of its own."""
         return self.kind(self.splitting, self.tau, self.gamma)
 
+    @cached_property
+    def theory(self) -> Method:
+        """An instance that never steps, and is only asked for its step range and its claims."""
+        return self.method()
+
     def started_method(self) -> Method:
         """Return a new instance whose `start` has been called, so that it is ready to step."""
         method = self.method()
@@ -88,7 +93,7 @@ class Run:
         """Return how far one iteration moves a state."""
         method = self.started_method()
         following = as_state(method.step(*copy_state(state)))
-        if [np.shape(entry) for entry in following] != [np.shape(entry) for entry in state]:
+        if list(map(np.shape, following)) != list(map(np.shape, state)):
             raise ValueError("step() must return a state with the entries and shapes that start() gives")
         return float(method.distance(following, state))
 

@@ -16,7 +16,12 @@ def as_state(value: Any) -> State:
 
 def copy_state(state: State) -> State:
     """Return a copy in double precision, which a method may overwrite."""
-    return tuple(np.array(entry, np.float64) if np.ndim(entry) else float(entry) for entry in state)
+    return tuple(map(_copy_entry, state))
+
+
+def _copy_entry(entry: Any) -> Any:
+    copy = np.array(entry, np.float64)
+    return copy if copy.ndim else float(entry)
 
 
 def zero_state(state: State) -> State:

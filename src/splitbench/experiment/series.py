@@ -124,7 +124,7 @@ class Series:
         self.limit = options.max_iterations
         if not kind.converges:
             self.limit = min(self.limit, NONCONVERGENT_ITERATIONS)
-        self.optimum = Optimum.of(splitting)
+        self.optimum = Optimum(splitting)
 
         # These are the results.
         self.tables = Tables()
@@ -225,7 +225,9 @@ class Series:
                 else:
                     finished.append(record)
             for record, cells in zip(finished, judge(finished, compiled.derivative), strict=True):
-                timings.append(self._tabulate(record, cells, compiled.driver).timing)
+                row = self._add_run(record, cells)
+                if not self.options.only_runs:
+                    timings.append(self._add_details(record, row, compiled.driver))
         self.paths_differed |= compiled.driver.has_fallen_back
         # The set-up is complete only once the last batch has run.
         for timing in timings:
@@ -242,16 +244,16 @@ class Series:
                 records[id(run)] = Record(run, self.optimum, self.options.accuracies)
             records[id(run)].add(first, piece)
 
-        runs = (self._new_run(setting, shorten) for setting in settings)
-        watched = self._columns_to_watch(settings)
+        runs = [self._new_run(setting, shorten) for setting in settings]
+        watched = _columns_to_watch(runs)
         if self._compiled and watched <= self._compiled.watched:
             ended = self._compiled.driver.again(runs, observe)
         else:
             self._compiled = None  # This frees the old driver's memory before the new one takes its own.
             driver = Driver(runs, watched, observe, compiled=self.options.compiled)
-            is_traced = not driver.batch.reason
-            self._compiled = _Compiled(watched, driver, derivative(driver.waiting[0], compiled=is_traced))
+            self._compiled = _Compiled(watched, driver, derivative(runs[0], driver.batch.trace))
             ended = iter(driver)
+        del runs  # The driver lets go of each run, and of its states, once it has ended.
 
         compiled = self._compiled
         capacity = compiled.derivative.capacity if compiled.derivative else 1
@@ -262,34 +264,33 @@ class Series:
             yield group, compiled
 
     def _new_run(self, setting: Setting, shorten: bool) -> Run:
-        limit = self.limit
-        if shorten and not in_range(self.kind(self.splitting, *setting)):
-            limit = max(limit // OUT_OF_RANGE_DIVISOR, min(limit, OUT_OF_RANGE_LEAST))
-        return self._run_at(setting, limit)
+        run = self._run_at(setting, self.limit)
+        if shorten and not in_range(run.theory):
+            run.limit = max(self.limit // OUT_OF_RANGE_DIVISOR, min(self.limit, OUT_OF_RANGE_LEAST))
+        return run
 
     def _run_at(self, setting: Setting, limit: int) -> Run:
         return Run(self.kind, self.splitting, *setting, limit, self.options.tolerance, self.options.accuracy)
 
-    def _columns_to_watch(self, settings: Sequence[Setting]) -> frozenset[str]:
-        """Add the objective only where a guarantee or the target needs it, as it costs a whole step."""
-        for setting in settings:
-            method = self.kind(self.splitting, *setting)
-            if in_range(method) and any(guarantee.quantity == "gap" for guarantee in method.guarantees()):
-                return _ALWAYS_WATCHED | {"objective"}
-        return _ALWAYS_WATCHED | columns_to_watch(self._run_at(settings[0], self.limit))
-
-    def _tabulate(self, record: Record, judged: Row, driver: Driver) -> KeptRun:
-        """Add the run's rows to every table, and keep it if it is the featured one or the fastest so far."""
+    def _add_run(self, record: Record, judged: Row) -> Row:
+        """Add the run's row of `runs`, and its score if its step is in range."""
         run = record.run
         setting = Setting(run.tau, run.gamma)
         cells = self.key | judged
         cells["family"] = self.instance.family.name
         cells["featured"] = setting == self._featured_setting
         cells["searched"] = self._is_searching
-        reason = self._why_plain or driver.batch.reason
-        path = f"plain: {reason}" if reason else "compiled"
         row = self.tables.add("runs", cells)
-        timing = self.tables.add("timings", cells | {"seconds": run.seconds, "path": path})
+        self._rows[setting] = row
+        if row["in_range"]:
+            self.scores[run.gamma][run.tau] = record.approach.score
+        return row
+
+    def _add_details(self, record: Record, row: Row, driver: Driver) -> Row:
+        """Add the run's rows of `guarantees` and `timings`, and return the latter.
+
+        The run is kept if it is the featured one, or the fastest so far.
+        """
         for name, check in record.checks.items():
             outcome = {
                 "guarantee": name,
@@ -297,16 +298,17 @@ class Series:
                 "iteration": check.iteration,
                 "violated_at": check.violated_at,
             }
-            self.tables.add("guarantees", cells | outcome)
+            self.tables.add("guarantees", row | outcome)
+        reason = self._why_plain or driver.batch.reason
+        path = f"plain: {reason}" if reason else "compiled"
+        timing = self.tables.add("timings", row | {"seconds": record.run.seconds, "path": path})
 
-        self._rows[setting] = row
         kept = KeptRun(record, row, timing)
         if row["featured"]:
             self.featured = kept
         if row["in_range"]:
-            self.scores[run.gamma][run.tau] = record.approach.score
             self.fastest = faster(self.fastest, kept)
-        return kept
+        return timing
 
     def _local_rate_exceeds(self, row: Row, rate: float) -> bool:
         """Return whether the local rate of a row refutes this rate.
@@ -321,3 +323,11 @@ class Series:
         record.guarantees = []
         (local,) = local_rates(compiled.derivative, [record], [Fit()])
         return bool(local.refuted)
+
+
+def _columns_to_watch(runs: Sequence[Run]) -> frozenset[str]:
+    """Add the objective only where a guarantee or the target needs it, as it costs a whole step."""
+    for run in runs:
+        if in_range(run.theory) and any(claim.quantity == "gap" for claim in run.theory.guarantees()):
+            return _ALWAYS_WATCHED | {"objective"}
+    return _ALWAYS_WATCHED | columns_to_watch(runs[0])

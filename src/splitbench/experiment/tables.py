@@ -71,7 +71,8 @@ class Tables:
 
     def add(self, table: str, cells: Row) -> Row:
         """Add a row with those of the cells that are columns of the table, and return that row."""
-        row = {column: cells.get(column) for column in COLUMNS[table]}
+        columns = COLUMNS[table]
+        row = dict(zip(columns, map(cells.get, columns), strict=True))
         self.rows[table].append(row)
         return row
 

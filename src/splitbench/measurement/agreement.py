@@ -3,6 +3,8 @@
 The rates 0.999 and 0.998 differ by only 0.1%, but the second gains each digit in half the iterations.
 """
 
+import math
+
 import numpy as np
 
 # Two rates agree if their speeds differ by at most this share. It is a convention, which every reported share
@@ -12,7 +14,9 @@ AGREEMENT = 0.05
 
 def log_ratio(rate: float, other: float) -> float:
     """Return how many times faster `rate` is than `other`."""
-    with np.errstate(all="ignore"):
+    if rate > 0 and 0 < other != 1:
+        return math.log(rate) / math.log(other)
+    with np.errstate(all="ignore"):  # These give ∞ or NaN, where `math` would raise.
         return float(np.log(rate) / np.log(other))
 
 

@@ -18,15 +18,16 @@ scripts/agreement.py repeats that test.
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import Array
+from splitbench.compiler.loops import compiled_loop
 from splitbench.measurement.interval import half_width
 from splitbench.measurement.prony import limiting_slope
 from splitbench.measurement.reasons import Reason
-from splitbench.measurement.slopes import chord_slopes, least_squares_line, slope_and_unevenness
+from splitbench.measurement.slopes import chord_slopes, slope_and_standard_error, slope_and_unevenness
 
 # A window is the last part of the iterations above the floor. A short one holds less of the fast modes, and
 # a long one averages more oscillations.
@@ -96,7 +97,7 @@ class _Curve:
     """An error sequence, of which the first `count` points lie above the floor."""
 
     def __init__(self, k: Array, errors: Array, count: int, noise: float, settled: int) -> None:
-        self.k = np.asarray(k, float)
+        self.k = k
         self.errors = errors
         self.count = count
         self.noise = noise
@@ -120,6 +121,7 @@ def fit_rate(k: Array, errors: Array, noise: float = 0.0, settled: int = 0) -> F
     `noise` is what rounding may add to the error in one iteration. `settled` is the iteration after which the
     run no longer changed its active set. The window starts no earlier, if that leaves enough points.
     """
+    k = np.asarray(k, float)
     count = _count_above_floor(k, errors, noise)
     if count == len(k) and _ends_with_drop_to_zero(errors):
         count -= 1
@@ -160,7 +162,7 @@ def fit_alike(fit: Fit, k: Array, errors: Array) -> float:
     if fit.extrapolated:
         slope = limiting_slope(k, log_errors, rounding_share=0.0)
     if slope is None:
-        slope = least_squares_line(k, log_errors).slope
+        slope, _ = slope_and_standard_error(k, log_errors)
     return float(np.exp(slope))
 
 
@@ -169,34 +171,35 @@ def residual_stalls(fit: Fit, k: Array, residuals: Array) -> bool:
     inside = (k >= fit.first) & (k <= fit.last) & (residuals > 0)
     if fit.rate is None or inside.sum() < MIN_WINDOW_POINTS:
         return False
-    line = least_squares_line(k[inside], np.log(residuals[inside]))
-    steepest_plausible = line.slope - 2 * line.standard_error
+    slope, standard_error = slope_and_standard_error(k[inside], np.log(residuals[inside]))
+    steepest_plausible = slope - 2 * standard_error
     return bool(steepest_plausible > np.log(fit.rate) / STALL_RATIO)
 
 
+@compiled_loop
 def _count_above_floor(k: Array, errors: Array, noise: float) -> int:
     """Return how many leading points lie well above noise / (1 − rate), where errors stop falling.
 
     The rate is not known yet. The mean decay per iteration stands in for 1 − rate, taken up to the first
     error within a factor of ten of the least, so that a long stay on the floor does not dilute it.
     """
-    usable = (errors > FLOOR_MARGIN * noise) & (errors < np.inf)
-    errors = errors[: _count_leading(usable)]
-    if not len(errors):
+    usable = _count_leading_above(errors, FLOOR_MARGIN * noise)
+    if usable == 0:
         return 0
-    near_least = int((errors <= 10 * errors[errors.argmin()]).argmax())
+    least = errors[:usable].min()
+    near_least = _count_leading_above(errors, 10 * least)
     decay = 1.0
     if near_least > 0:
         decay = math.log(errors[0] / errors[near_least]) / (k[near_least] - k[0])
-    return _count_leading(errors > FLOOR_MARGIN * noise / min(decay, 1.0))
+    return _count_leading_above(errors[:usable], FLOOR_MARGIN * noise / min(decay, 1.0))
 
 
-def _count_leading(mask: Any) -> int:
-    """Return how many entries are true before the first false one."""
-    first_false = int(mask.argmin())
-    if mask[first_false]:
-        return len(mask)
-    return first_false
+def _count_leading_above(errors: Array, level: float) -> int:
+    """Return how many errors, from the first on, are finite and above the level."""
+    count = 0
+    while count < len(errors) and level < errors[count] < np.inf:
+        count += 1
+    return count
 
 
 def _ends_with_drop_to_zero(errors: Array) -> bool:
@@ -231,7 +234,7 @@ def _terminates(curve: _Curve, line: _Estimate) -> bool:
     following = slice(curve.count, curve.count + 3)
     window = line.window
     expected = np.exp(window.log_errors[-1] + line.slope * (curve.k[following] - window.k[-1]))
-    return not np.any(curve.errors[following] > SUDDEN_DROP * expected)
+    return not any(curve.errors[following] > SUDDEN_DROP * expected)
 
 
 def _is_bent(line: _Estimate) -> bool:

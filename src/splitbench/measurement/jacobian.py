@@ -19,10 +19,10 @@ from splitbench.compiler.graph import Graph, Node, Untraceable
 from splitbench.compiler.rotation import rotate_iteration, rotate_state
 from splitbench.compiler.symbols import input_symbols
 from splitbench.compiler.tangent import active_set_checksum, kinks, tangents
+from splitbench.engine.batches import TracedStep
 from splitbench.engine.run import Run
-from splitbench.engine.state import as_state
 from splitbench.linalg.eigen.dense import fixed_random
-from splitbench.measurement.state_space import StateSpace, consecutive_slices
+from splitbench.measurement.state_space import StateSpace, consecutive_slices, units_of
 from splitbench.tolerances import DATA_ROUNDING, EPSILON
 
 # At most this many runs are linearised at once. A larger batch would hold more states in memory.
@@ -100,7 +100,7 @@ class Jacobians:
         the move. A nearby kink fails it only at the larger size, so one success is enough.
         """
         layout = self.spaces[0]  # All runs have entries of the same lengths.
-        units = np.array([space.units(point) for space, point in zip(self.spaces, self.points, strict=True)])
+        units = units_of(self.spaces, self.points)
         rounding = np.array([[_relative_noise(space.run)] for space in self.spaces])
         scale = layout.per_coordinate(units) / self.size**0.5
         u, v = (scale * direction for direction in fixed_random(2, self.size))
@@ -130,26 +130,21 @@ class TracedDerivative:
     so whatever depends on them alone is computed once, when they are loaded.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, trace: TracedStep) -> None:
         from splitbench.compiler.machine import Machine
 
         graph = Graph()
-        tau, gamma = input_symbols(graph, (0.0, 0.0), varying=False)
-        point = input_symbols(graph, run.start, varying=False)
-        directions = input_symbols(graph, run.start, varying=True)
-        method = run.kind(run.splitting, tau, None if run.gamma is None else gamma)
-        following = as_state(method.step(*(entry.copy() for entry in point)))
+        inputs = [trace.tau, trace.gamma, *trace.state]
+        constant_inputs = [graph.fresh("input", node.size, (), None, varying=False) for node in inputs]
+        copies = graph.adopt(trace.nodes, dict(zip(inputs, constant_inputs, strict=True)))
+        self._tau, self._gamma, *self._point = constant_inputs
+        self._following = [copies[node] for node in trace.following]
+        directions = input_symbols(graph, [np.empty(node.size) for node in trace.state], varying=True)
 
-        self._tau = tau.node
-        self._gamma = gamma.node
-        self._point = [entry.node for entry in point]
-        self._following = [
-            tau.lift(new, old.size).node for new, old in zip(following, self._point, strict=True)
-        ]
         # Each kink is a value, and the lower and upper bound at which it is clipped.
         found_kinks = kinks(graph, self._following, self._point)
         self._kinks = [[symbol.node for symbol in kink] for kink in found_kinks]
-        self._active_set = tau.lift(active_set_checksum(found_kinks)).node
+        self._active_set = directions[0].lift(active_set_checksum(found_kinks)).node
         products = tangents(graph, self._following, dict(zip(self._point, directions, strict=True)))
 
         self._graph = graph
@@ -280,14 +275,17 @@ class FiniteDifferences:
 Derivative = TracedDerivative | FiniteDifferences
 
 
-def derivative(run: Run, compiled: bool) -> Derivative | None:
-    """Return the derivative of a run's method. There is none if its state holds a scalar counter."""
+def derivative(run: Run, trace: TracedStep | None) -> Derivative | None:
+    """Return the derivative of a run's method, given the trace that the engine has made of it, if any.
+
+    There is none if the method's state holds a scalar counter.
+    """
     if not all(np.ndim(entry) for entry in run.start):
         return None
-    if not compiled:
+    if trace is None:
         return FiniteDifferences()
     try:
-        return TracedDerivative(run)
+        return TracedDerivative(trace)
     except Untraceable:  # Some operation has no rule for its derivative, and differences need none.
         return FiniteDifferences()
     except Exception as error:

@@ -82,7 +82,7 @@ def refined(fit: Fit, record: Record) -> Fit:
     speed = -math.log(fit.rate)
     if fit.last <= SHORT_RUN and unevenness_of(fit.rate, fit.error) / fit.rate > UNEVEN * speed:
         moves, greatest_speed = MOVES_OF_SHORT_RUN, FASTEST * speed
-    elif record.run.tau >= NEAR_RANGE_END * record.run.method().max_step():
+    elif record.run.tau >= NEAR_RANGE_END * record.run.theory.max_step():
         moves, greatest_speed = MOVES_FOR_HIDDEN_MODE, (1 - CLEARLY_SLOWER) * speed
     else:
         return fit

@@ -8,12 +8,12 @@ the allowances for rounding.
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import Array
+from splitbench.arrays import Array, Indices
 from splitbench.compiler.counting import COUNTS
+from splitbench.compiler.loops import compiled_loop
 from splitbench.engine.iteration import STATE_PREFIX
 from splitbench.engine.run import Run
 from splitbench.measurement.bound_check import BoundCheck
@@ -48,7 +48,7 @@ class Record:
     def __init__(self, run: Run, optimum: Optimum, accuracies: Sequence[float] = ()) -> None:
         self.run = run
         self.optimum = optimum
-        method = run.method()
+        method = run.theory
         self.bound, self.tight = factors(method)
         self.guarantees: list[Guarantee] = []
         if in_range(method):
@@ -73,10 +73,11 @@ class Record:
         columns = dict(piece)
         if "objective" in columns:
             columns["gap"] = columns["objective"] - self.optimum.value
-        k: Any = np.arange(first, first + len(columns["stop"]))
+        k = np.arange(first, first + len(columns["stop"]))
         if not self._first:
             self._first = {name: values[0] for name, values in columns.items()}
-        self.noise = max(self.noise, ITERATION_ROUNDING * np.max(columns.get("size", 0.0)))
+        if "size" in columns:
+            self.noise = max(self.noise, ITERATION_ROUNDING * columns["size"].max())
 
         calls = self._count_calls(columns)
         self._check_contraction(k, columns)
@@ -117,34 +118,32 @@ class Record:
             return Fit(reason=Reason.RESIDUAL_STALLS)
         return fit
 
-    def _count_calls(self, columns: Columns) -> Array:
+    def _count_calls(self, columns: Columns) -> Indices:
         """Return the calls of all oracles that were made to reach each iterate of the piece.
 
         A column counts the calls of the step that leaves an iterate, so they are charged to the next one.
         """
-        total: Any = 0
+        made = []
         for name in COUNTS:
-            before_piece = self.calls[name] + self.last.get(name, 0)
-            made = before_piece + np.cumsum(columns[name]) - columns[name]
-            self.calls[name] = int(made[-1])
-            total = total + made
-        return np.asarray(total)
+            made.append(_running_total(self.calls[name] + self.last.get(name, 0), columns[name]))
+            self.calls[name] = int(made[-1][-1])
+        gradient_calls, prox_calls = made
+        return gradient_calls + prox_calls
 
-    def _check_contraction(self, k: Array, columns: Columns) -> None:
+    def _check_contraction(self, k: Indices, columns: Columns) -> None:
         """Update `worst_step`, and check each ratio of successive errors against the factor."""
         quantity = self.run.error_measure.quantity
         steps = _after_iteration_zero(k)
         now = columns[quantity][steps]
         before = self._previous(quantity, columns)[steps]
-        noise: Any = self.noise
+        noise = np.full(len(now), self.noise)
         if quantity == "residual":
             noise = self._residual_noise(columns)[steps]
 
-        ratios = now / before
-        counted = np.flatnonzero((before > 2 * noise / RATIO_ALLOWANCE) & np.isfinite(ratios))
-        if len(counted):
-            self.worst_step = max(self.worst_step or 0.0, float(ratios[counted].max()))
-            self.worst_step_until = int(k[steps][counted[-1]])
+        ratio, last_counted = _worst_clear_ratio(now, before, noise)
+        if last_counted >= 0:
+            self.worst_step = max(self.worst_step or 0.0, float(ratio))
+            self.worst_step_until = int(k[steps][last_counted])
 
         factor = self.least_factor
         if factor is not None:
@@ -152,9 +151,11 @@ class Record:
             floor = factor * self._one_step_floor(quantity)
             self.checks["contraction"].update(k[steps], now, bound, noise, floor=floor)
 
-    def _check_guarantees(self, k: Array, columns: Columns) -> dict[str, Array]:
+    def _check_guarantees(self, k: Indices, columns: Columns) -> dict[str, Array]:
         """Check each guarantee. Return a column for the trace with the first bound on each quantity."""
         curves: dict[str, Array] = {}
+        if not self.guarantees:
+            return curves
         steps = _after_iteration_zero(k)
         state = {name.removeprefix(STATE_PREFIX): columns[name] for name in columns if STATE_PREFIX in name}
         for guarantee in self.guarantees:
@@ -174,7 +175,7 @@ class Record:
         return curves
 
     def _claimed_bound(
-        self, guarantee: Guarantee, k: Array, columns: Columns, state: Columns
+        self, guarantee: Guarantee, k: Indices, columns: Columns, state: Columns
     ) -> Array | None:
         """Return the bound at each iteration, or None if it needs a reference or values that we lack."""
         if guarantee.quantity not in columns:
@@ -192,7 +193,7 @@ class Record:
             raise ValueError(f"the guarantee {guarantee.name} is NaN")
         return claimed
 
-    def _allowance(self, quantity: str, k: Array, columns: Columns) -> Array:
+    def _allowance(self, quantity: str, k: Indices, columns: Columns) -> Array:
         """Return by how much rounding may lift the quantity above its bound, at each iteration."""
         if quantity == "gap":
             return self.optimum.rounding + self.optimum.growth * _finite_or_zero(columns["distance"] ** 2)
@@ -211,21 +212,21 @@ class Record:
         return 4 * (self.noise + ITERATION_ROUNDING * _finite_or_zero(errors))
 
     def _one_step_floor(self, quantity: str) -> float:
-        return ONE_STEP_FLOOR * float(_finite_or_zero(np.asarray(self._first[quantity])))
+        first = self._first[quantity]
+        return ONE_STEP_FLOOR * first if first < np.inf else 0.0
 
     def _previous(self, name: str, columns: Columns) -> Array:
         """Return the column one iteration earlier. Before iteration 0 it is NaN."""
         return np.concatenate([[self.last.get(name, np.nan)], columns[name][:-1]])
 
-    def _follow_active_set(self, k: Array, columns: Columns) -> None:
+    def _follow_active_set(self, k: Indices, columns: Columns) -> None:
         if "active_set" not in columns:
             return
-        differs = columns["active_set"] != self._previous("active_set", columns)
-        changes = k[differs & (k > 0)]
-        if len(changes):
-            self.active_set_changed = int(changes[-1])
+        position = _last_change(self.last.get("active_set", np.nan), columns["active_set"])
+        if position >= 0:
+            self.active_set_changed = int(k[position])
 
-    def _follow_approach(self, first: int, columns: Columns, calls: Array) -> None:
+    def _follow_approach(self, first: int, columns: Columns, calls: Indices) -> None:
         for accuracy, approach in self.approaches.items():
             approach.add(first, columns)
             if approach.reached is None:
@@ -239,7 +240,7 @@ class Record:
         kept = kept_between(first, first + count) - first
         has_ended = bool(self.run.final)
         if has_ended and (not len(kept) or kept[-1] != count - 1):
-            kept = np.append(kept, count - 1)
+            kept = np.concatenate((kept, [count - 1]))
         for name, values in trace.items():
             self._trace_pieces[name].append(values[kept])
         middles, means = geometric_means(trace["k"], trace[self.run.error_measure.quantity], kept)
@@ -247,7 +248,39 @@ class Record:
         self._mean_errors.append(means)
 
 
-def _after_iteration_zero(k: Array) -> slice:
+@compiled_loop
+def _running_total(first: float, counts: Array) -> Indices:
+    """Return at each position `first` plus the counts before that position."""
+    totals = np.empty(len(counts), np.int64)
+    total = int(first)
+    for i in range(len(counts)):
+        totals[i] = total
+        total += int(counts[i])
+    return totals
+
+
+@compiled_loop
+def _worst_clear_ratio(now: Array, before: Array, noise: Array) -> tuple[float, int]:
+    """Return the largest ratio that is clear of the noise, and the position of the last such, or else −1."""
+    worst = 0.0
+    last = -1
+    for i in range(len(now)):
+        if before[i] * RATIO_ALLOWANCE > 2 * noise[i] and np.isfinite(now[i] / before[i]):
+            worst = max(worst, now[i] / before[i])
+            last = i
+    return worst, last
+
+
+@compiled_loop
+def _last_change(before: float, values: Array) -> int:
+    """Return the last position whose value differs from the one before it, or else −1."""
+    for i in range(len(values) - 1, 0, -1):
+        if values[i] != values[i - 1]:
+            return i
+    return 0 if values[0] != before else -1
+
+
+def _after_iteration_zero(k: Indices) -> slice:
     """Return the part of a piece that a bound speaks of. No step leads to iteration 0."""
     return slice(1 if k[0] == 0 else 0, None)
 

@@ -5,7 +5,8 @@ does the sums of squares in Adagrad. The engine's test of convergence says nothi
 before we linearise at a point, the tests here make sure that they too are at their limit.
 """
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -22,10 +23,11 @@ AT_REST = 1e-6  # An entry rests if a step moves it by less than this share of i
 NEUTRAL = 1e-7  # A direction that loses less than this share in a step lies along the set of fixed points.
 
 
-def consecutive_slices(lengths: tuple[int, ...]) -> list[slice]:
+@lru_cache(maxsize=8)
+def consecutive_slices(lengths: tuple[int, ...]) -> tuple[slice, ...]:
     """Return where vectors of these lengths lie in their concatenation."""
     ends = accumulate(lengths, initial=0)
-    return [slice(start, stop) for start, stop in pairwise(ends)]
+    return tuple(slice(start, stop) for start, stop in pairwise(ends))
 
 
 class StateSpace:
@@ -61,9 +63,7 @@ class StateSpace:
 
     def units(self, point: Array) -> Array:
         """Return a typical size for each entry: its norm at the point, or at the start if that vanishes."""
-        sizes = self.entry_norms(point)
-        sizes = np.where(sizes > AT_REST * self._initial_sizes, sizes, self._initial_sizes)
-        return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+        return units_of([self], point[None])[0]
 
     def sees(self, direction: Array) -> bool:
         """Return whether `distance` sees a direction, which may be complex."""
@@ -140,10 +140,23 @@ class StateSpace:
         return zero_state(self.run.start)
 
     @cached_property
-    def _initial_sizes(self) -> Array:
+    def early_state(self) -> Array:
+        """A flat state that shows the size of each entry at the start.
+
+        A momentum shows it only after a step.
+        """
         start = np.concatenate(self.run.start)
-        sizes = self.entry_norms(start)
         if self.is_plain_vector:
-            return sizes
-        # A momentum starts at 0, and shows its size only after a step.
-        return np.fmax(sizes, self.entry_norms(self.step(start)))
+            return start
+        stepped = self.step(start)
+        has_grown = self.entry_norms(stepped) > self.entry_norms(start)
+        return np.where(self.per_coordinate(has_grown), stepped, start)
+
+
+def units_of(spaces: Sequence[StateSpace], points: Array) -> Array:
+    """Return the `units` of several runs of one method at once. Each has its point in a row."""
+    layout = spaces[0]
+    sizes = layout.entry_norms(points)
+    early_sizes = layout.entry_norms(np.array([space.early_state for space in spaces]))
+    sizes = np.where(sizes > AT_REST * early_sizes, sizes, early_sizes)
+    return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)

@@ -13,6 +13,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from splitbench.arrays import Array, norm
+from splitbench.compiler.loops import compiled_loop
 from splitbench.engine.run import Run
 from splitbench.measurement.optimum import Optimum
 from splitbench.model.splitting import Splitting
@@ -53,19 +54,12 @@ class Approach:
             self._choose_quantity(piece)
         values = piece["objective"] - self._least_objective if self.quantity == GAP else piece[self.quantity]
 
-        # The test is negated so that a NaN lies outside.
-        outside = np.flatnonzero(~(values <= self.accuracy * self._initial))
-        if len(outside) == 0:
-            if self.reached is None:
-                self.reached = first
-        elif outside[-1] == len(values) - 1:
+        last_outside, largest_at_end = _scan_end(values, self.accuracy * self._initial)
+        if last_outside == len(values) - 1:
             self.reached = None
-        else:
-            self.reached = first + int(outside[-1]) + 1
-
-        # The very last value may lie in the dip of an oscillation.
-        last_eighth = values[-1 - len(values) // 8 :]
-        self._remaining = last_eighth.max() / self._initial
+        elif last_outside >= 0 or self.reached is None:
+            self.reached = first + last_outside + 1
+        self._remaining = np.float64(largest_at_end) / self._initial
 
     @property
     def score(self) -> float:
@@ -88,12 +82,24 @@ class Approach:
             self.quantity = DISTANCE
             self._initial = norm(splitting.start - splitting.solution.x) or self.run.error_measure.size
         elif "objective" in piece and _has_gap(splitting):
-            optimum = Optimum.of(splitting)
+            optimum = Optimum(splitting)
             initial = splitting.objective(splitting.start) - optimum.value
             if optimum.rounding < self.run.accuracy * initial:
                 self.quantity = GAP
                 self._initial = initial
                 self._least_objective = optimum.value
+
+
+@compiled_loop
+def _scan_end(values: Array, accuracy: float) -> tuple[int, float]:
+    """Return the last position outside the accuracy, or else −1, and how large the values are at the end.
+
+    That is the largest in the last eighth, since the very last may lie in the dip of an oscillation.
+    """
+    last_outside = len(values) - 1
+    while last_outside >= 0 and values[last_outside] <= accuracy:  # A NaN lies outside.
+        last_outside -= 1
+    return last_outside, values[-1 - len(values) // 8 :].max()
 
 
 def _has_usable_distance(run: Run) -> bool:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from splitbench.arrays import Array
+from splitbench.arrays import Array, Indices
+from splitbench.compiler.loops import compiled_loop
 
 # The points that are kept each time the iteration count doubles. More points cost memory and fitting time.
 PER_OCTAVE = 128
@@ -25,17 +26,32 @@ def is_kept(k: Any, per_octave: int = PER_OCTAVE) -> Any:
 
 def kept_between(first: int, stop: int) -> Any:
     """Return the iterations from `first` up to `stop` that `is_kept` keeps, without testing each."""
-    return _KEPT[np.searchsorted(_KEPT, first) : np.searchsorted(_KEPT, stop)]
+    return _KEPT[_KEPT.searchsorted(first) : _KEPT.searchsorted(stop)]
 
 
 def geometric_means(k: Any, errors: Array, starts: Any) -> tuple[Array, Array]:
     """Return the middle of each stretch of iterations, and the geometric mean of its errors.
 
-    The stretches begin at the positions `starts` of the two arrays. We fit means and not samples, because
-    samples would alias an oscillation into a false trend.
+    The iterations `k` are consecutive. The stretches begin at the positions `starts` of the two arrays. We
+    fit means and not samples, because samples would alias an oscillation into a false trend.
     """
-    lengths = np.diff(starts, append=len(k))
-    middles = k[starts] + (lengths - 1) / 2
     with np.errstate(divide="ignore"):
-        mean_logs = np.add.reduceat(np.log(errors), starts) / lengths
+        log_errors = np.log(errors)
+    middles, mean_logs = _means_of_stretches(k[0], log_errors, starts)
     return middles, np.exp(mean_logs)
+
+
+@compiled_loop
+def _means_of_stretches(first: int, values: Array, starts: Indices) -> tuple[Array, Array]:
+    """Return the mean iteration and the mean value of each stretch. The values begin at iteration `first`."""
+    middles = np.empty(len(starts))
+    means = np.empty(len(starts))
+    for i in range(len(starts)):
+        start = starts[i]
+        end = starts[i + 1] if i + 1 < len(starts) else len(values)
+        total = 0.0
+        for position in range(start, end):
+            total += values[position]
+        middles[i] = first + (start + end - 1) / 2
+        means[i] = total / (end - start)
+    return middles, means

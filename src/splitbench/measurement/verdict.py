@@ -46,7 +46,7 @@ def _fit(record: Record, is_stationary: bool) -> Fit:
 
 def _row(record: Record, fit: Fit, local: LocalRate) -> dict[str, Any]:
     run = record.run
-    method = run.method()
+    method = run.theory
     violations = list(_violations(record, local))
     remarks = [*violations, *_remarks_on_run(record), *_remarks_on_rates(method, record, fit, local)]
     return {

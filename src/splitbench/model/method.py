@@ -11,7 +11,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -254,14 +254,15 @@ class Method:
         attributes.update(alpha=constants.alpha, beta=constants.beta, rho=constants.rho, tau=tau, gamma=gamma)
 
         # A subclass's own `beta`, say for a momentum, would otherwise be overwritten without a word.
-        for name in attributes:
-            if name in vars(self) or hasattr(type(self), name):
-                raise InputError(
-                    f"class {type(self).__name__} defines `{name}`, which is {_MEANINGS[name]} and is set "
-                    "for each run; give your own value another name"
-                )
+        own_names = _reserved_names_in(type(self)).union(vars(self))
+        if not own_names.isdisjoint(attributes):
+            name = next(name for name in attributes if name in own_names)
+            raise InputError(
+                f"class {type(self).__name__} defines `{name}`, which is {_MEANINGS[name]} and is set "
+                "for each run; give your own value another name"
+            )
         vars(self).update(attributes)
-        if not hasattr(type(self), "rho_g") and "rho_g" not in vars(self):
+        if "rho_g" not in own_names:
             vars(self)["rho_g"] = 0.0 if isinstance(problem, Constants) else getattr(self.g, "convexity", 0.0)
 
     # The recursion
@@ -438,6 +439,12 @@ class Method:
                 raise InputError(f"the parameter {name} is {value!r}; a finite number is needed")
         identity = {key: getattr(cls, key) for key in ("name", "__module__", "__doc__") if hasattr(cls, key)}
         return type(cls.__name__, (cls,), {**identity, **values})
+
+
+@lru_cache(maxsize=32)
+def _reserved_names_in(kind: type) -> frozenset[str]:
+    """Return the names that the constructor would set, but that this class defines itself."""
+    return frozenset(name for name in (*_MEANINGS, "rho_g") if hasattr(kind, name))
 
 
 def _is_number(value: Any) -> bool:

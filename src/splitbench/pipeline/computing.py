@@ -20,6 +20,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from splitbench import registry
+from splitbench.compiler.loops import load_loops
 from splitbench.engine.batches import load_compiler
 from splitbench.errors import InputError
 from splitbench.experiment import isolation
@@ -39,7 +40,6 @@ from splitbench.tuning.options import SweepOptions
 
 Content = dict[str, Any]  # What a job stores for one instance.
 
-# A sweep imports these on first use. The worker imports them, so that each of its children need not.
 _IMPORTED_BY_SWEEPS = ("splitbench.proofs.asymptotic", "splitbench.qp", "scipy.sparse.linalg")
 
 
@@ -90,9 +90,7 @@ def sweeps(
         tables = sweep_method(instance, method, SweepOptions(**recipe["options"]))
         return _as_content(tables, getattr(instance.family, "data", None))
 
-    load_compiler()
-    for module in _IMPORTED_BY_SWEEPS:
-        import_module(module)
+    _load_for_sweeps()
     _ShardJob(sweep, recipe, plugins, earlier=inputs, time_limit=time_limit).write(*outputs)
 
 
@@ -109,9 +107,7 @@ def comparisons(inputs: list[Path], outputs: list[Path], recipe: Recipe, plugins
             tables.rows["skipped"].clear()  # Its sweep has already said where it does not apply.
         return _as_content(tables, getattr(instance.family, "data", None))
 
-    load_compiler()
-    for module in _IMPORTED_BY_SWEEPS:
-        import_module(module)
+    _load_for_sweeps()
     _ShardJob(compare, recipe, plugins, earlier=inputs).write(*outputs)
 
 
@@ -248,6 +244,14 @@ def _refuse_edits(planned: Mapping[str, str], present: Mapping[str, str]) -> Non
     for name in planned:
         if present[name] != planned[name]:
             raise InputError(f"{name} changed after this run began; run the study again")
+
+
+def _load_for_sweeps() -> None:
+    """Load in the worker what a sweep would load on first use, so that each of its children need not."""
+    load_compiler()
+    for module in _IMPORTED_BY_SWEEPS:
+        import_module(module)
+    load_loops()
 
 
 @cache

@@ -68,17 +68,18 @@ def read_frame(table: str, source: Path | bytes, version: int = FORMAT) -> pd.Da
 
 def frame_of(table: str, rows: Sequence[Row]) -> pd.DataFrame:
     """Return the DataFrame that storing and reading the rows would give, without the time that takes."""
+    text_type = pd.api.types.pandas_dtype("str")
     columns: dict[str, Any] = {}
     for name in COLUMNS[table]:
         dtype = column_type(table, name)
         values = [row[name] for row in rows]
         if dtype == "str":
-            columns[name] = pd.array([text or "" for text in values], dtype)
+            columns[name] = pd.array([text or "" for text in values], text_type)
         elif dtype == "boolean":
             columns[name] = pd.array(values, dtype)
         else:
             columns[name] = np.array(values, dtype)
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def frame_bytes(table: str, frame: pd.DataFrame) -> bytes:

@@ -113,9 +113,12 @@ def worst_on_arc(c: Constants, tau: float, gamma: float, first: complex, last: c
     maximum is at an end or at its one stationary point.
     """
     disc = disc_of_g(c, tau)
-    ends = (reflect(first, tau), reflect(last, tau))
-    a0, a1 = (abs(1 - gamma + gamma * disc.centre * z) ** 2 for z in ends)
-    b0, b1 = (abs(gamma * disc.radius * z) ** 2 for z in ends)
+
+    def squares_at(z: complex) -> tuple[float, float]:
+        return abs(1 - gamma + gamma * disc.centre * z) ** 2, abs(gamma * disc.radius * z) ** 2
+
+    a0, b0 = squares_at(reflect(first, tau))
+    a1, b1 = squares_at(reflect(last, tau))
     da = a1 - a0
     db = b1 - b0
 
@@ -128,7 +131,7 @@ def worst_on_arc(c: Constants, tau: float, gamma: float, first: complex, last: c
     def point_at(t: float) -> ArcPoint:
         return ArcPoint(math.sqrt((1 - t) * a0 + t * a1) + math.sqrt((1 - t) * b0 + t * b1), t)
 
-    return max(point_at(t) for t in positions)
+    return max(map(point_at, positions))
 
 
 def _capped_at_bound(tight: float, bound: float) -> float:

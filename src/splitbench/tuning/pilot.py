@@ -18,6 +18,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -68,8 +69,16 @@ class Pilot:
         self.spent = 0  # the iterations and the products with Jacobians so far
         self._compiled = compiled
         self._scale = step_scale(self.run.method())
-        self._driver: Driver | None = None
-        self._derivative: Derivative | None = None
+
+    @cached_property
+    def _driver(self) -> Driver:
+        run = replace(self.run)
+        run.start = self.state
+        return Driver([run], compiled=self._compiled)
+
+    @cached_property
+    def _derivative(self) -> Derivative | None:
+        return derivative(self.run, self._driver.batch.trace)
 
     @property
     def is_stationary(self) -> bool:
@@ -104,8 +113,6 @@ class Pilot:
     def _advance(self, iterations: int) -> None:
         run = replace(self.run, limit=iterations)
         run.start = self.state
-        if self._driver is None:
-            self._driver = Driver([run], compiled=self._compiled)
         (ended,) = self._driver.again([run], None)
         self.state = ended.final
         self.spent += ended.iterations
@@ -162,8 +169,6 @@ class Pilot:
 
         The m-th root of ‖Jᵐv‖ / ‖v‖ estimates the local rate. Unless m is given, it is doubled as needed.
         """
-        if self._derivative is None:
-            self._derivative = derivative(self.run, self._compiled)
         assert self._derivative is not None
         spaces = [StateSpace(replace(self.run, tau=tau)) for tau in steps]
         points = np.array([np.concatenate(self._state_at(tau, guess)) for tau in steps])

@@ -19,7 +19,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitbench.arrays import Array
+from splitbench.arrays import Array, Indices
+from splitbench.compiler.loops import compiled_loop
 from splitbench.linalg.eigen.dense import fixed_random, perturbed_eigenvalues
 
 # This multiplies every matrix of the batch by one vector, and returns a row for each.
@@ -173,11 +174,10 @@ def _distinct_blocks(diagonals: Array) -> Iterator[_Stack]:
         return
     # We treat the matrices as the diagonal blocks of one long matrix.
     chain = diagonals.reshape(width, -1)
-    starts = _block_starts(chain)
-    sizes = np.diff(starts, append=chain.shape[1])
-    _, distinct = np.unique(_checksums(chain, starts, sizes, length), return_index=True)
-    starts = starts[distinct]
-    sizes = sizes[distinct]
+    cuts = _cuts(chain.ravel(), width)
+    _, distinct = np.unique(_checksums(chain.ravel().view(np.int64), width, cuts, length), return_index=True)
+    starts = cuts[distinct]
+    sizes = cuts[distinct + 1] - starts
 
     owners = starts // length
     work_by_matrix = np.bincount(owners, sizes**3.0)
@@ -197,32 +197,40 @@ def _dense_blocks(diagonals: Array, starts: Any, size: int) -> Array:
     return np.asarray(diagonals.take(flat_indices, mode="clip") * (np.abs(offsets) <= reach))
 
 
-def _block_starts(diagonals: Array) -> Any:
-    """Return where the matrix can be cut: no entry crosses there above the diagonal, or none below."""
-    is_nonzero = diagonals != 0
-    reach = len(diagonals) // 2
-    size = diagonals.shape[1]
-    crossed_above, crossed_below, reaches_right, reaches_left = np.zeros((4, size), bool)
-    for distance in range(reach, 0, -1):
-        # These are the rows with an entry at least this far from the diagonal.
-        reaches_right |= is_nonzero[reach + distance]
-        reaches_left |= is_nonzero[reach - distance]
-        crossed_above[distance:] |= reaches_right[:-distance]
-        crossed_below[: size - distance + 1] |= reaches_left[distance - 1 :]
-    return np.flatnonzero(~(crossed_above & crossed_below))
+@compiled_loop
+def _cuts(diagonals: Array, width: int) -> Indices:
+    """Return where a band can be cut, with its two ends. `diagonals` lists them one after another.
+
+    It can be cut before a row if no entry crosses there above the diagonal, or none below.
+    """
+    size = len(diagonals) // width
+    reach = width // 2
+    is_crossed_above = np.zeros(size + width, np.bool_)
+    is_crossed_below = np.zeros(size + width, np.bool_)
+    for distance in range(1, reach + 1):
+        for row in range(size - distance):
+            above = diagonals[(reach + distance) * size + row] != 0
+            below = diagonals[(reach - distance) * size + row + distance] != 0
+            for cut in range(row + 1, row + distance + 1):
+                is_crossed_above[cut] |= above
+                is_crossed_below[cut] |= below
+    return np.flatnonzero(~(is_crossed_above & is_crossed_below)[: size + 1])
 
 
-def _checksums(diagonals: Array, starts: Any, sizes: Any, length: int) -> Any:
+@compiled_loop
+def _checksums(bits: Indices, width: int, cuts: Indices, length: int) -> Any:
     """Return a 64-bit hash of each block: of its rows' bits, their order, and which matrix it is in."""
-    position_in_block = np.arange(diagonals.shape[1]) - starts.repeat(sizes) + 1
-    row_hashes = position_in_block.astype(np.uint64)
-    for bits in diagonals.view(np.uint64):
-        row_hashes = _mix(row_hashes) + bits
-    block_hashes = np.add.reduceat(_mix(_mix(row_hashes)), starts)
-    owners = starts // length
-    return _mix(block_hashes) + owners.astype(np.uint64)
+    size = len(bits) // width
+    hashes = np.empty(len(cuts) - 1, np.uint64)
+    for block in range(len(hashes)):
+        checksum = np.uint64(1 + cuts[block] // length)
+        for row in range(cuts[block], cuts[block + 1]):
+            for diagonal in range(width):
+                checksum = _mix(checksum) + np.uint64(bits[diagonal * size + row])
+        hashes[block] = checksum
+    return hashes
 
 
 def _mix(bits: Any) -> Any:
     """Fold the high bits onto the low ones, and spread those over all by multiplying with 2⁶⁴/φ."""
-    return (bits ^ (bits >> 32)) * np.uint64(0x9E3779B97F4A7C15)
+    return (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
