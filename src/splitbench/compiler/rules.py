@@ -302,6 +302,11 @@ def _subtract_regrouped(s: Symbol, a: Any, b: Any) -> Symbol:
     a, b = s.lift(a), s.lift(b)
     if a.size == b.size == 1 or _soft_threshold(a, b) is not None:
         return _subtract(s, a, b)
+    shrunk = b.single_node()
+    if shrunk is not None and shrunk.op == "shrink" and shrunk.args[0] is a.single_node():
+        # This is Moreau's identity. The derivative of a clipping has exact zeros, and a difference's has
+        # none.
+        return s.record("clip", a.size, *shrunk.args)
     return _add_regrouped(s, a, _negate_regrouped(s, b))
 
 

@@ -129,26 +129,56 @@ def _reordered(apply: Product, order: Any) -> Product:
 def _read_band(apply: Product, size: int, reach: int, error: float) -> tuple[Array, Any]:
     """Return the diagonals, of shape (offsets, matrices, rows), and whether they hold all of each matrix."""
     width = 2 * reach + 1
-    padded_test_vector = np.zeros(size + 2 * reach)
-    padded_test_vector[reach:-reach] = fixed_random(size)
-    unexplained = apply(padded_test_vector[reach:-reach])
-
-    diagonals = np.zeros((width, *unexplained.shape))
+    test_vector = fixed_random(size)
+    test_images = apply(test_vector)
+    images = np.empty((width, *test_images.shape))
     for first_column in range(width):
         probe = np.zeros(size)
         probe[first_column::width] = 1.0
-        image = apply(probe)
-        for offset in range(-reach, reach + 1):
-            rows = slice(first_column - offset, size - max(offset, 0), width)
-            if rows.start < 0:
-                rows = slice(rows.start + width, rows.stop, width)
-            diagonals[reach + offset, :, rows] = image[:, rows]
-
+        images[first_column] = apply(probe)
+    diagonals = _diagonals_from(images.ravel(), width, size).reshape(images.shape)
     # An entry outside the band was read as one inside, so the band misses the product with the test vector.
-    for index, diagonal in enumerate(diagonals):
-        unexplained -= diagonal * padded_test_vector[index : index + size]
-    allowed = error * np.abs(diagonals).sum(axis=0)  # Each row has its own, as their units may differ.
-    return diagonals, ((np.abs(unexplained) <= allowed) & (allowed < np.inf)).all(axis=1)
+    return diagonals, _gives_images(diagonals.ravel(), test_vector, test_images.ravel(), error)
+
+
+@compiled_loop
+def _diagonals_from(images: Array, width: int, size: int) -> Array:
+    """Sort the entries of the probes' images into diagonals.
+
+    Both are flat, of shape (width, matrices, size).
+    """
+    rows = len(images) // width
+    diagonals = np.zeros(len(images))
+    for diagonal in range(width):
+        offset = diagonal - width // 2
+        for first in range(0, rows, size):
+            probe = max(offset, 0)  # The probe that holds a column is that column's remainder by the width.
+            for row in range(first + max(-offset, 0), first + size - max(offset, 0)):
+                diagonals[diagonal * rows + row] = images[probe * rows + row]
+                probe = probe + 1 if probe + 1 < width else 0
+    return diagonals
+
+
+@compiled_loop
+def _gives_images(diagonals: Array, vector: Array, images: Array, error: float) -> Any:
+    """Return for each band whether its product with the vector is its image, up to this relative error."""
+    size = len(vector)
+    rows = len(images)
+    reach = len(diagonals) // rows // 2
+    is_right = np.ones(rows // size, np.bool_)
+    for matrix in range(len(is_right)):
+        for i in range(size):
+            row = matrix * size + i
+            miss = images[row]
+            allowed = 0.0  # Each row has its own allowance, as their units may differ.
+            for offset in range(max(-reach, -i), min(reach, size - 1 - i) + 1):
+                entry = diagonals[(reach + offset) * rows + row]
+                miss -= entry * vector[i + offset]
+                allowed += error * abs(entry)
+            if not abs(miss) <= allowed < np.inf:
+                is_right[matrix] = False
+                break
+    return is_right
 
 
 def _eigenvalues_of_each(diagonals: Array) -> Iterator[tuple[int, Any]]:

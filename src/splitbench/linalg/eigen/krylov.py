@@ -8,18 +8,9 @@ tends to the spectral radius by Gelfand's formula.
 A search is a generator. It asks for a product by yielding a vector and a power of J, and is sent the result.
 So the searches of many runs can share each pass over a dense matrix.
 
-SciPy's ARPACK would be shorter, but it takes one matrix at a time, and withholds an eigenvalue that has not
-fully converged. We tried `eigs` of SciPy 1.17 in place of `arnoldi`, on powers of J and with the same
-fallback, asking for k eigenvalues. The table gives the local rates that a sweep found, its products with
-Jacobians, and its CPU time on a busy machine.
-
-                                                 this module          ARPACK, k = 1        ARPACK, k = 3
-    PRS, restoration of camera at n = 96         5, 7511, 16 s        4, 7795, 19 s        4, 11551, 26 s
-    ADMM, smooth_tv with n = 2000                19, 10469, 2.8 s     18, 44205, 5.8 s     19, 97841, 12 s
-    PRS, smooth_tv of camera at n = 96           5, 11151, 8.8 s      5, 3104, 3.6 s       5, 6728, 6.8 s
-    lasso_drs of benchmarks/peers                24, 5764, 0.71 s     24, 9968, 1.0 s      24, 11140, 0.94 s
-
-On the lasso, k = 1 also missed log(radius) by a share of 3e-4, where this module missed it by 2e-6.
+SciPy's ARPACK would be shorter, but it takes one matrix at a time, so the runs of a sweep could not share
+their products. It also withholds an eigenvalue that has not fully converged, and some runs would then lose
+their rate.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -202,15 +193,9 @@ class _KrylovSpace:
         """Run Arnoldi's process until the basis is full or invariant. Return the products made."""
         first = self.dimension
         for j in range(first, BASIS):
-            known = self.basis[: j + 1]
             image = yield self.basis[j], self.power
-            # Gram–Schmidt is done twice, which keeps the basis orthogonal to rounding.
-            components = known.dot(image)
-            image -= components.dot(known)
-            corrections = known.dot(image)
-            image -= corrections.dot(known)
-            length = float(image.dot(image)) ** 0.5
-            self.projection[: j + 1, j] = components + corrections
+            components, length = _orthogonalise(image, self.basis[: j + 1])
+            self.projection[: j + 1, j] = components
             self.projection[j + 1, j] = length
             self.dimension = j + 1
             if length**2 <= EXHAUSTED**2 * components.dot(components):
@@ -275,6 +260,27 @@ class _KrylovSpace:
         if coefficients.imag.any():
             return vector + 1j * (coefficients.imag @ basis)
         return vector
+
+
+def _orthogonalise(vector: Array, basis: Array) -> tuple[Array, float]:
+    """Take from a vector its part along the orthonormal rows. Return its components, and the length left.
+
+    Gram–Schmidt must be repeated if it has cancelled most of the vector, as Daniel, Gragg, Kaufman and
+    Stewart show. A pass reads the whole basis, which may cost more than the product did. If the matrix is
+    nearly symmetric, most of the vector lies along the last two rows, so a first pass over those usually
+    saves one.
+    """
+    components = np.zeros(len(basis))
+    length = np.inf
+    for first_row in (max(len(basis) - 2, 0), 0, 0):
+        rows = basis[first_row:]
+        along_rows = rows.dot(vector)
+        vector -= along_rows.dot(rows)
+        components[first_row:] += along_rows
+        length = float(norm(vector))
+        if first_row == 0 and norm(along_rows) <= length:
+            break
+    return components, length
 
 
 def _eigenvalue_error(matrix: Array, values: Any, vectors: Any, index: int, residual: float) -> float:
