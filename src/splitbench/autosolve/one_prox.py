@@ -36,5 +36,7 @@ def solve_by_one_prox(splitting: Splitting) -> Result | None:
     gap = penalty - f.weight * (removed @ x) - g.value(np.zeros(x.size))
     if not gap <= OBJECTIVE_ACCURACY * abs(objective) < np.inf:
         return None
+    if splitting.has_own_variables:  # Otherwise this would only copy x, which takes long for a long signal.
+        x = splitting.recover(x)
     implementation = f"one prox of {g}, which is the solution"
-    return Result("converged", objective, splitting.recover(x), 1, "fbs", step, implementation=implementation)
+    return Result("converged", objective, x, 1, "fbs", step, implementation=implementation)

@@ -60,9 +60,8 @@ def solve_on_working_sets(
     if not _as_regression(splitting):
         return None
     if has_intercept(splitting):
-        splitting = (
-            rescaled(splitting) or splitting
-        )  # Centring keeps other columns from being parallel to the intercept's.
+        # Centring keeps other columns from being parallel to the intercept's.
+        splitting = rescaled(splitting) or splitting
     regression = _as_regression(splitting)
     if regression is None:
         return None

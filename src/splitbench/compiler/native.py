@@ -20,8 +20,8 @@ class Kernel:
 
     Call the decorated function as `kernel(size, x, *others)`, with arrays or with symbols.
 
-    Every argument reaches the function as a contiguous float64 vector, and a scalar as a vector of length 1.
-    The function must not change them. It may call plain functions of its own module. It must end without
+    Every argument reaches the function as a read-only float64 vector, and a scalar as a vector of length 1.
+    The function may call plain functions of its own module. It must end without
     raising, even if it is given NaN.
     """
 
@@ -62,12 +62,25 @@ class Kernel:
     def evaluate(self, size: int, *args: Any) -> Vector:
         """Run the compiled function on arrays and numbers."""
         out = np.empty(size)
-        vectors = [np.array(arg, np.float64, ndmin=1) for arg in args]
-        self._compiled(out, *vectors)
+        self._compiled(out, *map(_read_only_vector, args))
         return out
 
     @cached_property
     def _compiled(self) -> Any:
         from numba import njit
 
-        return njit(with_compiled_callees(self.function), error_model="numpy")
+        from splitbench.compiler.caching import compiled
+
+        function = with_compiled_callees(self.function)
+        if self.function.__module__.startswith("splitbench."):
+            return compiled(function)
+        return njit(
+            function, error_model="numpy"
+        )  # A cache would miss an edit to another file that it reads.
+
+
+def _read_only_vector(value: Any) -> Vector:
+    """Return a contiguous vector, without a copy if possible. Numba then sees one type, and compiles once."""
+    vector = np.ascontiguousarray(value, np.float64).view()
+    vector.flags.writeable = False
+    return vector

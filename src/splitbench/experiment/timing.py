@@ -41,7 +41,9 @@ def replay(run: Run, iterations: int, compiled: bool) -> Run:
 
 def seconds_per_iteration(run: Run, compiled: bool) -> float:
     iterations = min(max(run.iterations, TIMED_ENTRIES // run.x.size), TIMED_ITERATIONS)
-    replays = _repeat(lambda: replay(run, iterations, compiled), PACE_BUDGET)
+    alone = replace(run, limit=iterations, tolerance=0.0)
+    driver = Driver([alone], compiled=compiled)
+    replays = _repeat(lambda: list(driver.again([replace(alone)], None))[0], PACE_BUDGET)
     # The engine also steps from the last iterate, to get its residual.
     return min(ended.seconds / (ended.iterations + 1) for ended in replays)
 

@@ -39,9 +39,8 @@ class TotalVariation(Term):
     def value(self, x: Vector) -> Scalar:
         if len(x) <= 1:
             return 0.0
-        return self.weight * np.sum(
-            abs(x[1:] - x[:-1])
-        )  # Unlike np.abs, this may reuse its argument's memory.
+        jumps = abs(x[1:] - x[:-1])  # Unlike np.abs, this may reuse its argument's memory.
+        return self.weight * np.sum(jumps)
 
     def subgradient(self, x: Vector) -> Vector:
         if len(x) == 1:
@@ -169,8 +168,7 @@ def _total_variation_prox(out: Array, z: Array, weights: Array) -> None:
             right_multiplier = weight
         else:
             right_multiplier = -weight
-        for j in range(start, i + 1):
-            out[j] = z[start] + (total + right_multiplier - left_multiplier) / (i + 1 - start)
+        out[start : i + 1] = z[start] + (total + right_multiplier - left_multiplier) / (i + 1 - start)
         start = i + 1
         total = 0.0
         left_multiplier = right_multiplier

@@ -114,8 +114,12 @@ class Quadratic(Term):
         """Return the extreme eigenvalues of AP⁻¹Aᵀ if that matrix exists and is small, or else bounds."""
         if operator.scale or not self.convexity or max(operator.shape) > 2 * SMALL:
             return super().dual_curvature(operator)
-        A = operator.dense()
-        least, greatest = extreme_eigenvalues(A @ np.linalg.solve(self.P.dense(), A.T))
+        if self.P.scale:
+            curvature = operator.T.gram() / self.P.scale
+        else:
+            A = operator.dense()
+            curvature = A @ np.linalg.solve(self.P.dense(), A.T)
+        least, greatest = extreme_eigenvalues(curvature)
         return max(least, 0.0), greatest
 
     def _pencil(self, operator: Linear | None) -> Pencil:

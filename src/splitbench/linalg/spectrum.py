@@ -31,28 +31,43 @@ _MAX_LANCZOS_STEPS = 2000
 
 def extreme_eigenvalues(symmetric: Any) -> tuple[float, float]:
     """Return the least and the greatest eigenvalue of a matrix. A least one within rounding of 0 is 0."""
-    matrix = symmetric.toarray() if sp.issparse(symmetric) else symmetric
-    size = len(matrix)
+    size = symmetric.shape[0]
     if size <= _ALL_EIGENVALUES:
-        eigenvalues = np.linalg.eigvalsh(matrix)
+        eigenvalues = np.linalg.eigvalsh(symmetric.toarray() if sp.issparse(symmetric) else symmetric)
         least = float(eigenvalues[0])
         greatest = float(eigenvalues[-1])
     else:
-        least, greatest = _extremes_by_bisection(matrix)
+        least, greatest = _extremes_by_bisection(symmetric)
     rounding = _ROUNDING_MULTIPLE * max(size, _ROUNDING_MULTIPLE) * EPSILON * max(greatest, -least)
     if abs(least) <= rounding:
         least = 0.0
     return least, greatest
 
 
-def _extremes_by_bisection(matrix: Array) -> tuple[float, float]:
-    """Reduce the matrix to tridiagonal form once, and find both ends of its spectrum there."""
-    from scipy.linalg import eigvalsh_tridiagonal, lapack
+def _tridiagonal_form(matrix: Any) -> tuple[Array, Array]:
+    """Return the diagonal and the off-diagonal of a similar tridiagonal matrix.
 
-    size = len(matrix)
-    scale = np.abs(matrix.diagonal()).max() or 1.0
+    This overwrites its argument.
+    """
+    from scipy.linalg import lapack
+
+    if sp.issparse(matrix):
+        rows, columns = matrix.nonzero()
+        if (abs(rows - columns) <= 1).all():  # So is the Gram matrix of the differences of a signal.
+            return matrix.diagonal(), matrix.diagonal(1)
+        matrix = matrix.toarray()
     # The transpose is in Fortran's order. The workspace lets LAPACK take twelve columns at a time.
-    _, diagonal, off_diagonal, _, _ = lapack.dsytrd(matrix.T / scale, lwork=12 * size, overwrite_a=1)
+    _, diagonal, off_diagonal, _, _ = lapack.dsytrd(matrix.T, lwork=12 * len(matrix), overwrite_a=1)
+    return diagonal, off_diagonal
+
+
+def _extremes_by_bisection(matrix: Any) -> tuple[float, float]:
+    """Reduce the matrix to tridiagonal form once, and find both ends of its spectrum there."""
+    from scipy.linalg import eigvalsh_tridiagonal
+
+    size = matrix.shape[0]
+    scale = np.abs(matrix.diagonal()).max() or 1.0
+    diagonal, off_diagonal = _tridiagonal_form(matrix / scale)
     try:
         least = eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (0, 0))[0]
         greatest = eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (size - 1, size - 1))[0]

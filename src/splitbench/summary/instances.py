@@ -7,8 +7,8 @@ varied parameters are an instance's *setting*. A title names the entry and the s
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from splitbench.summary.formatting import join_present, number
 
 # The name and the value of each parameter that an entry varies.
 Setting = tuple[tuple[str, Any], ...]
+Rows = Sequence[Mapping[Any, Any]]  # of the table `instances`
 
 # The columns of the table `instances` that are not parameters of a family.
 _NOT_PARAMETERS = {
@@ -98,11 +99,11 @@ class EntryInfo:
 
 def describe_instances(instances: pd.DataFrame) -> dict[str, InstanceInfo]:
     """Describe each row of the table `instances`, and return the descriptions by instance name."""
-    described = {}
-    for name, rows in instances.groupby("group", sort=False):
-        for info in describe_entry(name, rows).instances:
-            described[info.instance] = info
-    return described
+    by_entry = defaultdict(list)
+    for row in instances.to_dict("records"):
+        by_entry[row["group"]].append(row)
+    entries = [describe_entry(name, rows) for name, rows in by_entry.items()]
+    return {info.instance: info for entry in entries for info in entry.instances}
 
 
 def instance_labels(instances: pd.DataFrame) -> dict[str, str]:
@@ -114,12 +115,12 @@ def instance_labels(instances: pd.DataFrame) -> dict[str, str]:
     return {name: label if uses[label] == 1 else f"{label} ({name})" for name, label in labels.items()}
 
 
-def describe_entry(name: str, rows: pd.DataFrame) -> EntryInfo:
+def describe_entry(name: str, rows: Rows) -> EntryInfo:
     """Describe an entry from its rows of the table `instances`. If it varies one number, sort them by it."""
     varied = _varied_parameters(rows)
-    has_several_seeds = rows["seed"].nunique() > 1
+    has_several_seeds = _varies(rows, "seed")
     instances = []
-    for row in rows.to_dict("records"):
+    for row in rows:
         is_huber = row.get("penalty") == "huber" and "penalty" not in varied
         info = InstanceInfo(
             instance=row["instance"],
@@ -136,20 +137,26 @@ def describe_entry(name: str, rows: pd.DataFrame) -> EntryInfo:
     return EntryInfo(name, instances)
 
 
-def _varied_parameters(rows: pd.DataFrame) -> list[str]:
+def _varied_parameters(rows: Rows) -> list[str]:
     """Return the parameters that tell these instances apart."""
-    parameters = [column for column in rows.columns if column not in _NOT_PARAMETERS]
-    varied = [column for column in parameters if rows[column].astype(str).nunique() > 1]
+    parameters = [column for column in rows[0] if column not in _NOT_PARAMETERS]
+    varied = [column for column in parameters if _varies(rows, column)]
     # The size and the start may merely follow from the other parameters, as the size does from a data file.
     for derived in ("n", "start"):
         others = [column for column in varied if column != derived]
-        if others and _count_distinct(rows[others]) == _count_distinct(rows[varied]):
+        if others and _count_distinct(rows, others) == _count_distinct(rows, varied):
             varied = others
     return varied
 
 
-def _count_distinct(rows: pd.DataFrame) -> int:
-    return len(rows.astype(str).drop_duplicates())
+def _varies(rows: Rows, column: str) -> bool:
+    """Return whether a column has several values. An empty cell is no value."""
+    filled = [row for row in rows if pd.isna(row[column]) is not True]
+    return _count_distinct(filled, [column]) > 1
+
+
+def _count_distinct(rows: Rows, columns: Sequence[str]) -> int:
+    return len({tuple(str(row[column]) for column in columns) for row in rows})
 
 
 def _number_or_word(value: Any) -> float | str:

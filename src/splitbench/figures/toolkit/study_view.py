@@ -64,7 +64,9 @@ class StudyView:
         if left_out:
             message = "only %d config entries get figures of their own; not %s"
             log.warning(message, len(kept), listing(left_out))
-        return [describe_entry(name, instances[instances["group"] == name]) for name in kept]
+        return [
+            describe_entry(name, instances[instances["group"] == name].to_dict("records")) for name in kept
+        ]
 
     def start_distance(self, run: Mapping[str, Any]) -> float | None:
         """Return the distance from a run's start to the solution, or None if it is unknown.
