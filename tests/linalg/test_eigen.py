@@ -119,3 +119,18 @@ def powered(matrix, vector, power):
     for _ in range(power):
         vector = matrix @ vector
     return vector
+
+
+def test_an_eigenvalue_one_that_rounding_brings_back_does_not_hide_the_slowest_mode():
+    """It returns as a Ritz value just below 1. A power chosen for that would round every true mode away."""
+    rng = np.random.default_rng(0)
+    basis = rotations(np.ones(SIZE // 2))
+    radii = np.linspace(0.6, 0.9, 12)
+    matrices = []
+    for radius in radii:
+        eigenvalues = radius * (0.999 - rng.random(SIZE) ** 2)
+        eigenvalues[:40:2] = 1.0
+        eigenvalues[-1] = radius
+        matrices.append(basis @ sp.diags_array(eigenvalues) @ basis.T)
+    found = [mode.radius if mode else np.nan for mode in slowest_modes(matrices, unique=False)]
+    np.testing.assert_allclose(found, radii, rtol=ACCURACY)

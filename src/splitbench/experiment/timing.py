@@ -43,7 +43,7 @@ def seconds_per_iteration(run: Run, compiled: bool) -> float:
     iterations = min(max(run.iterations, TIMED_ENTRIES // run.x.size), TIMED_ITERATIONS)
     alone = replace(run, limit=iterations, tolerance=0.0)
     driver = Driver([alone], compiled=compiled)
-    replays = _repeat(lambda: list(driver.again([replace(alone)], None))[0], PACE_BUDGET)
+    replays = _repeat(lambda: next(driver.again([replace(alone)], None)), PACE_BUDGET)
     # The engine also steps from the last iterate, to get its residual.
     return min(ended.seconds / (ended.iterations + 1) for ended in replays)
 

@@ -137,14 +137,19 @@ def arnoldi(size: int, goal: Goal) -> Search[SlowestMode | None]:
         products += yield from space.extend()
         if not np.isfinite(space.projection).all():
             return None
+        earlier = mode
         mode, moduli = space.slowest_ritz_pair(goal)
+        if mode.radius == 0 and earlier:  # The power has rounded away the modes that were seen before.
+            return None
         is_exhausted = space.dimension < BASIS
         if goal.is_met_by(mode) or is_exhausted or products >= goal.most_products:
             break
 
         restarts_at_power += 1
         least_decay = SHALLOW_DECAY if restarts_at_power < RESTARTS_PER_POWER else DEEP_DECAY
-        higher_power = _power_with_decay(space.power, mode.radius, least_decay, goal)
+        higher_power = space.power
+        if goal.unique or _is_truly_slow(mode, earlier, has_one=np.abs(moduli - 1).min() <= goal.neutral):
+            higher_power = _power_with_decay(space.power, mode.radius, least_decay, goal)
         if higher_power > space.power:
             so_far = mode.vector.real + mode.vector.imag
             # Any mode that the restarts have lost comes back with the random vector.
@@ -154,6 +159,17 @@ def arnoldi(size: int, goal: Goal) -> Search[SlowestMode | None]:
         elif not space.restart(moduli):
             break
     return mode
+
+
+def _is_truly_slow(mode: SlowestMode, earlier: SlowestMode | None, *, has_one: bool) -> bool:
+    """Return whether a mode may set the power of J, in a search that leaves the eigenvalue 1 out.
+
+    Rounding brings that eigenvalue back, and until it has converged it passes for a very slow mode. A power
+    chosen for it would round all true modes away. So the restart before must have seen a mode about as slow.
+    """
+    if earlier is None or has_one:
+        return False
+    return bool(POWER_GROWTH**2 * abs(np.log(mode.radius)) >= abs(np.log(earlier.radius)))
 
 
 def _power_with_decay(power: int, radius: float, decay: float, goal: Goal) -> int:
