@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import ast
 import copyreg
+import fnmatch
 import hashlib
+import os
 import re
 import sys
 import traceback
@@ -204,8 +206,15 @@ def frames_of(error: BaseException) -> list[tuple[str, int | None]]:
     return frames + getattr(error, "frames_in_child", [])
 
 
-def _plugin_files(folder: Path) -> dict[str, Path]:
-    paths = list(folder.glob("[!_.]*.py"))
+def _plugin_files(folder: Path) -> Mapping[str, Path]:
+    _, _, files = next(os.walk(folder), (folder, [], []))
+    return _paths_by_name(folder, tuple(files))
+
+
+@cache
+def _paths_by_name(folder: Path, files: tuple[str, ...]) -> Mapping[str, Path]:
+    """Every sweep looks its method up, and making the paths takes far longer than listing the folder."""
+    paths = [folder / file for file in fnmatch.filter(files, "[!_.]*.py")]
     for path in paths:
         if not _FILE_NAME.fullmatch(path.stem):
             raise InputError(f"{short_path(path)}: name the file with letters, digits, _ and - only")

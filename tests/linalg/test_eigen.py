@@ -134,3 +134,19 @@ def test_an_eigenvalue_one_that_rounding_brings_back_does_not_hide_the_slowest_m
         matrices.append(basis @ sp.diags_array(eigenvalues) @ basis.T)
     found = [mode.radius if mode else np.nan for mode in slowest_modes(matrices, unique=False)]
     np.testing.assert_allclose(found, radii, rtol=ACCURACY)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_band_that_is_cut_at_random_has_the_eigenvalues_of_its_matrix(seed):
+    rng = np.random.default_rng(seed)
+    size = 90
+    matrices = np.triu(np.tril(rng.standard_normal((3, size, size)), 2), -2)
+    for matrix in matrices:
+        for cut in rng.choice(size, 20):
+            side = matrix if rng.random() < 0.5 else matrix.T
+            side[:cut, cut:] = 0.0
+    solved = list(solve_by_blocks(lambda vector: matrices @ vector, (size,), 1e-12))
+    assert [index for index, _, _ in solved] == [0, 1, 2]
+    for index, _, eigenvalues in solved:
+        expected = np.abs(np.linalg.eigvals(matrices[index]))
+        np.testing.assert_allclose(np.sort(np.abs(eigenvalues)), np.sort(expected), rtol=1e-6)

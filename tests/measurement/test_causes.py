@@ -1,7 +1,5 @@
 """Where the measured rate differs from the local one, the right cause is named, or else none."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -85,7 +83,7 @@ def test_a_falsified_rate_gets_no_cause(monkeypatch):
 
         def falsified_fit(record, is_stationary, power=power):
             fit = honest_fit(record, is_stationary)
-            return replace(fit, rate=fit.rate**power) if fit.rate else fit
+            return fit._replace(rate=fit.rate**power) if fit.rate else fit
 
         monkeypatch.setattr(verdict, "_fit", falsified_fit)
         falsified = [run for run, agreed in zip(lasso_runs(), agreeing, strict=True) if agreed]

@@ -113,11 +113,13 @@ class Graph:
 
         The `repeat` of a line search always counts as needed. Nothing reads it, but it changes its variables.
         """
-        live = set(outputs) | {node for node in self.nodes if node.op == "repeat"}
+        live = set(outputs)
+        last_first = []
         for node in reversed(self.nodes):
-            if node in live:
+            if node in live or node.op == "repeat":
                 live.update(node.args)
-        return [node for node in self.nodes if node in live]
+                last_first.append(node)
+        return last_first[::-1]
 
     def adopt(self, nodes: Iterable[Node], inputs: Mapping[Node, Node]) -> dict[Node, Node]:
         """Repeat the operations of another graph in this one, on other inputs.

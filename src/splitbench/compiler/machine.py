@@ -160,12 +160,14 @@ class Machine:
         """
         return self._execute(self._loop, log, k, end)
 
-    def retain(self, alive: Any) -> None:
-        """Keep the rows where the mask `alive` is true, and move them to the front."""
-        for row, source in enumerate(alive.nonzero()[0].tolist()):
-            if row != source:
-                self._frames[row] = self._frames[source]
-        self.owner = self.owner[alive]
+    def remove(self, rows: Sequence[int]) -> None:
+        """Drop these rows, which must increase. The later rows move up to fill the gaps."""
+        first_gap = rows[0]
+        dropped = set(rows)
+        moved = [row for row in range(first_gap, len(self.owner)) if row not in dropped]
+        for row, source in enumerate(moved, first_gap):
+            self._frames[row] = self._frames[source]
+        self.owner = self.owner[[*range(first_gap), *moved]]
 
     def _from(self, node: Node) -> Array:
         """Return the part of each live frame that begins with this node."""

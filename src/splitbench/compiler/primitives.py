@@ -40,7 +40,7 @@ class Opaque:
 
 def clip(x: Vector, low: Any, high: Any) -> Vector:
     """Return `np.clip(x, low, high)`, which on a short array takes twice as long as the array's method."""
-    if isinstance(x, np.ndarray) and not isinstance(low, Symbol) and not isinstance(high, Symbol):
+    if type(x) is np.ndarray and isinstance(low, float) and isinstance(high, float):
         return x.clip(low, high)
     return np.clip(x, low, high)
 
@@ -83,8 +83,10 @@ def pull_pairs(x: Vector, first: int, limit: Scalar, gain: Scalar, keep: float) 
     pull = gain * clip(x[right] - x[left], -limit, limit)
     if isinstance(pull, Symbol):  # x may be a constant array while the step is traced
         out = pull.lift(out)
-    out[left] += pull
-    out[right] -= pull
+    left_entries = out[left]
+    left_entries += pull
+    right_entries = out[right]
+    right_entries -= pull
     return out
 
 

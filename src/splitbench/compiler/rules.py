@@ -40,7 +40,7 @@ def rule_for(function: Callable[..., Any]) -> Callable[..., Symbol]:
 
 def _caller_is_ours() -> bool:
     """Return whether the operation that is being recorded stands in the code of this package."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = sys._getframe(3)  # The nearer frames are always in the tracing modules.
     while frame is not None:
         module = frame.f_globals.get("__name__", "")
         if module not in _TRACING_MODULES:

@@ -47,7 +47,7 @@ def kinks(graph: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> list
         if reached.isdisjoint(node.args):
             continue
         reached.add(node)
-        args = [Symbol(graph, arg) for arg in node.args]
+        args = (Symbol(graph, arg) for arg in node.args)
         if node.op in ("clip", "shrink"):
             x, low, high = args
             found.append(Kink(x, x.lift(low, node.size), x.lift(high, node.size)))

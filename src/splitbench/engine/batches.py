@@ -81,8 +81,8 @@ class Batch(Protocol):
     def arm(self, row: int, armed: bool) -> None:
         """Say whether the stopping rule may find this run at rest. It always notices divergence."""
 
-    def retain(self, alive: Any) -> None:
-        """Keep only the rows where the mask `alive` is true."""
+    def remove(self, rows: Sequence[int]) -> None:
+        """Drop these rows, which must increase. The later ones move up."""
 
 
 class PlainBatch:
@@ -133,8 +133,8 @@ class PlainBatch:
         thresholds = inputs.thresholds._replace(armed=float(armed))
         self._iteration.inputs = inputs._replace(thresholds=thresholds)
 
-    def retain(self, alive: Any) -> None:
-        self.owner = self.owner[alive]
+    def remove(self, rows: Sequence[int]) -> None:
+        self.owner = np.delete(self.owner, rows)
 
 
 class CompiledBatch:
@@ -200,7 +200,7 @@ class CompiledBatch:
 
     def states(self) -> list[State]:
         by_entry = [self._machine.copy_of(node, slice(None)) for node in self._machine.following]
-        return [self._as_state(stored) for stored in zip(*by_entry, strict=True)]
+        return list(map(self._as_state, zip(*by_entry, strict=True)))
 
     def last_step(self, row: int) -> tuple[State, State]:
         before = [self._machine.copy_of(node, row) for node in self._machine.following]
@@ -216,8 +216,8 @@ class CompiledBatch:
     def arm(self, row: int, armed: bool) -> None:
         self._machine[self._armed][row] = armed
 
-    def retain(self, alive: Any) -> None:
-        self._machine.retain(alive)
+    def remove(self, rows: Sequence[int]) -> None:
+        self._machine.remove(rows)
 
     def _input_values(self, run: Run) -> list[Any]:
         """Return one run's values of the invariant inputs, and then of the state."""
@@ -228,6 +228,8 @@ class CompiledBatch:
 
     def _as_state(self, stored: Sequence[Array]) -> State:
         """Return a state in the method's own basis, without the entries that a rotation has added."""
+        if self._basis is None and not self._scalar_positions:
+            return tuple(stored)
         entries: list[Any] = list(stored[: self._entry_count])
         for position in self._scalar_positions:
             entries[position] = entries[position].item()

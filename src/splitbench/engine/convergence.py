@@ -12,6 +12,7 @@ primal variable waits for its dual, and a tiny step size makes every step short.
 import numpy as np
 
 from splitbench.arrays import Array, norm
+from splitbench.compiler.loops import compiled_loop
 from splitbench.engine.oracle_calls import record_oracle_calls
 from splitbench.engine.run import Run
 from splitbench.engine.state import as_state, copy_state
@@ -85,9 +86,17 @@ def _no_entry_can_hide(run: Run, estimate: Array, share: float) -> bool:
     """
     solution = run.splitting.solution
     assert solution is not None
-    sizes = np.maximum(np.abs(solution.x), np.abs(run.splitting.start - solution.x))
-    least = sizes[sizes > 0].min(initial=np.inf)
-    return bool((np.abs(estimate - solution.x) <= share * np.maximum(sizes, least)).all())
+    return _are_entries_near(estimate, solution.x, run.splitting.start, share)
+
+
+@compiled_loop
+def _are_entries_near(estimate: Array, solution: Array, start: Array, share: float) -> bool:
+    sizes = np.maximum(np.abs(solution), np.abs(start - solution))
+    least_size = np.inf
+    for size in sizes:
+        if 0 < size < least_size:
+            least_size = size
+    return bool((np.abs(estimate - solution) <= share * np.maximum(sizes, least_size)).all())
 
 
 def _may_be_pausing(run: Run, state: State) -> bool:
@@ -112,7 +121,7 @@ def _error_exceeds_tolerance(run: Run, state: State) -> bool:
 
 def _vector_positions(state: State) -> list[int]:
     """Return the positions of the state's vectors. Its other entries are counters, which may run for ever."""
-    return [i for i, entry in enumerate(state) if np.ndim(entry)]
+    return [i for i, entry in enumerate(state) if isinstance(entry, np.ndarray)]
 
 
 def _equal_to_rounding(state: State, other: State) -> bool:

@@ -24,6 +24,7 @@ from splitbench.engine.batches import PATHS_DIFFER, Batch, PlainBatch, load_comp
 from splitbench.engine.comparison import is_faithful_at
 from splitbench.engine.run import Run
 from splitbench.engine.stopping import DIVERGED, GOING, RESTING
+from splitbench.model.method import State
 
 # An observer is called with a run, the number of the first iteration in a piece of its log, and that piece
 # by column. A piece that begins at iteration 0 replaces any that the run has had before.
@@ -120,7 +121,6 @@ class Driver:
         for run in runs:
             run.final = ()
             run.last_rest = ()
-            run.checkpoints.clear()
         self.waiting.extendleft(reversed(runs))
 
     def _run_to_end(self, runs: Sequence[Run], log: Array) -> bool:
@@ -134,6 +134,7 @@ class Driver:
         seconds = 0.0
         checkpoints = self._checkpoints(runs[0])
         checkpoint = next(checkpoints)
+        recent_states: deque[tuple[int, dict[int, State]]] = deque(maxlen=KEPT_CHECKPOINTS)
         while len(batch.owner):
             live = batch.owner
             due = min(supervisor.next_due(), self._comparisons.due, checkpoint)
@@ -143,16 +144,18 @@ class Driver:
             seconds += thread_time() - began
 
             now = first + k - 1
-            verdicts = log[live, k - 1, 0]
+            verdicts = log[:, k - 1, 0][live]
             ended = supervisor.review(now, verdicts)
-            if not self._comparisons.agree(batch, runs, now, verdicts, is_last=bool(ended.all())):
+            if not self._comparisons.agree(batch, runs, now, verdicts, is_last=len(ended) == len(live)):
                 return False
             if now == checkpoint:
-                _keep_checkpoints(batch, runs, now)
+                recent_states.append((now, dict(zip(live.tolist(), batch.states(), strict=True))))
                 checkpoint = next(checkpoints)
-            if ended.any():
-                last_pieces |= dict.fromkeys(live[ended].tolist(), k)
-                batch.retain(~ended)
+            for index in map(live.item, ended):
+                last_pieces[index] = k
+                runs[index].checkpoints = {iteration: states[index] for iteration, states in recent_states}
+            if ended:
+                batch.remove(ended)
             if k == length or not len(batch.owner):
                 pieces = last_pieces | dict.fromkeys(batch.owner.tolist(), k)
                 for index, count in pieces.items():
@@ -188,7 +191,7 @@ class _Comparisons:
 
     def agree(self, batch: Batch, runs: Sequence[Run], now: int, verdicts: Array, *, is_last: bool) -> bool:
         """Make the comparisons that are due after iteration `now`, and return whether the paths agree."""
-        rows = {row for row, verdict in enumerate(verdicts.tolist()) if verdict == DIVERGED}
+        rows = set((verdicts == DIVERGED).nonzero()[0].tolist())
         if is_last or now == self.due:
             rows.add(now % len(verdicts))  # so that different runs get their turn
         if now == self.due:
@@ -204,27 +207,33 @@ class _Supervisor:
     def __init__(self, batch: Batch, runs: Sequence[Run]) -> None:
         self._batch = batch
         self._runs = runs
-        # The iteration at which each run next needs attention: its limit, or the end of its pause.
-        self._due = np.array([run.limit for run in runs])
+        # The iteration at which each live run next needs attention: its limit, or the end of its pause.
+        self._due = {index: run.limit for index, run in enumerate(runs)}
         self._pauses = [0] * len(runs)  # the length of each run's latest pause
 
     def next_due(self) -> int:
-        return int(self._due[self._batch.owner].min())
+        return min(self._due.values())
 
-    def review(self, now: int, verdicts: Array) -> np.ndarray:
-        """Act on the stopping rule's verdict for each row at this iteration. Return which rows have ended."""
+    def review(self, now: int, verdicts: Array) -> list[int]:
+        """Act on the stopping rule's verdict for each row at this iteration.
+
+        Return the rows that have ended.
+        """
         live = self._batch.owner
-        ended = np.zeros(len(live), bool)
-        needs_attention = (verdicts != GOING) | (self._due[live] == now)
+        needs_attention = verdicts != GOING
+        if now == self.next_due():
+            needs_attention |= np.array([self._due[index] == now for index in live.tolist()])
+        ended = []
         for row in needs_attention.nonzero()[0].tolist():
-            index = live[row]
+            index = live.item(row)
             run = self._runs[index]
             verdict = int(verdicts[row])
             if verdict == GOING and now < run.limit:  # its pause is over
                 self._due[index] = run.limit
                 self._batch.arm(row, True)
             elif self._conclude(row, run, now, verdict):
-                ended[row] = True
+                ended.append(row)
+                del self._due[index]
             else:
                 self._pause(row, index, now)
         return ended
@@ -317,14 +326,6 @@ def _new_log(batch: Batch, run: Run) -> Array:
     length = WORK_PER_LOG // (batch.capacity * run.splitting.start.size)
     length = min(max(length, MIN_LOG_LENGTH), MAX_LOG_LENGTH)
     return np.empty((batch.capacity, length, len(batch.columns)))
-
-
-def _keep_checkpoints(batch: Batch, runs: Sequence[Run], now: int) -> None:
-    for index, state in zip(batch.owner.tolist(), batch.states(), strict=True):
-        kept = runs[index].checkpoints
-        kept[now] = state
-        if len(kept) > KEPT_CHECKPOINTS:
-            del kept[min(kept)]
 
 
 def _share_out_time(runs: Sequence[Run], seconds: float) -> None:

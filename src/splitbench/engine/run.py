@@ -15,7 +15,7 @@ reference's certificate explain it. A larger defect is not excused, since the me
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,7 @@ from splitbench.tolerances import DEFAULT_ACCURACY, ITERATION_ROUNDING, ORACLE_R
 CERTIFICATE_MARGIN = 4
 
 
-@dataclass(frozen=True)
-class ErrorMeasure:
+class ErrorMeasure(NamedTuple):
     """How the progress of a run is measured. All lengths are in the method's own `distance`."""
 
     quantity: Literal["error", "residual"]

@@ -5,7 +5,7 @@ it at k = 1, 2, 4, ..., 2⁴⁰, and read its rate from the last two values that
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ NEAR_UNDERFLOW = 1e-290
 LATE_VALUE = 1e-100
 
 
-@dataclass(frozen=True)
-class Claim:
+class Claim(NamedTuple):
     """The claim that near the solution, the distance falls by at least `rate` per iteration."""
 
     name: str

@@ -16,7 +16,6 @@ scripts/agreement.py repeats that test.
 """
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -59,8 +58,7 @@ CHORDS = 8  # A window is cut into this many chords to see its shape.
 STALL_RATIO = 10
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     """A rate fitted on the iterations from `first` to `last`, or the reason why there is none."""
 
     rate: float | None = None
@@ -122,6 +120,7 @@ def fit_rate(k: Array, errors: Array, noise: float = 0.0, settled: int = 0) -> F
     run no longer changed its active set. The window starts no earlier, if that leaves enough points.
     """
     k = np.asarray(k, float)
+    errors = np.asarray(errors, float)
     count = _count_above_floor(k, errors, noise)
     if count == len(k) and _ends_with_drop_to_zero(errors):
         count -= 1
@@ -231,10 +230,12 @@ def _terminates(curve: _Curve, line: _Estimate) -> bool:
     """
     if curve.count == len(curve.k):
         return False
-    following = slice(curve.count, curve.count + 3)
     window = line.window
-    expected = np.exp(window.log_errors[-1] + line.slope * (curve.k[following] - window.k[-1]))
-    return not any(curve.errors[following] > SUDDEN_DROP * expected)
+    for i in range(curve.count, min(curve.count + 3, len(curve.k))):
+        expected = np.exp(window.log_errors[-1] + line.slope * (curve.k[i] - window.k[-1]))
+        if curve.errors[i] > SUDDEN_DROP * expected:
+            return False
+    return True
 
 
 def _is_bent(line: _Estimate) -> bool:

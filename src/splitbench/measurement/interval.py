@@ -33,9 +33,9 @@ def unevenness_of(rate: Any, width: Any) -> Any:
     return _look_up(rate, width / CALIBRATION, _LOG_MISS, _LOG_UNEVENNESS)
 
 
+@np.errstate(all="ignore")
 def _look_up(rate: Any, value: Any, log_inputs: Any, log_outputs: Any) -> Any:
     """Interpolate the table in logarithms. Beyond its ends the output is proportional to the input."""
-    with np.errstate(all="ignore"):
-        share = value / np.abs(rate * np.log(rate))
-        log_gain = np.interp(np.log(share), log_inputs, log_outputs - log_inputs)
-        return value * np.exp(log_gain)
+    share = value / abs(rate * np.log(rate))
+    log_gain = np.interp(np.log(share), log_inputs, log_outputs - log_inputs)
+    return value * np.exp(log_gain)

@@ -54,6 +54,9 @@ class Jacobians:
         self.spaces = spaces
         self.points = points
         self.size = points.shape[1]
+        # The derivative remembers this. If it kept the object itself, their cycle would hold on to its
+        # memory.
+        self.key = object()
 
     def __len__(self) -> int:
         return len(self.spaces)
@@ -153,7 +156,7 @@ class TracedDerivative:
         readable = [*self._following, self._active_set, *(node for kink in self._kinks for node in kink)]
         self._machine = Machine(graph, self._directions, self._products, kept=readable, rows=BATCH_SIZE)
         self._entries = consecutive_slices(tuple(node.size for node in self._point))
-        self._loaded: Jacobians | None = None
+        self._loaded: object = None  # the `key` of the Jacobians that it is prepared for
 
         self.capacity = self._machine.capacity  # the most runs in a batch
         self.basis: Array | None = None  # `apply` takes each entry of that size in this orthogonal basis.
@@ -210,7 +213,7 @@ class TracedDerivative:
 
     def _load(self, at: Jacobians) -> Any:
         """Return the machine, with these runs and points loaded."""
-        if self._loaded is not at:
+        if self._loaded is not at.key:
             values = {
                 self._tau: np.array([space.run.tau for space in at.spaces]),
                 self._gamma: np.array([space.run.gamma or 0.0 for space in at.spaces]),
@@ -219,7 +222,7 @@ class TracedDerivative:
                 values[node] = at.points[:, entry]
             self._loaded = None  # A user's function may raise, and leave the machine half loaded.
             self._machine.load(values, len(at))
-            self._loaded = at
+            self._loaded = at.key
         return self._machine
 
 
@@ -231,7 +234,7 @@ class FiniteDifferences:
     basis = None
 
     def __init__(self) -> None:
-        self._loaded: Jacobians | None = None
+        self._loaded: object = None  # the `key` of the Jacobians that it is prepared for
 
     @property
     def rotated(self) -> "FiniteDifferences":
@@ -265,10 +268,10 @@ class FiniteDifferences:
 
     def _units_at(self, at: Jacobians) -> Array:
         """Return the typical size of each coordinate. It is cached, as every product needs it."""
-        if self._loaded is not at:
+        if self._loaded is not at.key:
             (space,) = at.spaces
             self._units = space.per_coordinate(space.units(at.points[0]))
-            self._loaded = at
+            self._loaded = at.key
         return self._units
 
 

@@ -9,8 +9,8 @@ linearised in batches for speed, but the result of one never depends on the othe
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,7 @@ from splitbench.measurement.state_space import StateSpace
 UNSTABLE = 1 + 1e-9
 
 
-@dataclass(frozen=True)
-class LocalRate:
+class LocalRate(NamedTuple):
     """What the Jacobian at the limit says of one run."""
 
     rate: float | None = None
@@ -66,7 +65,7 @@ def local_rates(
             list(to_explain.values()), _jacobians_at(derivative, [limits[index] for index in to_explain])
         )
         for index, cause in zip(to_explain, causes, strict=True):
-            rates[index] = replace(rates[index], reasons=(*rates[index].reasons, cause))
+            rates[index] = rates[index]._replace(reasons=(*rates[index].reasons, cause))
     return rates
 
 

@@ -15,7 +15,6 @@ The thresholds are empirical. docs/measurement.md says on which runs they were c
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +100,7 @@ def refined(fit: Fit, record: Record) -> Fit:
     # The interval still covers the line, since a slower mode may lie hidden behind this one too.
     unevenness = max(mode.residual, abs(mode.rate - fit.rate))
     error = float(half_width(mode.rate, unevenness))
-    return replace(fit, rate=mode.rate, error=error, first=start, last=last, by_modes=True)
+    return fit._replace(rate=mode.rate, error=error, first=start, last=last, by_modes=True)
 
 
 def noise_from(record: Record, state: Array) -> float:

@@ -39,7 +39,7 @@ ONE_STEP_FLOOR = 1e-6
 
 _TRACED_COLUMNS = ("error", "residual", "distance", "gap")
 
-Columns = Mapping[str, Array]
+Columns = Mapping[str, np.ndarray]
 
 
 class Record:
@@ -182,8 +182,8 @@ class Record:
             return None
         radius = self.run.error_measure.radius
         previous = self._previous(guarantee.quantity, columns)
-        progress = Progress(k * 1.0, radius, previous, self.optimum.rounding, state)
-        claimed = np.broadcast_to(guarantee.at_most(progress), k.shape)
+        progress = Progress(k.astype(float), radius, previous, self.optimum.rounding, state)
+        claimed = np.broadcast_to(np.asarray(guarantee.at_most(progress), float), k.shape)
 
         steps = _after_iteration_zero(k)
         undefined = np.isnan(claimed[steps])
@@ -217,7 +217,10 @@ class Record:
 
     def _previous(self, name: str, columns: Columns) -> Array:
         """Return the column one iteration earlier. Before iteration 0 it is NaN."""
-        return np.concatenate([[self.last.get(name, np.nan)], columns[name][:-1]])
+        previous = np.empty(len(columns[name]))
+        previous[0] = self.last.get(name, np.nan)
+        previous[1:] = columns[name][:-1]
+        return previous
 
     def _follow_active_set(self, k: Indices, columns: Columns) -> None:
         if "active_set" not in columns:

@@ -10,8 +10,8 @@ A run's route, and so its result, depends on its own Jacobian alone.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,7 @@ COARSE = 1e-3  # and this where it cannot.
 SAFETY = 10
 
 
-@dataclass(frozen=True)
-class Spectrum:
+class Spectrum(NamedTuple):
     """What is known of the eigenvalues of one Jacobian: all of them and its `matrix`, or else one `mode`.
 
     A method that takes a `jacobian` needs that of this run alone.
@@ -78,7 +77,7 @@ class Spectrum:
             if sees(self.matrix.eigenvector_near(shift)):
                 break
             eigenvalues = eigenvalues[np.abs(eigenvalues - slowest) > EXACT_ERROR * abs(slowest)]
-        return replace(self, radius=float(abs(eigenvalues[0])), eigenvalues=eigenvalues)
+        return self._replace(radius=float(abs(eigenvalues[0])), eigenvalues=eigenvalues)
 
     def accuracy(self, jacobian: Jacobians) -> float:
         """Return how far the true radius may lie below the one found."""
@@ -206,4 +205,5 @@ def _whole_spectrum(matrix: DenseMatrix | BandMatrix, eigenvalues: Any, *, uniqu
     # The 0 gives a radius even where every eigenvalue is left out.
     eigenvalues = np.concatenate([eigenvalues, [0.0]])
     eigenvalues = eigenvalues[(-np.abs(eigenvalues)).argsort()]
-    return Spectrum(float(abs(eigenvalues[0])), bool(is_one.any()), matrix=matrix, eigenvalues=eigenvalues)
+    has_one = bool(np.count_nonzero(is_one))
+    return Spectrum(float(abs(eigenvalues[0])), has_one, matrix=matrix, eigenvalues=eigenvalues)

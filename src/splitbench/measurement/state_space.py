@@ -57,7 +57,7 @@ class StateSpace:
         starts = [entry.start for entry in self.entries]
         return np.sqrt(np.add.reduceat(flat * flat, starts, axis=-1))
 
-    def per_coordinate(self, per_entry: Array) -> Array:
+    def per_coordinate(self, per_entry: np.ndarray) -> np.ndarray:
         """Repeat a number for each entry over that entry's coordinates, along the last axis."""
         return per_entry.repeat(self.lengths, axis=-1)
 

@@ -254,7 +254,8 @@ class Method:
         attributes.update(alpha=constants.alpha, beta=constants.beta, rho=constants.rho, tau=tau, gamma=gamma)
 
         # A subclass's own `beta`, say for a momentum, would otherwise be overwritten without a word.
-        own_names = _reserved_names_in(type(self)).union(vars(self))
+        kind: type = type(self)
+        own_names = _reserved_names_in(kind).union(vars(self))
         if not own_names.isdisjoint(attributes):
             name = next(name for name in attributes if name in own_names)
             raise InputError(

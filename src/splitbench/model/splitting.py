@@ -146,9 +146,9 @@ class Splitting:
         Every run asks for them, so they are kept. They are made anew if a caller has changed a term's claim.
         """
         f, g = self.terms[:2]
-        key = (inverse(f.lipschitz), inverse(g.lipschitz), f.convexity, self._setting())
+        key = (f.lipschitz, g.lipschitz, f.convexity, self._setting())
         if key != self._constants_key:
-            self._constants = Constants(*key)
+            self._constants = Constants(inverse(f.lipschitz), inverse(g.lipschitz), *key[2:])
             self._constants_key = key
         return self._constants
 

@@ -9,6 +9,7 @@ import csv
 import io
 import lzma
 from collections.abc import Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,7 @@ def frame_of(table: str, rows: Sequence[Row]) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name in COLUMNS[table]:
         dtype = column_type(table, name)
-        values = [row[name] for row in rows]
+        values = list(map(itemgetter(name), rows))
         if dtype == "str":
             columns[name] = pd.array([text or "" for text in values], text_type)
         elif dtype == "boolean":

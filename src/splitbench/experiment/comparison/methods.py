@@ -13,6 +13,7 @@ from collections.abc import Iterator
 
 from threadpoolctl import threadpool_limits
 
+from splitbench.compiler.loops import load_loops
 from splitbench.engine.batches import load_compiler
 from splitbench.engine.driver import Stepper
 from splitbench.experiment.comparison import timing
@@ -38,6 +39,7 @@ def measure_method(
     options = progress.options
     yield progress.report(WARM_UP_SECONDS + options.time_limit)
     load_compiler()
+    load_loops()
     with threadpool_limits(1):
         default = _default_setting(instance, kind)
         # A step in Python comes first, since it needs no compiling and so can be given a short allowance.

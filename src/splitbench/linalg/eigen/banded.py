@@ -13,7 +13,6 @@ symmetric. Without this module, the sweep tv_200 of benchmarks/peers took 246 ms
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -37,8 +36,7 @@ WORK_PER_ROW = 2000
 FIRST_NUDGE = 1e-13
 
 
-@dataclass(frozen=True)
-class BandMatrix:
+class BandMatrix(NamedTuple):
     """A matrix whose entry (i, i + d) is `diagonals[reach + d, i]`, with its indices in this `order`."""
 
     order: Any
