@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from splitbench.linalg.eigen import krylov
 from splitbench.linalg.eigen.banded import solve_by_blocks
+from splitbench.linalg.eigen.blocks import JoinedBlocks
 from splitbench.linalg.eigen.dense import DenseMatrix
 from splitbench.measurement.spectrum import SAFETY
 from splitbench.measurement.state_space import NEUTRAL
@@ -150,3 +151,20 @@ def test_a_band_that_is_cut_at_random_has_the_eigenvalues_of_its_matrix(seed):
     for index, _, eigenvalues in solved:
         expected = np.abs(np.linalg.eigvals(matrices[index]))
         np.testing.assert_allclose(np.sort(np.abs(eigenvalues)), np.sort(expected), rtol=1e-6)
+
+
+def test_joined_blocks_hold_each_distinct_block_once_and_nothing_that_links_them():
+    rng = np.random.default_rng(0)
+    distinct = [np.triu(np.tril(rng.uniform(-0.4, 0.4, (size, size)), 1), -2) for size in (300, 450, 200)]
+    order = [0, 1, 0, 2, 1, 1, 0]
+    matrix = sp.block_diag([distinct[i] for i in order]).toarray()
+    ends = np.cumsum([len(distinct[i]) for i in order])[:-1]
+    matrix[ends[-1] - 1, ends[-1]] = 0.5  # This leaves it block triangular, but sets the sixth block apart.
+
+    ((_, band, eigenvalues),) = solve_by_blocks(lambda vector: (matrix @ vector)[None], (len(matrix),), 1e-12)
+    assert eigenvalues is None
+    blocks = JoinedBlocks(band.diagonals)
+    expected = sp.block_diag([distinct[i] for i in (0, 1, 2, 1)]).toarray()
+    vector = rng.standard_normal(len(expected))
+    image = expected @ (expected @ (expected @ vector))
+    np.testing.assert_allclose(blocks.apply(vector[None], 3)[0], image, atol=1e-13)

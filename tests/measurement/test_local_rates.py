@@ -1,15 +1,19 @@
 """The local rate matches closed forms, and is given only where the iteration has a Jacobian at its limit."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 from splitbench import Reference, Splitting
 from splitbench import functions as fn
+from splitbench.linalg.operators import Linear
+from splitbench.measurement import spectrum
 from splitbench.measurement.agreement import log_ratio
 from splitbench.measurement.reasons import RATES_DIFFER, Reason
 from tests.measurement.helpers import Gradient, compiled_and_plain, diagonal, reasons_of, run_at
-from tests.small import lasso, planted_lasso, swept
+from tests.small import METHODS, lasso, planted_lasso, swept
 
 
 class Adagrad(Gradient):
@@ -175,3 +179,40 @@ def test_rmsprop_is_linearised_once_its_average_has_died_out(compiled):
 
     run = run_at(RMSprop, diagonal([1, 0.25], 0, 9), 0.4, compiled=compiled)
     assert run["local"] == pytest.approx(0.9)
+
+
+def long_plateaus():
+    """Return TV denoising of a signal whose solution is constant on many stretches of two long lengths."""
+    lengths = [130, 160] * 12
+    z = np.repeat(np.arange(len(lengths)) % 2 * 3.0, lengths)
+    ones = np.ones(len(z) - 1)
+    K = sp.diags_array([-ones, ones], offsets=[0, 1], shape=(len(z) - 1, len(z))).tocsr()
+    x = fn.TotalVariation().prox(z, 1.0)
+    z = z + 0.01 * (-1.0) ** np.arange(len(z))  # Each stretch has an even length, so its mean stays.
+    reference = Reference(x, None, 1e-13, extra={"given.multiplier": np.cumsum(x - z)[:-1]})
+    terms = fn.SquaredDistance(z), fn.Composed(fn.L1(), Linear(K, norm=2.0))
+    return Splitting("given", *terms, start=0 * z).solved(reference), max(lengths)
+
+
+@pytest.mark.parametrize("tau", [0.05, 0.5])
+def test_a_band_of_repeated_large_blocks_has_the_closed_form_rate_of_its_longest(tau):
+    """On a stretch, Chambolle–Pock acts as a 2 × 2 matrix on each singular pair of the differences."""
+    splitting, longest = long_plateaus()
+    sigma = 0.99 / (4 * tau)
+    radius = 0.0
+    for s in 2 * np.sin(np.pi * np.arange(1, longest) / (2 * longest)):
+        primal = np.array([1, -tau * s]) / (1 + tau)
+        dual = np.array([-sigma * s, 1]) + 2 * sigma * s * primal
+        radius = max(radius, *abs(np.linalg.eigvals([primal, dual])))
+    with patch.object(spectrum, "_from_products", side_effect=AssertionError("the blocks were not used")):
+        run = run_at("chambolle_pock", splitting, tau, max_iterations=2000)
+    assert log_ratio(run["local"], radius) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_false_factor_is_refuted_in_the_limit_on_a_band_of_repeated_large_blocks():
+    class Boasting(METHODS["chambolle_pock"]):
+        def factor(self):
+            return 0.999
+
+    run = run_at(Boasting, long_plateaus()[0], 0.5, max_iterations=2000)
+    assert Reason.VIOLATED_IN_THE_LIMIT in reasons_of(run)

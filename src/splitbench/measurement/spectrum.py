@@ -1,9 +1,10 @@
 """Find the spectral radius of each Jacobian of a batch, by the cheapest route that its structure allows.
 
 1. A banded Jacobian that falls into small blocks gives all its eigenvalues, whatever its size.
-2. Otherwise we drop the entries that the step pins, and count the rest. If they are few, we form the matrix.
-3. If they are many, we run Arnoldi iteration on products with the Jacobian.
-4. In between we try Arnoldi iteration, and form the matrix if that does not settle soon.
+2. If its blocks are large but many are equal, we run Arnoldi iteration on the distinct ones.
+3. Otherwise we drop the entries that the step pins, and count the rest. If they are few, we form the matrix.
+4. If they are many, we run Arnoldi iteration on products with the Jacobian.
+5. In between we try Arnoldi iteration, and form the matrix if that does not settle soon.
 
 A run's route, and so its result, depends on its own Jacobian alone.
 """
@@ -11,6 +12,7 @@ A run's route, and so its result, depends on its own Jacobian alone.
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +20,11 @@ import numpy as np
 from splitbench.arrays import Array, norm
 from splitbench.linalg.eigen import krylov
 from splitbench.linalg.eigen.banded import BandMatrix, solve_by_blocks
+from splitbench.linalg.eigen.blocks import JoinedBlocks
 from splitbench.linalg.eigen.dense import DenseMatrix, fixed_random
 from splitbench.linalg.eigen.krylov import SlowestMode
 from splitbench.measurement.jacobian import DENSE_STATE, EXACT_ERROR, Jacobians
-from splitbench.measurement.state_space import NEUTRAL
+from splitbench.measurement.state_space import NEUTRAL, StateSpace
 
 # These are empirical, and choose the faster route.
 TINY_STATE = 32  # Up to this many entries, no band is sought.
@@ -53,6 +56,9 @@ class Spectrum(NamedTuple):
     matrix: DenseMatrix | BandMatrix | None = None
     eigenvalues: Any = None  # those that count, the slowest first, and a 0 at the end
     formable_entries: Any = None  # the entries on which the matrix could be formed, if they are few enough
+    find_mode: Callable[[Jacobians], list["Spectrum | None"]] | None = (
+        None  # a new search, if `mode` is missing
+    )
 
     def with_all_eigenvalues(self, jacobian: Jacobians) -> "Spectrum":
         """Return the spectrum from the formed matrix, if there is one to form."""
@@ -63,6 +69,9 @@ class Spectrum(NamedTuple):
 
     def seen_part(self, jacobian: Jacobians, sees: Callable[[Array], bool]) -> "Spectrum | None":
         """Drop the slowest modes until `sees` accepts one. Return None if the next mode cannot be found."""
+        if self.find_mode:
+            (with_mode,) = self.find_mode(jacobian)
+            return with_mode.seen_part(jacobian, sees) if with_mode else None
         if self.matrix is None:
             if self.mode is None or sees(self.mode):
                 return self
@@ -101,7 +110,12 @@ def spectra(jacobians: Jacobians, *, unique: bool) -> list[Spectrum | None]:
     if jacobians.size > TINY_STATE:
         lengths = jacobians.spaces[0].lengths
         for row, band, eigenvalues in solve_by_blocks(jacobians.apply, lengths, jacobians.derivative.error):
-            found[row] = _whole_spectrum(band, eigenvalues, unique=unique)
+            if eigenvalues is not None:
+                found[row] = _whole_spectrum(band, eigenvalues, unique=unique)
+                continue
+            blocks = JoinedBlocks(band.diagonals)
+            if blocks.saves_work:
+                found[row] = _from_joined_blocks(blocks, jacobians.spaces[row], unique)
 
     remaining = [row for row in range(len(jacobians)) if row not in found]
     for rows, entries in _group_by_free_entries(jacobians, remaining):
@@ -157,14 +171,31 @@ def _from_products_or_matrices(jacobians: Jacobians, entries: Any, unique: bool)
 
 
 def _from_products(jacobians: Jacobians, unique: bool) -> list[Spectrum | None]:
-    searches = []
-    for space in jacobians.spaces:
-        goal = krylov.Goal(COARSE, NEUTRAL, unique, highest_power=space.run.limit // POWER_DIVISOR)
-        searches.append(krylov.slowest_mode(jacobians.size, goal))
+    searches = [
+        krylov.slowest_mode(jacobians.size, _coarse_goal(space, unique)) for space in jacobians.spaces
+    ]
     modes = _run_searches(jacobians, searches)
     return [
         Spectrum(mode.radius, mode.may_be_one, mode.error, mode.vector) if mode else None for mode in modes
     ]
+
+
+def _from_joined_blocks(blocks: JoinedBlocks, space: StateSpace, unique: bool) -> Spectrum | None:
+    """Return the radius.
+
+    An eigenvector of a block is none of the Jacobian, so that is found only on demand.
+    """
+    search = krylov.slowest_mode(blocks.size, _coarse_goal(space, unique))
+    (mode,) = krylov.run_together([search], lambda _: blocks.apply)
+    if mode is None:
+        return None
+    return Spectrum(
+        mode.radius, mode.may_be_one, mode.error, find_mode=partial(_from_products, unique=unique)
+    )
+
+
+def _coarse_goal(space: StateSpace, unique: bool) -> krylov.Goal:
+    return krylov.Goal(COARSE, NEUTRAL, unique, highest_power=space.run.limit // POWER_DIVISOR)
 
 
 def _run_searches(

@@ -1,15 +1,12 @@
-"""All the eigenvalues of large banded matrices that fall apart into small blocks.
+"""Recognise a band matrix from its products alone.
 
 The Jacobian is banded where each unknown is tied only to its neighbours, as in the total variation of a
-signal. The active set then cuts the chain into short pieces. We know the matrix only by its products, so:
+signal. The active set then cuts the chain into pieces, whose eigenvalues `blocks` finds. LAPACK itself has
+no eigensolver for a band that is not symmetric.
 
-1. Read the band from a few products. Columns that lie a bandwidth apart share no row, so one product gives
-   them all, as in the method of Curtis, Powell and Reid. One more product tests that nothing lies outside.
-2. Cut the band wherever it is block triangular.
-3. Drop repeated blocks, and give the others to LAPACK, stacked by size.
-
-Every function takes a batch of matrices of one size. LAPACK has no eigensolver for a band that is not
-symmetric. Without this module, the sweep tv_200 of benchmarks/peers took 246 ms of CPU time in place of 67.
+We read the band from a few products. Columns that lie a bandwidth apart share no row, so one product gives
+them all, as in the method of Curtis, Powell and Reid. One more product tests that nothing lies outside.
+Every function takes a batch of matrices of one size.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,8 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitbench.arrays import Array, Indices
+from splitbench.arrays import Array
 from splitbench.compiler.loops import compiled_loop
+from splitbench.linalg.eigen.blocks import eigenvalues_by_blocks, small_blocks
 from splitbench.linalg.eigen.dense import fixed_random, perturbed_eigenvalues
 
 # This multiplies every matrix of the batch by one vector, and returns a row for each.
@@ -28,9 +26,6 @@ Product = Callable[[Array], Array]
 # These are empirical, and affect only which route a matrix takes.
 REACHES = (2, 8)  # The band is tried to so many diagonals on each side, for each vector of the state.
 ROWS_PER_REACH = 4  # A matrix needs this many rows for each, or probing saves too little against forming it.
-# The blocks are worth solving if the cubes of their sizes add up to less than either of these.
-LITTLE_WORK = 80**3
-WORK_PER_ROW = 2000
 
 # A shift that makes a matrix exactly singular is moved by this much, and then by ten times more each time.
 FIRST_NUDGE = 1e-13
@@ -61,21 +56,14 @@ class BandMatrix(NamedTuple):
 
     def perturbed_eigenvalues(self, error: float) -> Any:
         """Return the eigenvalues after such a relative change of each entry."""
-        stacks = _distinct_blocks(self.diagonals[:, None])
+        stacks = small_blocks(self.diagonals[:, None])
         return np.concatenate([perturbed_eigenvalues(stack.blocks, error) for stack in stacks])
-
-
-class _Stack(NamedTuple):
-    """Diagonal blocks of one size."""
-
-    blocks: Array  # of shape (count, size, size)
-    owners: Any  # the index of the matrix that each block belongs to
 
 
 def solve_by_blocks(
     apply: Product, lengths: tuple[int, ...], error: float
 ) -> Iterator[tuple[int, BandMatrix, Any]]:
-    """Yield the index, the band and the eigenvalues of each matrix that falls into small blocks.
+    """Yield the index, the band and the eigenvalues of each banded matrix. Large blocks give None.
 
     The matrices act on a concatenation of vectors with these `lengths`, and `apply` has this relative
     `error`. A repeated block gives its eigenvalues only once.
@@ -100,8 +88,9 @@ def solve_by_blocks(
         undecided[banded] = False
         if len(banded) < len(undecided):
             diagonals = diagonals[:, banded]
-        for index, eigenvalues in _eigenvalues_of_each(diagonals):
-            yield int(banded[index]), BandMatrix(order, diagonals[:, index]), eigenvalues
+        eigenvalues = eigenvalues_by_blocks(diagonals)
+        for index, matrix in enumerate(banded.tolist()):
+            yield matrix, BandMatrix(order, diagonals[:, index]), eigenvalues.get(index)
 
 
 @lru_cache(maxsize=2)
@@ -177,88 +166,3 @@ def _gives_images(diagonals: Array, vector: Array, images: Array, error: float) 
                 is_right[matrix] = False
                 break
     return is_right
-
-
-def _eigenvalues_of_each(diagonals: Array) -> Iterator[tuple[int, Any]]:
-    """Yield the index and the eigenvalues of each matrix whose blocks are small."""
-    stacked_values = []
-    stacked_owners = []
-    for blocks, owners in _distinct_blocks(diagonals):
-        size = blocks.shape[1]
-        eigenvalues = blocks if size == 1 else np.linalg.eigvals(blocks)
-        stacked_values.append(eigenvalues.astype(complex).ravel())
-        stacked_owners.append(owners.repeat(size))
-    if stacked_values:
-        values = np.concatenate(stacked_values)
-        owners = np.concatenate(stacked_owners)
-        for owner in sorted(set(owners.tolist())):
-            yield owner, values[owners == owner]
-
-
-def _distinct_blocks(diagonals: Array) -> Iterator[_Stack]:
-    """Yield the distinct diagonal blocks of each matrix, by size. A matrix with a large block gives none."""
-    width, matrix_count, length = diagonals.shape
-    if matrix_count == 0:
-        return
-    # We treat the matrices as the diagonal blocks of one long matrix.
-    chain = diagonals.reshape(width, -1)
-    cuts = _cuts(chain.ravel(), width)
-    _, distinct = np.unique(_checksums(chain.ravel().view(np.int64), width, cuts, length), return_index=True)
-    starts = cuts[distinct]
-    sizes = cuts[distinct + 1] - starts
-
-    owners = starts // length
-    work_by_matrix = np.bincount(owners, sizes**3.0)
-    is_cheap = work_by_matrix[owners] <= max(LITTLE_WORK, WORK_PER_ROW * length)
-    for size in sorted(set(sizes[is_cheap].tolist())):
-        chosen = is_cheap & (sizes == size)
-        yield _Stack(_dense_blocks(chain, starts[chosen], size), owners[chosen])
-
-
-def _dense_blocks(diagonals: Array, starts: Any, size: int) -> Array:
-    """Return the diagonal blocks of one size that begin at these rows, as full matrices."""
-    reach = len(diagonals) // 2
-    columns = np.arange(size)
-    rows = columns[:, None]
-    offsets = columns - rows
-    flat_indices = (reach + offsets) * diagonals.shape[1] + rows + starts[:, None, None]
-    return np.asarray(diagonals.take(flat_indices, mode="clip") * (np.abs(offsets) <= reach))
-
-
-@compiled_loop
-def _cuts(diagonals: Array, width: int) -> Indices:
-    """Return where a band can be cut, with its two ends. `diagonals` lists them one after another.
-
-    It can be cut before a row if no entry crosses there above the diagonal, or none below.
-    """
-    size = len(diagonals) // width
-    reach = width // 2
-    is_crossed_above = np.zeros(size + width, np.bool_)
-    is_crossed_below = np.zeros(size + width, np.bool_)
-    for distance in range(1, reach + 1):
-        for row in range(size - distance):
-            above = diagonals[(reach + distance) * size + row] != 0
-            below = diagonals[(reach - distance) * size + row + distance] != 0
-            for cut in range(row + 1, row + distance + 1):
-                is_crossed_above[cut] |= above
-                is_crossed_below[cut] |= below
-    return np.flatnonzero(~(is_crossed_above & is_crossed_below)[: size + 1])
-
-
-@compiled_loop
-def _checksums(bits: Indices, width: int, cuts: Indices, length: int) -> Any:
-    """Return a 64-bit hash of each block: of its rows' bits, their order, and which matrix it is in."""
-    size = len(bits) // width
-    hashes = np.empty(len(cuts) - 1, np.uint64)
-    for block in range(len(hashes)):
-        checksum = np.uint64(1 + cuts[block] // length)
-        for row in range(cuts[block], cuts[block + 1]):
-            for diagonal in range(width):
-                checksum = _mix(checksum) + np.uint64(bits[diagonal * size + row])
-        hashes[block] = checksum
-    return hashes
-
-
-def _mix(bits: Any) -> Any:
-    """Fold the high bits onto the low ones, and spread those over all by multiplying with 2⁶⁴/φ."""
-    return (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
