@@ -11,7 +11,7 @@ from scipy.sparse.linalg import aslinearoperator
 from splitbench import Reference, Splitting
 from splitbench import functions as fn
 from splitbench.engine.batches import make_batch
-from splitbench.engine.driver import Driver
+from splitbench.engine.driver import Driver, Stretch
 from splitbench.engine.run import Run
 from splitbench.linalg.operators import SMALL
 from splitbench.measurement.jacobian import FiniteDifferences, Jacobians, TracedDerivative
@@ -142,3 +142,22 @@ def test_paired_entries_are_right_at_both_ends_of_a_vector(method, n, first):
     plain = after(method, splitting, 0.2, 4, compiled=False)
     assert make_batch(compiled, (), 1).reason == ""
     assert_allclose(compiled.final[0], plain.final[0], atol=1e-14, equal_nan=False)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize(("method", "size"), [("drs", 130), ("chambolle_pock", 20)])
+def test_a_replay_gives_the_iterates_of_the_method_from_a_checkpoint_on(method, size, compiled):
+    """At the larger size, the compiled loop keeps its state in another basis."""
+    rng = np.random.default_rng(0)
+    terms = fn.LeastSquares(rng.standard_normal((2 * size, size)), rng.standard_normal(2 * size)), fn.L1(5.0)
+    splitting = Splitting("lasso", *terms, start=np.zeros(size))
+    runs = [Run(METHODS[method], splitting, tau, limit=30) for tau in (0.001, 0.003, 0.01)]
+    driver = Driver(runs, {"checkpoints"}, compiled=compiled)
+    assert list(driver) == runs
+
+    stretches = [Stretch(runs[2], 7, 9), Stretch(runs[0], 12, 20)]
+    for (run, first, last), states in zip(stretches, driver.replay(stretches), strict=True):
+        expected = [np.concatenate(run.start)]
+        for _ in range(last):
+            expected.append(StateSpace(run).step(expected[-1]))
+        assert_allclose(states, expected[first:], atol=1e-12)

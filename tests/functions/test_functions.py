@@ -8,6 +8,7 @@ from scipy.optimize import approx_fprime
 from scipy.sparse.linalg import aslinearoperator
 
 from splitbench import functions as fn
+from splitbench.linalg.operators import Linear
 
 N = 6
 rng = np.random.default_rng(0)
@@ -218,3 +219,12 @@ def test_value_is_infinite_outside_the_domain(name):
 
 def test_huber_prox_changes_branch_at_mu_plus_tau():
     np.testing.assert_allclose(fn.Huber(1.0).prox(np.array([1.5, 3.0]), 1.0), [0.75, 2.0])
+
+
+@pytest.mark.parametrize("size", [30, 400])
+def test_the_dual_curvature_of_a_squared_distance_under_differences_is_that_of_a_path(size):
+    ones = np.ones(size - 1)
+    differences = Linear(sp.diags_array([-ones, ones], offsets=[0, 1], shape=(size - 1, size)))
+    eigenvalues = 4 * np.sin(np.pi * np.array([1, size - 1]) / (2 * size)) ** 2
+    curvature = fn.SquaredDistance(np.zeros(size), 2.0).dual_curvature(differences)
+    assert curvature == pytest.approx(eigenvalues / 2, rel=1e-9)

@@ -78,14 +78,13 @@ def lasso_runs():
 
 def test_a_falsified_rate_gets_no_cause(monkeypatch):
     agreeing = [run["measured"] and agree(run["measured"], run["local"]) for run in lasso_runs()]
-    honest_fit = verdict._fit
+    honest_fits = verdict.refined
     for power in (0.7, 1.3):
 
-        def falsified_fit(record, is_stationary, power=power):
-            fit = honest_fit(record, is_stationary)
-            return fit._replace(rate=fit.rate**power) if fit.rate else fit
+        def falsified_fits(*args, power=power):
+            return [fit._replace(rate=fit.rate**power) if fit.rate else fit for fit in honest_fits(*args)]
 
-        monkeypatch.setattr(verdict, "_fit", falsified_fit)
+        monkeypatch.setattr(verdict, "refined", falsified_fits)
         falsified = [run for run, agreed in zip(lasso_runs(), agreeing, strict=True) if agreed]
         assert len(falsified) > 35
         assert [run for run in falsified if Reason.UNEXPLAINED not in reasons_of(run)] == []

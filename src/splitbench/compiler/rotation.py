@@ -69,10 +69,13 @@ def rotate_iteration(
 
 
 def rotate_state(matrix: Array | None, state: Sequence[Any]) -> tuple[Any, ...]:
-    """Multiply each entry of a state that has the size of the matrix by it. None stands for the identity."""
+    """Multiply each entry of a state that has the size of the matrix by it. None stands for the identity.
+
+    An entry may also hold the vectors of several states, as its columns.
+    """
     if matrix is None:
         return tuple(state)
-    return tuple(matrix @ entry if np.size(entry) == len(matrix) else entry for entry in state)
+    return tuple(matrix @ entry if np.shape(entry)[:1] == (len(matrix),) else entry for entry in state)
 
 
 def _needs_exact_entries(node: Node) -> bool:

@@ -72,6 +72,13 @@ class Batch(Protocol):
     def last_step(self, row: int) -> tuple[State, State]:
         """Return the state from which the last iteration began, and the one that it gave."""
 
+    def trajectories(self, counts: Sequence[int]) -> list[Array]:
+        """Make so many iterations of each row, and return its states from the present one on.
+
+        Every entry of the state must be a vector. They are concatenated, and each state is a row of the
+        array.
+        """
+
     def estimate(self, run: Run, state: State) -> Array:
         """Return the approximate solution that a state stands for."""
 
@@ -121,6 +128,13 @@ class PlainBatch:
 
     def last_step(self, row: int) -> tuple[State, State]:
         return copy_state(self._previous), copy_state(self._state)
+
+    def trajectories(self, counts: Sequence[int]) -> list[Array]:
+        (count,) = counts
+        states = [self._state]
+        for _ in range(count):
+            states.append(copy_state(as_state(self._iteration.method.step(*copy_state(states[-1])))))
+        return [np.array([np.concatenate(state) for state in states])]
 
     def estimate(self, run: Run, state: State) -> Array:
         return _estimate(self._iteration.method, state)
@@ -206,6 +220,21 @@ class CompiledBatch:
         before = [self._machine.copy_of(node, row) for node in self._machine.following]
         after = [self._machine.copy_of(node, row) for node in self._machine.state]
         return self._as_state(before), self._as_state(after)
+
+    def trajectories(self, counts: Sequence[int]) -> list[Array]:
+        nodes = self._machine.state[: self._entry_count]
+        log = np.empty((len(counts), 1, len(self.columns)))
+        by_entry = [np.empty((len(counts), max(counts) + 1, node.size)) for node in nodes]
+        for k in range(max(counts) + 1):
+            if k > 0:
+                self._machine.run(log, 0, 1)
+            for stored, node in zip(by_entry, nodes, strict=True):
+                stored[:, k] = self._machine.copy_of(node, slice(None))
+        # One product rotates all the states of a run, and gives the same digits in any batch.
+        return [
+            np.concatenate(rotate_state(self._basis, [stored[row, : count + 1].T for stored in by_entry])).T
+            for row, count in enumerate(counts)
+        ]
 
     def estimate(self, run: Run, state: State) -> Array:
         return _estimate(run.method(), state)

@@ -11,10 +11,12 @@ Now and then a compiled step is compared with the method's own code. If they dif
 start again on the plain path, and so do all later runs.
 """
 
+import copy
 import sys
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from time import thread_time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,6 +55,14 @@ COMPARISON_GROWTH = 3
 _CHECKPOINTS = (3, 7, 12, 22, 38, 67, 116, *(202 * 3**power for power in range(15)))
 KEPT_CHECKPOINTS = 3
 LARGEST_CHECKPOINT = 20_000
+
+
+class Stretch(NamedTuple):
+    """Some iterations of a run. The `first` is one of its checkpoints."""
+
+    run: Run
+    first: int
+    last: int
 
 
 class Driver:
@@ -97,6 +107,19 @@ class Driver:
         self.waiting = deque(runs)
         self.observer = observer
         return iter(self)
+
+    def replay(self, stretches: Sequence[Stretch]) -> Iterator[Array]:
+        """Make parts of ended runs again, and yield the flat states of each, with a row for each iteration.
+
+        This may be called while the driver is being iterated over, since no batch is then under way.
+        """
+        for first in range(0, len(stretches), self.batch.capacity):
+            group = stretches[first : first + self.batch.capacity]
+            resumed = [copy.copy(stretch.run) for stretch in group]
+            for run, stretch in zip(resumed, group, strict=True):
+                run.start = run.checkpoints[stretch.first]
+            self.batch.load(resumed)
+            yield from self.batch.trajectories([stretch.last - stretch.first for stretch in group])
 
     def __iter__(self) -> Iterator[Run]:
         log = _new_log(self.batch, self.waiting[0])

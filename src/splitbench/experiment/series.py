@@ -224,7 +224,9 @@ class Series:
                     unfinished.append(Setting(run.tau, run.gamma))
                 else:
                     finished.append(record)
-            for record, cells in zip(finished, judge(finished, compiled.derivative), strict=True):
+            for record, cells in zip(
+                finished, judge(finished, compiled.driver, compiled.derivative), strict=True
+            ):
                 row = self._add_run(record, cells)
                 if not self.options.only_runs:
                     timings.append(self._add_details(record, row, compiled.driver))

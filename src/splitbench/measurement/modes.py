@@ -14,19 +14,20 @@ The thresholds are empirical. docs/measurement.md says on which runs they were c
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from splitbench.arrays import Array, norm
+from splitbench.engine.driver import Driver, Stretch
 from splitbench.measurement.fit import Fit
 from splitbench.measurement.interval import half_width, unevenness_of
 from splitbench.measurement.record import Record
 from splitbench.measurement.state_space import StateSpace
 from splitbench.tolerances import ITERATION_ROUNDING
 
-# The moves are made again in Python, which can cost more than the compiled run did. So we look at them only
+# Making the moves again and decomposing them can cost more than the run did. So we look at them only
 # if the line is in doubt. That is so if the run is short and the line's unevenness exceeds this share of its
 # speed,
 SHORT_RUN = 600
@@ -70,37 +71,65 @@ class Mode(NamedTuple):
         return self.residual / self.rate / self.speed
 
 
-def refined(fit: Fit, record: Record) -> Fit:
-    """Return the rate of the run's slowest mode in place of a doubtful line's, if such a mode is found.
+class _Search(NamedTuple):
+    """Which moves to look at, and how fast a mode in them may be."""
+
+    stretch: Stretch
+    greatest_speed: float
+
+
+def refined(fits: Sequence[Fit], records: Sequence[Record], driver: Driver) -> list[Fit]:
+    """Return the fits, with the rate of a run's slowest mode in place of a doubtful line's, if one is found.
+
+    `driver` has made the runs, and makes the moves again.
+    """
+    searches = {}
+    for index, (fit, record) in enumerate(zip(fits, records, strict=True)):
+        search = _search_for(fit, record)
+        if search:
+            searches[index] = search
+    better = list(fits)
+    replays = driver.replay([search.stretch for search in searches.values()])
+    for (index, search), states in zip(searches.items(), replays, strict=True):
+        better[index] = _by_modes(fits[index], records[index], search, states)
+    return better
+
+
+def _search_for(fit: Fit, record: Record) -> _Search | None:
+    """Return the search for the slowest mode of a run, or None if its line is not in doubt.
 
     The method's step must be the same at every iteration, since the moves could otherwise follow no one law.
+    A run whose state holds a counter keeps no checkpoints, and so gets no search.
     """
+    run = record.run
     start = _first_checkpoint(record, fit)
-    if fit.rate is None or fit.error is None or start is None:
-        return fit
+    if fit.rate is None or fit.error is None or start is None or run.has_hidden_state:
+        return None
     speed = -math.log(fit.rate)
     if fit.last <= SHORT_RUN and unevenness_of(fit.rate, fit.error) / fit.rate > UNEVEN * speed:
         moves, greatest_speed = MOVES_OF_SHORT_RUN, FASTEST * speed
-    elif record.run.tau >= NEAR_RANGE_END * record.run.theory.max_step():
+    elif run.tau >= NEAR_RANGE_END * run.theory.max_step():
         moves, greatest_speed = MOVES_FOR_HIDDEN_MODE, (1 - CLEARLY_SLOWER) * speed
     else:
-        return fit
+        return None
+    return _Search(Stretch(run, start, min(start + moves, run.iterations)), greatest_speed)
 
-    space = StateSpace(record.run)
-    last = min(start + moves, record.run.iterations)
-    states = [np.concatenate(record.run.checkpoints[start])]
-    for _ in range(start, last):
-        states.append(space.step(states[-1]))
-    mode = slowest_mode(np.diff(states, axis=0), noise_from(record, states[0]), space.sees)
-    if mode is None or mode.speed > greatest_speed:
+
+def _by_modes(fit: Fit, record: Record, search: _Search, states: Array) -> Fit:
+    """Return the rate of the slowest mode in these states if it can be trusted, and otherwise the line's."""
+    assert fit.rate is not None
+    mode = slowest_mode(np.diff(states, axis=0), noise_from(record, states[0]), StateSpace(record.run).sees)
+    if mode is None or mode.speed > search.greatest_speed:
         return fit
-    if mode.doubt > (SMALL_DOUBT if mode.speed > speed else TRUSTED_DOUBT):
+    if mode.doubt > (SMALL_DOUBT if mode.rate < fit.rate else TRUSTED_DOUBT):
         return fit
 
     # The interval still covers the line, since a slower mode may lie hidden behind this one too.
     unevenness = max(mode.residual, abs(mode.rate - fit.rate))
     error = float(half_width(mode.rate, unevenness))
-    return fit._replace(rate=mode.rate, error=error, first=start, last=last, by_modes=True)
+    return fit._replace(
+        rate=mode.rate, error=error, first=search.stretch.first, last=search.stretch.last, by_modes=True
+    )
 
 
 def noise_from(record: Record, state: Array) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from splitbench.engine.driver import Driver
 from splitbench.measurement.agreement import agree, speed_difference
 from splitbench.measurement.bound_check import BoundCheck
 from splitbench.measurement.fit import Fit
@@ -21,12 +22,12 @@ ATTAINED = 0.01
 IN_THE_LIMIT = "_in_the_limit"
 
 
-def judge(records: Sequence[Record], derivative: Derivative | None) -> list[dict[str, Any]]:
-    """Return the row of each run. There may be at most `derivative.capacity` runs.
+def judge(records: Sequence[Record], driver: Driver, derivative: Derivative | None) -> list[dict[str, Any]]:
+    """Return the row of each run that the driver has made. There may be at most `derivative.capacity` runs.
 
     A claim that the local rate refutes is also added to the record, as a failed check.
     """
-    fits = [_fit(record, is_stationary=derivative is not None) for record in records]
+    fits = refined([_fit(record) for record in records], records, driver)
     rows = []
     for record, fit, local in zip(records, fits, local_rates(derivative, records, fits), strict=True):
         rows.append(_row(record, fit, local))
@@ -34,13 +35,11 @@ def judge(records: Sequence[Record], derivative: Derivative | None) -> list[dict
     return rows
 
 
-def _fit(record: Record, is_stationary: bool) -> Fit:
+def _fit(record: Record) -> Fit:
     if record.run.status == "diverged":
         return Fit(reason=Reason.DIVERGED)
     if not record.run.kind.converges:
         return Fit(reason=Reason.REACHES_NEIGHBOURHOOD)
-    if is_stationary and not record.run.has_hidden_state:
-        return refined(record.fit(), record)
     return record.fit()
 
 
