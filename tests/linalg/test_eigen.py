@@ -122,19 +122,37 @@ def powered(matrix, vector, power):
     return vector
 
 
-def test_an_eigenvalue_one_that_rounding_brings_back_does_not_hide_the_slowest_mode():
+@pytest.mark.parametrize("least, greatest, crowding", [(0.6, 0.9, 2), (0.96, 0.99, 3)])
+def test_an_eigenvalue_one_that_rounding_brings_back_does_not_hide_the_slowest_mode(
+    least, greatest, crowding
+):
     """It returns as a Ritz value just below 1. A power chosen for that would round every true mode away."""
     rng = np.random.default_rng(0)
     basis = rotations(np.ones(SIZE // 2))
-    radii = np.linspace(0.6, 0.9, 12)
+    radii = np.linspace(least, greatest, 12)
     matrices = []
     for radius in radii:
-        eigenvalues = radius * (0.999 - rng.random(SIZE) ** 2)
+        eigenvalues = radius * (0.999 - rng.random(SIZE) ** crowding)
         eigenvalues[:40:2] = 1.0
         eigenvalues[-1] = radius
         matrices.append(basis @ sp.diags_array(eigenvalues) @ basis.T)
     found = [mode.radius if mode else np.nan for mode in slowest_modes(matrices, unique=False)]
     np.testing.assert_allclose(found, radii, rtol=ACCURACY)
+    assert np.median(np.abs(np.log(found) / np.log(radii) - 1)) < ACCURACY
+
+
+def test_an_eigenvalue_one_beside_a_circle_of_modes_gives_their_radius_or_none():
+    """Arnoldi iteration cannot converge on the circle, so 1 returns often, and may linger unconverged."""
+    radii = np.linspace(0.93, 0.96, 8)
+    basis = rotations(np.ones(SIZE // 2)).tocsr()[np.random.default_rng(0).permutation(SIZE)]
+    matrices = []
+    for radius in radii:
+        blocks = sp.block_diag([rotations(np.full(SIZE // 2 - 15, radius), skew=3.0), sp.eye_array(30)])
+        matrices.append((basis @ blocks @ basis.T).tocsr())
+    modes = slowest_modes(matrices, unique=False)
+    assert any(modes)
+    for mode, radius in zip(modes, radii, strict=True):
+        assert mode is None or np.log(mode.radius) == pytest.approx(np.log(radius), rel=krylov.ROUGH)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -147,9 +147,8 @@ def arnoldi(size: int, goal: Goal) -> Search[SlowestMode | None]:
 
         restarts_at_power += 1
         least_decay = SHALLOW_DECAY if restarts_at_power < RESTARTS_PER_POWER else DEEP_DECAY
-        higher_power = space.power
-        if goal.unique or _is_truly_slow(mode, earlier, has_one=np.abs(moduli - 1).min() <= goal.neutral):
-            higher_power = _power_with_decay(space.power, mode.radius, least_decay, goal)
+        radius = mode.radius if goal.unique else _radius_of_true_mode(moduli, space.power, goal)
+        higher_power = _power_with_decay(space.power, radius, least_decay, goal)
         if higher_power > space.power:
             so_far = mode.vector.real + mode.vector.imag
             # Any mode that the restarts have lost comes back with the random vector.
@@ -161,15 +160,15 @@ def arnoldi(size: int, goal: Goal) -> Search[SlowestMode | None]:
     return mode
 
 
-def _is_truly_slow(mode: SlowestMode, earlier: SlowestMode | None, *, has_one: bool) -> bool:
-    """Return whether a mode may set the power of J, in a search that leaves the eigenvalue 1 out.
+def _radius_of_true_mode(moduli: Array, power: int, goal: Goal) -> float:
+    """Return a radius that may set the power of J, in a search that leaves the eigenvalue 1 out.
 
-    Rounding brings that eigenvalue back, and until it has converged it passes for a very slow mode. A power
-    chosen for it would round all true modes away. So the restart before must have seen a mode about as slow.
+    Rounding brings that eigenvalue back again and again. Until it has converged it passes for a very slow
+    mode, or for a complex pair of them, and a power chosen for that would round all true modes away. So we
+    take the third largest modulus. A true mode that lies far above that one needs no higher power.
     """
-    if earlier is None or has_one:
-        return False
-    return bool(POWER_GROWTH**2 * abs(np.log(mode.radius)) >= abs(np.log(earlier.radius)))
+    others = np.where(np.abs(moduli - 1) <= goal.neutral * power, 0.0, moduli)
+    return float(max(np.sort(others)[-3], EPSILON) ** (1 / power))
 
 
 def _power_with_decay(power: int, radius: float, decay: float, goal: Goal) -> int:
@@ -233,7 +232,8 @@ class _KrylovSpace:
             return SlowestMode(0.0, None, 0.0, bool(is_one.any())), moduli
 
         residuals = np.abs(self.projection[self.dimension, : self.dimension] @ vectors)
-        error = _eigenvalue_error(square, values, vectors, index, residuals[index])
+        rounding = self.power * EPSILON * np.abs(square).max()  # Each product with J adds its own.
+        error = _eigenvalue_error(square, values, vectors, index, residuals[index] + rounding)
         # A lone mode converges sooner than a crowd elsewhere, which may yet prove slower.
         runners_up = moduli.argsort()[-KEPT // 2 :]
         error = max(error, (moduli + residuals)[runners_up].max() - largest)
@@ -299,9 +299,8 @@ def _orthogonalise(vector: Array, basis: Array) -> tuple[Array, float]:
     return components, length
 
 
-def _eigenvalue_error(matrix: Array, values: Any, vectors: Any, index: int, residual: float) -> float:
-    """Estimate how far a change of the matrix by the residual moves one of its eigenvalues."""
-    change = residual + EPSILON * np.abs(matrix).max()
+def _eigenvalue_error(matrix: Array, values: Any, vectors: Any, index: int, change: float) -> float:
+    """Estimate how far a change of the matrix, of this norm, moves one of its eigenvalues."""
     condition = _condition_number(vectors, index)
     if condition < WELL_SEPARATED:
         return float(change * condition)
