@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from splitbench import Reference, Splitting
+from splitbench import Guarantee, Problem, Reference, Splitting, sweep
 from splitbench import functions as fn
 from splitbench.linalg.operators import Linear
 from splitbench.measurement import spectrum
@@ -216,3 +216,69 @@ def test_a_false_factor_is_refuted_in_the_limit_on_a_band_of_repeated_large_bloc
 
     run = run_at(Boasting, long_plateaus()[0], 0.5, max_iterations=2000)
     assert Reason.VIOLATED_IN_THE_LIMIT in reasons_of(run)
+
+
+def chains(copies, *, shuffled=False):
+    """Return a quadratic on equal chains of 100 unknowns, and its least curvature.
+
+    Shuffling hides the band.
+    """
+    chain = sp.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(100, 100))
+    P = sp.block_diag([chain] * copies, "csr")
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(100 * copies)
+    if shuffled:
+        order = rng.permutation(len(x))
+        P = P[order][:, order]
+    splitting = Splitting("chains", fn.Quadratic(P, -(P @ x)), fn.Zero(), start=0 * x)
+    return splitting.solved(Reference(x, None, 1e-14)), 2.1 - 2 * np.cos(np.pi / 101)
+
+
+def test_momentum_on_many_equal_blocks_has_its_exact_rate():
+    """Every eigenvalue has the modulus √0.9, so Arnoldi iteration would not converge."""
+
+    class HeavyBall(Gradient):
+        def start(self, x):
+            return x, x
+
+        def step(self, x, previous):
+            return x - self.tau * self.f.gradient(x) + 0.9 * (x - previous), x
+
+    assert run_at(HeavyBall, chains(41)[0], 0.2)["local"] == pytest.approx(0.9**0.5, rel=1e-9)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_slow_mode_that_the_distance_ignores_is_not_taken_for_the_rate(shuffled):
+    """Arnoldi iteration finds the mode of the average, with a trace of the modes of x."""
+
+    class WithAverage(Gradient):
+        def start(self, x):
+            return x, x
+
+        def step(self, x, average):
+            return x - self.tau * self.f.gradient(x), 0.98 * average + 0.02 * x
+
+        def guarantees(self):
+            return [Guarantee("linear", "error", lambda run: run.radius * (1 - self.tau * 0.1) ** run.k)]
+
+    splitting, curvature = chains(41, shuffled=shuffled)
+    run = run_at(WithAverage, splitting, 0.3)
+    assert run["verdict"] == "holds"
+    if shuffled:
+        assert Reason.SLOWEST_MODE_UNMEASURED in reasons_of(run)
+    else:
+        assert run["local"] == pytest.approx(1 - 0.3 * curvature)
+
+
+def test_a_method_on_one_unknown_may_give_its_estimate_as_a_number():
+    class OneUnknown(Gradient):
+        needs = ("f.gradient", "g.prox")
+
+        def step(self, x):
+            return self.g.prox(super().step(x), self.tau)
+
+        def estimate(self, x):
+            return x[0]
+
+    problem = Problem(fn.SquaredDistance([3.0]), fn.L1(1.0))
+    assert sweep(problem, OneUnknown, steps=[0.5])["local"].item() == pytest.approx(0.5)

@@ -86,7 +86,7 @@ def _no_entry_can_hide(run: Run, estimate: Array, share: float) -> bool:
     """
     solution = run.splitting.solution
     assert solution is not None
-    return _are_entries_near(estimate, solution.x, run.splitting.start, share)
+    return _are_entries_near(np.ravel(estimate), solution.x, run.splitting.start, share)
 
 
 @compiled_loop

@@ -1,10 +1,10 @@
 """Find the spectral radius of each Jacobian of a batch, by the cheapest route that its structure allows.
 
 1. A banded Jacobian that falls into small blocks gives all its eigenvalues, whatever its size.
-2. If its blocks are large but many are equal, we run Arnoldi iteration on the distinct ones.
-3. Otherwise we drop the entries that the step pins, and count the rest. If they are few, we form the matrix.
-4. If they are many, we run Arnoldi iteration on products with the Jacobian.
-5. In between we try Arnoldi iteration, and form the matrix if that does not settle soon.
+2. Otherwise we drop the entries that the step pins, and count the rest. If they are few, we form the matrix.
+3. If they are many, we run Arnoldi iteration on products with the Jacobian. Of a band with many equal blocks,
+   it takes only the distinct ones.
+4. In between we try Arnoldi iteration, and form the matrix if that does not settle soon.
 
 A run's route, and so its result, depends on its own Jacobian alone.
 """
@@ -41,6 +41,9 @@ COARSE = 1e-3  # and this where it cannot.
 
 # An error is only estimated, so a claim is refuted only by this many times the estimate.
 SAFETY = 10
+# Gelfand's formula has a larger error than Arnoldi iteration, but its many products damp the faster modes. So
+# we take no vector to hold more than this share of them. The value is empirical.
+MOST_IMPURITY = 0.1
 
 
 class Spectrum(NamedTuple):
@@ -56,9 +59,7 @@ class Spectrum(NamedTuple):
     matrix: DenseMatrix | BandMatrix | None = None
     eigenvalues: Any = None  # those that count, the slowest first, and a 0 at the end
     formable_entries: Any = None  # the entries on which the matrix could be formed, if they are few enough
-    find_mode: Callable[[Jacobians], list["Spectrum | None"]] | None = (
-        None  # a new search, if `mode` is missing
-    )
+    find_mode: Callable[[Jacobians], list["Spectrum | None"]] | None = None  # a search for a missing `mode`
 
     def with_all_eigenvalues(self, jacobian: Jacobians) -> "Spectrum":
         """Return the spectrum from the formed matrix, if there is one to form."""
@@ -67,13 +68,16 @@ class Spectrum(NamedTuple):
         matrix = _form(jacobian, self.formable_entries)
         return _whole_spectrum(matrix, matrix.eigenvalues(), unique=True)
 
-    def seen_part(self, jacobian: Jacobians, sees: Callable[[Array], bool]) -> "Spectrum | None":
-        """Drop the slowest modes until `sees` accepts one. Return None if the next mode cannot be found."""
+    def seen_part(self, jacobian: Jacobians, sees: Callable[[Array, float], bool]) -> "Spectrum | None":
+        """Drop the slowest modes until `sees` accepts one. Return None if the next mode cannot be found.
+
+        `sees` is given a mode, and the share of it that may belong to other modes.
+        """
         if self.find_mode:
             (with_mode,) = self.find_mode(jacobian)
             return with_mode.seen_part(jacobian, sees) if with_mode else None
         if self.matrix is None:
-            if self.mode is None or sees(self.mode):
+            if self.mode is None or sees(self.mode, self._impurity()):
                 return self
             if self.formable_entries is None:
                 return None
@@ -83,10 +87,19 @@ class Spectrum(NamedTuple):
         while eigenvalues[0] != 0:
             slowest = eigenvalues[0]
             shift = np.real_if_close(slowest) * (1 + EXACT_ERROR)
-            if sees(self.matrix.eigenvector_near(shift)):
+            if sees(self.matrix.eigenvector_near(shift), 0.0):
                 break
             eigenvalues = eigenvalues[np.abs(eigenvalues - slowest) > EXACT_ERROR * abs(slowest)]
         return self._replace(radius=float(abs(eigenvalues[0])), eigenvalues=eigenvalues)
+
+    def _impurity(self) -> float:
+        """Return the share of `mode` that may belong to modes of another rate.
+
+        An approximate eigenvector holds a share of each other mode that is at most its residual divided by
+        the gap between their eigenvalues. Modes whose rates are too close to tell apart do not count.
+        """
+        least_gap = krylov.ROUGH * self.radius * max(abs(np.log(self.radius)), NEUTRAL)
+        return min(self.error / least_gap, MOST_IMPURITY)
 
     def accuracy(self, jacobian: Jacobians) -> float:
         """Return how far the true radius may lie below the one found."""
@@ -107,15 +120,14 @@ def spectra(jacobians: Jacobians, *, unique: bool) -> list[Spectrum | None]:
     Unless the fixed point is `unique`, the eigenvalue 1 is left out: it only moves from one to another.
     """
     found: dict[int, Spectrum | None] = {}
+    bands: dict[int, BandMatrix] = {}  # those whose blocks are large
     if jacobians.size > TINY_STATE:
         lengths = jacobians.spaces[0].lengths
         for row, band, eigenvalues in solve_by_blocks(jacobians.apply, lengths, jacobians.derivative.error):
-            if eigenvalues is not None:
+            if eigenvalues is None:
+                bands[row] = band
+            else:
                 found[row] = _whole_spectrum(band, eigenvalues, unique=unique)
-                continue
-            blocks = JoinedBlocks(band.diagonals)
-            if blocks.saves_work:
-                found[row] = _from_joined_blocks(blocks, jacobians.spaces[row], unique)
 
     remaining = [row for row in range(len(jacobians)) if row not in found]
     for rows, entries in _group_by_free_entries(jacobians, remaining):
@@ -125,7 +137,7 @@ def spectra(jacobians: Jacobians, *, unique: bool) -> list[Spectrum | None]:
         elif len(entries) <= (FORMABLE_STATE if unique else DENSE_STATE):
             results = _from_products_or_matrices(group, entries, unique)
         else:
-            results = _from_products(group, unique)
+            results = _from_blocks_or_products(group, [bands.get(row) for row in rows], unique)
         found.update(zip(rows, results, strict=True))
     return [found[row] for row in range(len(jacobians))]
 
@@ -170,6 +182,21 @@ def _from_products_or_matrices(jacobians: Jacobians, entries: Any, unique: bool)
     return results
 
 
+def _from_blocks_or_products(
+    jacobians: Jacobians, bands: Sequence[BandMatrix | None], unique: bool
+) -> list[Spectrum | None]:
+    """Search the distinct blocks of each band where that saves work, and the other Jacobians as a whole."""
+    found = {}
+    for row, band in enumerate(bands):
+        blocks = JoinedBlocks(band.diagonals) if band else None
+        if blocks and blocks.saves_work:
+            found[row] = _from_joined_blocks(blocks, jacobians.spaces[row], unique)
+    others = [row for row in range(len(bands)) if row not in found]
+    if others:
+        found.update(zip(others, _from_products(jacobians.only(others), unique), strict=True))
+    return [found[row] for row in range(len(bands))]
+
+
 def _from_products(jacobians: Jacobians, unique: bool) -> list[Spectrum | None]:
     searches = [
         krylov.slowest_mode(jacobians.size, _coarse_goal(space, unique)) for space in jacobians.spaces
@@ -181,10 +208,7 @@ def _from_products(jacobians: Jacobians, unique: bool) -> list[Spectrum | None]:
 
 
 def _from_joined_blocks(blocks: JoinedBlocks, space: StateSpace, unique: bool) -> Spectrum | None:
-    """Return the radius.
-
-    An eigenvector of a block is none of the Jacobian, so that is found only on demand.
-    """
+    """Return the radius. A block's eigenvector is not one of the Jacobian, so a mode is found on demand."""
     search = krylov.slowest_mode(blocks.size, _coarse_goal(space, unique))
     (mode,) = krylov.run_together([search], lambda _: blocks.apply)
     if mode is None:

@@ -65,21 +65,27 @@ class StateSpace:
         """Return a typical size for each entry: its norm at the point, or at the start if that vanishes."""
         return units_of([self], point[None])[0]
 
-    def sees(self, direction: Array) -> bool:
-        """Return whether `distance` sees a direction, which may be complex."""
+    def sees(self, direction: Array, impurity: float = 0.0) -> bool:
+        """Return whether `distance` sees a direction, which may be complex.
+
+        It must see more than the `impurity`, which is the share by which the direction may be wrong.
+        """
         if self.is_plain_vector:
             return True
         seen_length = self.length(direction.real) + self.length(direction.imag)
-        return bool(seen_length > SEEN * np.linalg.norm(direction))
+        return bool(seen_length > max(SEEN, impurity) * np.linalg.norm(direction))
 
-    def moves_estimate(self, point: Array, direction: Array) -> bool:
-        """Return whether the estimate follows a direction. A prox may hide one that the state shows."""
+    def moves_estimate(self, point: Array, direction: Array, impurity: float) -> bool:
+        """Return whether the estimate follows a direction, by more than the share by which that may be wrong.
+
+        A prox may hide a direction that the state shows.
+        """
         length = np.linalg.norm(direction)
         h = AT_REST * norm(self.units(point)) / length
         here = self._estimate(point)
         along_real = norm(self._estimate(point + h * direction.real) - here)
         along_imaginary = norm(self._estimate(point + h * direction.imag) - here)
-        return bool(along_real + along_imaginary > SEEN**0.5 * h * length)
+        return bool(along_real + along_imaginary > max(SEEN**0.5, impurity) * h * length)
 
     @cached_property
     def has_unseen_part(self) -> bool:

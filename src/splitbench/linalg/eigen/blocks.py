@@ -1,11 +1,15 @@
 """Cut band matrices into their diagonal blocks, whose eigenvalues together are those of the matrix.
 
-A band can be cut wherever it is block triangular. In a long signal most blocks occur many times, and each
-is needed only once. If the distinct blocks are small, LAPACK gives all their eigenvalues, for a stack of one
-size at a time. If they are large, we join them into a shorter band, on which Arnoldi iteration costs less.
+The matrices are Jacobians of an iteration, of which we want the spectral radius. A band can be cut wherever
+it is block triangular. In the denoising of a signal, each constant piece of the solution gives one block, and
+pieces of equal length give equal blocks. So among many thousands of samples few blocks are distinct, and we
+keep each only once. That loses the multiplicities of the eigenvalues, which no caller needs.
 
-A band is given by its diagonals: its entry (i, i + d) is `diagonals[reach + d, i]`. A batch of bands has the
-shape (diagonals, matrices, rows).
+If the distinct blocks are small, LAPACK gives all their eigenvalues, for a stack of one size at a time. If
+they are large, we join them into a shorter band, on which Arnoldi iteration costs less.
+
+A band is given by its diagonals: its entry (i, i + d) is `diagonals[reach + d, i]`, which is 0 where that
+column lies outside the matrix. A batch of bands has the shape (diagonals, matrices, rows).
 """
 
 from collections.abc import Iterator
@@ -16,15 +20,17 @@ import numpy as np
 from splitbench.arrays import Array, Indices
 from splitbench.compiler.loops import compiled_loop
 
-# These are empirical, and affect only which route a matrix takes. The blocks count as small if the cubes of
-# their sizes add up to less than LITTLE_WORK, or to less than Arnoldi iteration would cost.
+# These costs are empirical, and affect only which route a matrix takes. In their unit, LAPACK costs n³ on a
+# block of n rows. The blocks count as small if they cost less than Arnoldi iteration, or than LITTLE_WORK.
 LITTLE_WORK = 80**3
 WORK_PER_ROW = 2000  # Arnoldi iteration costs this much for each row of a Jacobian.
-# On joined blocks it costs as much as on a Jacobian with this multiple of their rows, and so many rows more.
+# On joined blocks with n rows, it costs as much as on a Jacobian with JOINED_ROW_COST · n +
+# JOINED_FIXED_COST.
 JOINED_ROW_COST = 2
 JOINED_FIXED_COST = 2000
 
-# A product takes whole blocks of about this many rows at a time, which then stay in the first-level cache.
+# The joined matrix is multiplied in parts, each made of whole blocks with about this many rows in all. A part
+# then stays in the first-level cache while it is raised to a power.
 ROWS_PER_PART = 600
 
 
@@ -60,8 +66,7 @@ def small_blocks(batch: Array) -> Iterator[Stack]:
     starts, sizes = _distinct_blocks(chain, length)
     owners = starts // length
     work_by_matrix = np.bincount(owners, sizes**3.0)
-    rows_for_arnoldi = np.minimum(length, _cost_of_joined(np.bincount(owners, sizes)))
-    is_cheap = (work_by_matrix <= np.maximum(LITTLE_WORK, WORK_PER_ROW * rows_for_arnoldi))[owners]
+    is_cheap = work_by_matrix[owners] <= max(LITTLE_WORK, WORK_PER_ROW * length)
     for size in sorted(set(sizes[is_cheap].tolist())):
         chosen = is_cheap & (sizes == size)
         yield Stack(_dense_blocks(chain, starts[chosen], size), owners[chosen])
@@ -82,7 +87,7 @@ class JoinedBlocks:
         sizes = sizes[in_order]
         ends = sizes.cumsum()
         self.size = int(ends[-1])
-        self.saves_work = bool(_cost_of_joined(self.size) < diagonals.shape[1])
+        self.saves_work = JOINED_ROW_COST * self.size + JOINED_FIXED_COST < diagonals.shape[1]
 
         place_in_block = np.arange(self.size) - (ends - sizes).repeat(sizes)
         reach = len(diagonals) // 2
@@ -97,17 +102,16 @@ class JoinedBlocks:
         self._parts = np.append((ends - sizes)[first_of_each_part], self.size)
 
     def apply(self, vectors: Array, power: int) -> Array:
-        """Multiply the one row of `vectors` by a power of the matrix."""
+        """Multiply the one row of `vectors` by a power of the matrix, as the searches of `krylov` ask."""
         return _power_times(self._diagonals, self._offsets, self._parts, vectors[0], power)[None]
-
-
-def _cost_of_joined(rows: Any) -> Any:
-    return JOINED_ROW_COST * rows + JOINED_FIXED_COST
 
 
 @compiled_loop
 def _power_times(diagonals: Array, offsets: Indices, parts: Indices, vector: Array, power: int) -> Array:
-    """Multiply by a power of a band, in which no entry links the parts between these rows."""
+    """Multiply by a power of a band, one part at a time.
+
+    `parts` lists the first row of each part, and then the size. No entry links two parts.
+    """
     size = len(vector)
     margin = np.abs(offsets).max() if len(offsets) else 0
     result = np.empty(size)
@@ -149,7 +153,11 @@ def _multiply(out: Array, diagonals: Array, offsets: Indices, x: Array, margin: 
 
 
 def _distinct_blocks(chain: Array, length: int) -> tuple[Indices, Indices]:
-    """Return the first row and the size of each distinct block. Every `length` rows begin another matrix."""
+    """Return the first row and the size of each distinct block. Every `length` rows begin another matrix.
+
+    Blocks with equal 64-bit hashes count as equal. Among a million distinct blocks, the chance that this
+    merges two of them is 3·10⁻⁸.
+    """
     width = len(chain)
     entries = chain.ravel()
     cuts = _cuts(entries, width)
@@ -202,5 +210,8 @@ def _checksums(bits: Indices, width: int, cuts: Indices, length: int) -> Any:
 
 
 def _mix(bits: Any) -> Any:
-    """Fold the high bits onto the low ones, and spread those over all by multiplying with 2⁶⁴/φ."""
+    """Fold the high bits onto the low ones, and spread those over all by Fibonacci hashing.
+
+    Its multiplier is 2⁶⁴ divided by the golden ratio.
+    """
     return (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
