@@ -7,6 +7,8 @@ import pytest
 
 import splitbench as sb
 from splitbench.compiler import loops
+from splitbench.compiler.native import Kernel
+from splitbench.functions import pooling
 from splitbench.measurement.bound_check import CLEAR_OF_ROUNDING, BoundCheck
 from splitbench.measurement.slopes import slope_and_standard_error
 
@@ -60,3 +62,9 @@ def test_a_sweep_gives_the_same_rows_if_numba_cannot_compile_the_loops(monkeypat
     for column in ("measured", "local", "worst_step", "iterations_to_target", "calls_to_target"):
         np.testing.assert_allclose(in_python[column], expected[column], rtol=1e-12)
     assert in_python["reasons"].tolist() == expected["reasons"].tolist()
+
+
+def test_a_kernel_runs_as_python_if_numba_is_switched_off(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    prox = Kernel(pooling._total_variation_prox.function)
+    assert prox(2, np.array([5.0, 1.0]), 1.0).tolist() == [4.0, 2.0]

@@ -33,6 +33,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(function: Function) -> Function:
     """Have Numba compile a function at its first call, and cache it on disk if there is a folder for that."""
     dispatcher: Any = numba.njit(function, error_model="numpy")
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set, as it is to debug a loop.
+        return function
     try:
         dispatcher._cache = _Cache(function)
     except RuntimeError:  # Numba can write neither beside the function's file nor in the user's home

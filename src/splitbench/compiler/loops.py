@@ -33,7 +33,11 @@ def compiled_loop(function: Function) -> Function:
 
 
 def load_loops() -> None:
-    """Load every loop now, so that no clock runs meanwhile, and no forked process need load it again."""
+    """Load every loop now, and not at its first call.
+
+    Call this before timing a run, or the time would include the loading. Call it also before forking, so that
+    the child processes inherit the loops.
+    """
     for loop in _declared:
         _ = loop.code
 
@@ -47,7 +51,10 @@ class _Loop:
 
     @cached_property
     def code(self) -> Callable[..., Any]:
-        """The machine code, or the Python function itself if Numba fails. The engine warns of that."""
+        """The machine code, or the Python function itself if Numba fails.
+
+        A broken Numba also fails on the method's own loop, where `engine/batches.py` warns the user.
+        """
         try:
             return _compile(self._function)
         except Exception:
