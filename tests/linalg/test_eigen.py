@@ -122,17 +122,15 @@ def powered(matrix, vector, power):
     return vector
 
 
-@pytest.mark.parametrize("least, greatest, crowding", [(0.6, 0.9, 2), (0.96, 0.99, 3)])
-def test_an_eigenvalue_one_that_rounding_brings_back_does_not_hide_the_slowest_mode(
-    least, greatest, crowding
-):
+@pytest.mark.parametrize("least, greatest, gap", [(0.6, 0.9, 1e-3), (0.96, 0.99, 0.0)])
+def test_an_eigenvalue_one_that_rounding_brings_back_does_not_hide_the_slowest_mode(least, greatest, gap):
     """It returns as a Ritz value just below 1. A power chosen for that would round every true mode away."""
     rng = np.random.default_rng(0)
     basis = rotations(np.ones(SIZE // 2))
     radii = np.linspace(least, greatest, 12)
     matrices = []
     for radius in radii:
-        eigenvalues = radius * (0.999 - rng.random(SIZE) ** crowding)
+        eigenvalues = radius * (1 - gap - rng.random(SIZE) ** 3)
         eigenvalues[:40:2] = 1.0
         eigenvalues[-1] = radius
         matrices.append(basis @ sp.diags_array(eigenvalues) @ basis.T)
