@@ -56,3 +56,9 @@ def test_a_user_who_names_admm_or_its_step_gets_no_interior_points():
     assert "interior" in answer(program, None, None, 200).implementation
     assert "interior" not in answer(program, "admm", None, 200).implementation
     assert not qp.solve(program, step=1.0, max_iterations=200).interior
+
+
+@pytest.mark.parametrize("tolerance", [1e-1, 1e-2, 1e-4, 1e-6])
+def test_a_loose_tolerance_does_not_end_them_before_their_point_is_accepted(tolerance):
+    program, _ = convex_regression(10_000)
+    assert qp.solve(program, tolerance=tolerance, max_iterations=200).status == "converged"

@@ -2,8 +2,8 @@
 
 The program is to minimise ½xᵀPx + qᵀx subject to l ≤ Ax ≤ u. ADMM is slow mostly where it is degenerate and
 nearly linear, as the active set is then hard to guess. This is the predictor-corrector method of Mehrotra
-(1992), with proximal terms. As for a linear program, x and y take steps of different lengths. The caller
-judges each point, and decides when to stop.
+(1992), with proximal terms and with the centrality correctors of Gondzio (1996). As for a linear program, x
+and y take steps of different lengths. The caller judges each point, and decides when to stop.
 
 Each finite bound of an inequality is a *side*. It has a sign, which is 1 for u and −1 for l, a slack
 s = sign · (bound − Ax) > 0 and a multiplier λ > 0. The multiplier y of a row is the sum of sign · λ over its
@@ -26,10 +26,14 @@ from splitbench.qp.program import Program
 # These are the customary values of such methods. They affect how often it succeeds, but not what is accepted.
 MAX_STEPS = 150
 TO_BOUNDARY = 0.99  # A step goes at most this share of the way to where a slack or a multiplier vanishes.
-FIRST_WEIGHT = (
-    1e-6  # The weight of the proximal terms falls with the mean of sλ, and at least by half, from here
-)
-LEAST_WEIGHT = 1e-16  # to here.
+# A step that is shorter than LONG_STEP gets up to MAX_CORRECTORS more solves, which aim to bring every sλ
+# within the factor CENTRAL of its target.
+LONG_STEP = 0.7
+MAX_CORRECTORS = 2
+CENTRAL = 10
+# The weight of the proximal terms falls with the mean of sλ, and at least by half, between these two values.
+FIRST_WEIGHT = 1e-6
+LEAST_WEIGHT = 1e-16
 # If a direction cannot be refined to this share, the factors are unstable, and the weight grows by this
 # factor. Pivoting would cure that too, but it can fill the factors of a large program.
 DIRECTION_ERROR = 1e-4
@@ -111,13 +115,38 @@ class _Path:
 
         predicted = _moved(point, predictor, *_step_lengths(point, predictor))
         centring = min(predicted.slacks @ predicted.multipliers / products.sum(), 1.0) ** 3
-        change = centring * products.mean() - products - predictor.slacks * predictor.multipliers
-        corrector = self._direction(point, change)
+        target = centring * products.mean()
+        change = target - products - predictor.slacks * predictor.multipliers
+        corrector = self._centred_direction(point, change, target)
         following = _moved(point, corrector, *_step_lengths(point, corrector))
 
         fall = following.slacks @ following.multipliers / products.sum()
         self.weight = max(self.weight * min(fall, 0.5), LEAST_WEIGHT)
         return following
+
+    def _centred_direction(self, point: _Point, change: Array, target: float) -> _Point:
+        """Return the direction for this change of each sλ, corrected for as long as that lengthens the step.
+
+        A step is short where a few products sλ stray far from the target. We try a longer step, see which
+        products would stray there, and add to the change what brings them back.
+        """
+        direction = self._direction(point, change)
+        lengths = _step_lengths(point, direction)
+        for _ in range(MAX_CORRECTORS):
+            if min(lengths) > LONG_STEP:
+                break
+            trial = _moved(point, direction, *(min(1.5 * length + 0.1, 1.0) for length in lengths))
+            products = trial.slacks * trial.multipliers
+            way_back = np.clip(products, target / CENTRAL, target * CENTRAL) - products
+            # A huge product does not block the step, so it gets only a limited share of the effort.
+            change = change + np.maximum(way_back, -CENTRAL * target)
+            corrected = self._direction(point, change)
+            corrected_lengths = _step_lengths(point, corrected)
+            if sum(corrected_lengths) < 1.01 * sum(lengths):
+                break
+            direction = corrected
+            lengths = corrected_lengths
+        return direction
 
     def row_multipliers(self, point: _Point) -> Array:
         return np.where(self.is_equality, point.y, self._by_row(self.signs * point.multipliers))
@@ -146,9 +175,8 @@ class _Path:
         # A side's multiplier changes by this offset, plus its stiffness times the move of its row.
         offsets = self._stiffnesses * (side_residuals + change / point.multipliers)
         row_offsets = self._by_row(self.signs * offsets)
-        row_targets = np.where(
-            row_offsets == 0, 0.0, -self._softness * row_offsets
-        )  # A free row gives ∞ · 0.
+        # A free row would give ∞ · 0.
+        row_targets = np.where(row_offsets == 0, 0.0, -self._softness * row_offsets)
         row_targets = np.where(self.is_equality, program.l - Ax, row_targets)
         rhs = np.concatenate([-dual_residual, row_targets])
         solution, is_accurate = self.system.solve_and_refine(rhs, DIRECTION_ERROR)

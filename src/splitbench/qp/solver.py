@@ -41,7 +41,7 @@ FIRST_STEP = 3.0
 CHECK_INTERVAL = 25
 # The iteration count grows by this factor between active-set attempts, and between changes of the step.
 INTERVAL_GROWTH = 1.3
-# An active-set attempt that fails wastes about this many factorisations. ADMM does as much work in between.
+# An active-set attempt that fails wastes about this many factorisations. ADMM does as much work before each.
 FACTORISATIONS_PER_ATTEMPT = 4
 
 # The polish runs at this iteration, and whenever the count has doubled.
@@ -53,10 +53,10 @@ MAX_FACTORISATIONS = 1000
 # A solution that is refined has the right active set or nearly so, and gets this many factorisations.
 REFINEMENT_BUDGET = 4
 
-# The interior-point steps end once this many in a row have not halved the least residual, or this many have
-# met the tolerance without passing the judge. The polish then starts from their best point, with this weight.
+# The interior-point steps end once this many in a row have not halved the least residual. They do not end at
+# the tolerance, since the judge may want a far smaller residual than a loose tolerance does.
 MOST_IDLE_STEPS = 60
-MOST_SMALL_RESIDUALS = 4
+# The polish then starts from their best point, with this weight and so many factorisations.
 CROSSOVER_WEIGHT = 1e-6
 CROSSOVER_BUDGET = 20
 
@@ -130,11 +130,11 @@ def solve(
     """Solve by ADMM with equilibration and an active-set polish. No other solver is called.
 
     ADMM runs with the relaxation 1.6 on the lifted splitting, and equality rows take a thousandth of the
-    step. From iteration 25 on, ever more rarely, the active rows are guessed and the program is solved on
-    them. After 100, 200, 400, … iterations that guess is corrected by Newton's method, with at most one
-    factorisation for each 10 iterations so far. If the program is not solved after 100 iterations,
-    interior-point steps get one try. A badly scaled program then gets a second run of ADMM, in units that do
-    not depend on those of its data. The two take turns.
+    step. Once ADMM has done the work of a few factorisations, and then ever more rarely, the active rows are
+    guessed and the program is solved on them. After 100, 200, 400, … iterations that guess is corrected by
+    Newton's method, with at most one factorisation for each 10 iterations so far. If the program is not
+    solved after 100 iterations, interior-point steps get one try. A badly scaled program then gets a second
+    run of ADMM, in units that do not depend on those of its data. The two take turns.
 
     "converged" means that each constraint, and the optimality condition of each variable, holds on its own
     scale. A large row or cost can hide only its own rounding, and only in what is linked to it.
@@ -296,7 +296,7 @@ class _Run:
         self.admm = ADMM(scaled.program, float(step or FIRST_STEP))
         self.iterations = 0
         self._is_adaptive = step is None
-        self._next_attempt = float(CHECK_INTERVAL)
+        self._last_attempt = 0
         self._next_adaptation = float(CHECK_INTERVAL)
 
     def stage(self, most_iterations: int) -> Iterator[_Candidate]:
@@ -328,14 +328,16 @@ class _Run:
             self._next_adaptation = INTERVAL_GROWTH * self.iterations
 
     def _active_set_attempt_if_due(self) -> Iterator[_Candidate]:
-        if self.iterations < self._next_attempt:
-            return
         admm = self.admm
+        if self.iterations < INTERVAL_GROWTH * self._last_attempt:
+            return
+        wasted_iterations = FACTORISATIONS_PER_ATTEMPT * admm.system.solves_per_factorisation
+        if self.iterations < self._last_attempt + wasted_iterations:
+            return
+        self._last_attempt = self.iterations
         solution = solve_on_active_set(admm.program, admm.system, admm.x, admm.y)
         if solution is not None:
             yield _Candidate(*solution, polished=True)
-        wasted_iterations = FACTORISATIONS_PER_ATTEMPT * admm.system.solves_per_factorisation
-        self._next_attempt = max(INTERVAL_GROWTH * self.iterations, self.iterations + wasted_iterations)
 
 
 def _candidates(
@@ -384,7 +386,6 @@ def _interior_candidates(run: _Run, judge: Judge) -> Iterator[_Candidate]:
     best = (run.admm.x, run.admm.y)
     least_residual = np.inf
     idle_steps = 0
-    small_residuals = 0
     for x, y in interior_points(program, system):
         residual = judge.residual(run.scaled, x, y)
         idle_steps = 0 if residual < least_residual / 2 else idle_steps + 1
@@ -392,9 +393,8 @@ def _interior_candidates(run: _Run, judge: Judge) -> Iterator[_Candidate]:
             best = (x, y)
             least_residual = residual
         if residual <= judge.tolerance:
-            small_residuals += 1
             yield _Candidate(x, y, polished=False, interior=True)
-        if idle_steps == MOST_IDLE_STEPS or small_residuals == MOST_SMALL_RESIDUALS:
+        if idle_steps == MOST_IDLE_STEPS:
             break
     for x, y in polish(program, system, *best, weight=CROSSOVER_WEIGHT, budget=CROSSOVER_BUDGET):
         yield _Candidate(x, y, polished=True, interior=True)
