@@ -184,6 +184,12 @@ def test_the_rounding_of_a_linked_variable_does_not_spoil_the_others(kind, seed)
     assert trial(kind, "linked, rescaled", seed) == "right"
 
 
+@pytest.mark.parametrize("seed", [498502200, 7000315])
+def test_huge_multipliers_that_cancel_do_not_excuse_a_wrong_point(seed):
+    """The multipliers of these programs have no bound, and interior-point steps take them beyond 1e19."""
+    assert trial("degenerate", "all", seed) == "right"
+
+
 @pytest.mark.skipif(not LONG_RUN_EXAMPLES, reason="SPLITBENCH_FUZZ is not set")
 def test_fuzz_gives_no_false_answer():
     first_seed = secrets.randbits(30)

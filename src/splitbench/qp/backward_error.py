@@ -13,7 +13,7 @@ by its whole size. judging.py says how much of that is excused.
 import numpy as np
 
 from splitbench.arrays import Array
-from splitbench.qp.matrices import Triangle, compiled, products
+from splitbench.qp.matrices import Triangle, block_maxima, compiled, products
 from splitbench.qp.program import Program
 from splitbench.tolerances import ITERATION_ROUNDING
 
@@ -34,6 +34,23 @@ def backward_errors(program: Program, x: Array, y: Array, floors: Array | float 
     allowed = floors + ITERATION_ROUNDING * terms
     allowed[n:] += program.bound_rounding
     return _relative_errors(point[n:], image, Aty, terms, allowed, program.q, program.l, program.u)
+
+
+def exceeds_gradient(program: Program, x: Array, y: Array, x_units: Array, share: float) -> bool:
+    """Return whether Px + q + Aᵀy misses 0 by more than this share of the objective's gradient, in any block.
+
+    `x_units` makes the variables of a block comparable. A block without an objective always passes.
+    """
+    n = program.n
+    image, Aty = products(program.K, np.concatenate([x, program.admissible(y)]))
+    errors = x_units * np.abs(image[:n] + program.q + Aty)
+    sizes, _ = products(program.abs_K, np.concatenate([np.abs(x), 0 * y]))
+    gradients = x_units * (sizes[:n] + np.abs(program.q))
+    if (errors <= share * gradients).all():  # This spares most small programs the search for their blocks.
+        return False
+    owners = program.blocks[:n]
+    of_block = block_maxima(gradients, owners, program.blocks)[owners]
+    return bool(((errors > share * of_block) & (of_block > 0)).any())
 
 
 def inherited_rounding(program: Program, x: Array, y: Array) -> Array:

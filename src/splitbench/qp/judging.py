@@ -10,6 +10,10 @@ is lost in the rounding of its block. Neither allowance depends on the units of 
 
 Where a whole block should be 0, even its largest term is noise. So the tiny entries of the equations that
 still fail are set to 0, and the result is judged as a new point.
+
+These allowances grow with the multipliers. Where inequalities together imply an equality, the multipliers can
+grow without limit and cancel, and their rounding would then excuse any x. So a last test holds the error in
+each block to a small share of the objective's gradient, whatever the multipliers are.
 """
 
 from functools import cached_property
@@ -19,13 +23,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitbench.arrays import Array
-from splitbench.qp.backward_error import backward_errors, inherited_rounding
+from splitbench.qp.backward_error import backward_errors, exceeds_gradient, inherited_rounding
 from splitbench.qp.matrices import max_norm, products
 from splitbench.qp.natural_units import NaturalUnits, Scaling, in_natural_units
 from splitbench.qp.program import Program
+from splitbench.qp.residuals import MAX_GAP_ROUNDING
 
 # Setting noise to 0 can make other equations fail, so it is repeated. This heuristic limits the work.
 MAX_CLEANINGS = 10
+
+# Rounding excuses an error of at most this share of the gradient, just as it does for the duality gap.
+MAX_GRADIENT_ROUNDING = MAX_GAP_ROUNDING
 
 
 class Error(NamedTuple):
@@ -63,6 +71,16 @@ class Judge:
 
     def __call__(self, scaled: Scaling, x: Array, y: Array) -> Judged:
         """Judge a point of the scaled program. Return it without its noise if that is better."""
+        judged = self._with_or_without_noise(scaled, x, y)
+        if judged.error.backward > self.tolerance:
+            return judged
+        x_units = scaled.unscale_x(np.ones(len(x)))
+        share = max(self.tolerance, MAX_GRADIENT_ROUNDING)
+        if exceeds_gradient(self._program, judged.x, judged.y, x_units, share):
+            return judged._replace(error=Error(self.tolerance, 1.0))
+        return judged
+
+    def _with_or_without_noise(self, scaled: Scaling, x: Array, y: Array) -> Judged:
         judged = self._as_it_is(scaled.unscale_x(x), scaled.unscale_y(y))
         if judged.error.residual > self.tolerance or judged.error.backward <= self.tolerance:
             return judged

@@ -128,3 +128,10 @@ def row_lengths(matrix: sparse.csr_array) -> Indices:
 def max_norm(values: Array) -> float:
     """Return the ∞-norm, which is 0 for an empty vector."""
     return float(np.maximum.reduce(np.abs(values), axis=None, initial=0.0))
+
+
+def block_maxima(values: Array, owners: Indices, blocks: Indices) -> Array:
+    """Return the greatest of the values that each block owns, or 0 if it owns none."""
+    maxima = np.zeros(blocks.max() + 1)
+    np.maximum.at(maxima, owners, values)
+    return maxima

@@ -16,7 +16,7 @@ import qdldl
 from scipy import sparse
 
 from splitbench.arrays import Array
-from splitbench.qp.matrices import Indices, Triangle, products, row_norms
+from splitbench.qp.matrices import Indices, Triangle, block_maxima, products, row_norms
 from splitbench.qp.program import Program
 from splitbench.qp.scaling import (
     MAX_EXPONENT,
@@ -74,8 +74,8 @@ class NaturalUnits:
         of_rows = self.blocks[program.n :]
         x = np.abs(self.scale_x(x))
         image, Aty = products(program.abs_K, np.concatenate([x, np.abs(self.scale_y(y))]))
-        gradients = _block_maxima(image[: program.n] + Aty + np.abs(program.q), of_variables, self.blocks)
-        lengths = _block_maxima(x, of_variables, self.blocks)
+        gradients = block_maxima(image[: program.n] + Aty + np.abs(program.q), of_variables, self.blocks)
+        lengths = block_maxima(x, of_variables, self.blocks)
         row_errors = EPSILON * lengths + DATA_ROUNDING * np.minimum(lengths, self.least_lengths)
         errors = np.concatenate([EPSILON * gradients[of_variables], row_errors[of_rows]])
         return errors / program.equation_factors
@@ -86,12 +86,10 @@ Scaling = Equilibrated | NaturalUnits
 
 def in_natural_units(program: Program) -> NaturalUnits:
     """Return the program with rows, and with an x and an objective in each block, of about unit size."""
-    from scipy.sparse.csgraph import connected_components
-
     n = program.n
     entries = program.K.upper().tocoo(copy=True)
     entries.eliminate_zeros()
-    _, blocks = connected_components(entries, directed=False)
+    blocks = program.blocks
     factors = _least_squares_factors(entries, program.q, blocks)
     factors *= ruiz_factors(program.K.scaled(factors, factors))
 
@@ -100,7 +98,7 @@ def in_natural_units(program: Program) -> NaturalUnits:
     columns = nearest_power_of_two(factors[:n] * lengths[blocks[:n]])
     norms = _norms(program.K, columns)
     rows = _inverses(norms[n:])
-    costs = _inverses(_block_maxima(np.maximum(norms[:n], np.abs(columns * program.q)), blocks[:n], blocks))
+    costs = _inverses(block_maxima(np.maximum(norms[:n], np.abs(columns * program.q)), blocks[:n], blocks))
     scaled = ScaledProgram(program, columns, rows, costs[blocks[:n]])
     return NaturalUnits(scaled, columns, rows / costs[blocks[n:]], blocks, reach / lengths)
 
@@ -141,8 +139,8 @@ def _lengths(program: Program, columns: Array, blocks: Indices) -> tuple[Array, 
     """
     n = program.n
     norms = _norms(program.K, columns)
-    P_sizes = _block_maxima(norms[:n], blocks[:n], blocks)
-    q_sizes = _block_maxima(np.abs(columns * program.q), blocks[:n], blocks)
+    P_sizes = block_maxima(norms[:n], blocks[:n], blocks)
+    q_sizes = block_maxima(np.abs(columns * program.q), blocks[:n], blocks)
     reach = np.divide(
         q_sizes, P_sizes, out=np.full(q_sizes.size, np.inf), where=(P_sizes > 0) & (q_sizes > 0)
     )
@@ -153,7 +151,7 @@ def _lengths(program: Program, columns: Array, blocks: Indices) -> tuple[Array, 
     u = program.u[is_informative] / norms[n:][is_informative]
     for bounds in (l, u):
         np.minimum.at(reach, row_blocks, np.where(bounds == 0, np.inf, np.abs(bounds)))
-    forced = _block_maxima(np.abs(np.clip(0.0, l, u)), row_blocks, blocks)
+    forced = block_maxima(np.abs(np.clip(0.0, l, u)), row_blocks, blocks)
     return forced, reach
 
 
@@ -162,13 +160,6 @@ def _norms(K: Triangle, columns: Array) -> Array:
     factors = np.ones(K.starts.size - 1)
     factors[: K.n] = columns
     return row_norms(K.scaled(factors, factors))
-
-
-def _block_maxima(values: Array, owners: Indices, blocks: Indices) -> Array:
-    """Return the greatest of the values that each block owns, or 0 if it owns none."""
-    maxima = np.zeros(blocks.max() + 1)
-    np.maximum.at(maxima, owners, values)
-    return maxima
 
 
 def _inverses(sizes: Array) -> Array:

@@ -10,7 +10,7 @@ from splitbench.arrays import Array, Sealed, axis, common_axis, precision, uncro
 from splitbench.errors import InputError
 from splitbench.qp import inputs
 from splitbench.qp.definiteness import extreme_eigenvalues, is_definite_above
-from splitbench.qp.matrices import Triangle, max_norm, row_lengths, row_norms
+from splitbench.qp.matrices import Indices, Triangle, max_norm, row_lengths, row_norms
 from splitbench.qp.residuals import ErrorMeasure, Residuals
 from splitbench.tolerances import FORMULA_ROUNDING, ITERATION_ROUNDING
 
@@ -147,6 +147,16 @@ class Program(Sealed):
     def abs_K(self) -> Triangle:
         """The magnitudes of the entries of K, which give the sizes of the terms of a product with it."""
         return self.K.with_values(np.abs(self.K.values))
+
+    @cached_property
+    def blocks(self) -> Indices:
+        """The block of each variable, followed by that of each row. No entry of K links two blocks."""
+        from scipy.sparse.csgraph import connected_components
+
+        links = self.K.upper().copy()
+        links.eliminate_zeros()
+        _, blocks = connected_components(links, directed=False)
+        return np.asarray(blocks)
 
     @cached_property
     def error_measure(self) -> ErrorMeasure:
