@@ -43,6 +43,8 @@ CHECK_INTERVAL = 25
 INTERVAL_GROWTH = 1.3
 # An active-set attempt that fails wastes about this many factorisations. ADMM does as much work before each.
 FACTORISATIONS_PER_ATTEMPT = 4
+# The first attempt need not wait for that if the residual is already this small, as it then mostly succeeds.
+PROMISING_RESIDUAL = 0.1
 
 # The polish runs at this iteration, and whenever the count has doubled.
 FIRST_POLISH = 100
@@ -130,11 +132,11 @@ def solve(
     """Solve by ADMM with equilibration and an active-set polish. No other solver is called.
 
     ADMM runs with the relaxation 1.6 on the lifted splitting, and equality rows take a thousandth of the
-    step. Once ADMM has done the work of a few factorisations, and then ever more rarely, the active rows are
-    guessed and the program is solved on them. After 100, 200, 400, … iterations that guess is corrected by
-    Newton's method, with at most one factorisation for each 10 iterations so far. If the program is not
-    solved after 100 iterations, interior-point steps get one try. A badly scaled program then gets a second
-    run of ADMM, in units that do not depend on those of its data. The two take turns.
+    step. From iteration 25 on, ever more rarely, the active rows are guessed and the program is solved on
+    them. After 100, 200, 400, … iterations that guess is corrected by Newton's method, with at most one
+    factorisation for each 10 iterations so far. If the program is not solved after 100 iterations,
+    interior-point steps get one try. A badly scaled program then gets a second run of ADMM, in units that do
+    not depend on those of its data. The two take turns.
 
     "converged" means that each constraint, and the optimality condition of each variable, holds on its own
     scale. A large row or cost can hide only its own rounding, and only in what is linked to it.
@@ -328,16 +330,23 @@ class _Run:
             self._next_adaptation = INTERVAL_GROWTH * self.iterations
 
     def _active_set_attempt_if_due(self) -> Iterator[_Candidate]:
-        admm = self.admm
-        if self.iterations < INTERVAL_GROWTH * self._last_attempt:
-            return
-        wasted_iterations = FACTORISATIONS_PER_ATTEMPT * admm.system.solves_per_factorisation
-        if self.iterations < self._last_attempt + wasted_iterations:
+        if not self._is_attempt_due():
             return
         self._last_attempt = self.iterations
+        admm = self.admm
         solution = solve_on_active_set(admm.program, admm.system, admm.x, admm.y)
         if solution is not None:
             yield _Candidate(*solution, polished=True)
+
+    def _is_attempt_due(self) -> bool:
+        admm = self.admm
+        if self.iterations < INTERVAL_GROWTH * self._last_attempt:
+            return False
+        wasted_iterations = FACTORISATIONS_PER_ATTEMPT * admm.system.solves_per_factorisation
+        if self.iterations >= self._last_attempt + wasted_iterations:
+            return True
+        is_first_check = self.iterations <= CHECK_INTERVAL
+        return is_first_check and admm.program.residuals(admm.x, admm.y).worst <= PROMISING_RESIDUAL
 
 
 def _candidates(
