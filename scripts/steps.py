@@ -1,7 +1,7 @@
 """Test the search for a step, and the rules, on fresh problems: ./run python scripts/steps.py
 
 The search is compared with a dense grid of steps, and each rule with the best step.
-It prints the tables of docs/steps.md. Seeds 1 to 5 were seen while the search and the rules were designed.
+It prints the tables of docs/steps.md. Seeds 1 to 6 were seen while the search and the rules were designed.
 Whoever changes either after reading the output must report on a seed that was not used before.
 """
 
@@ -32,7 +32,7 @@ from splitbench.tuning.options import SweepOptions
 from splitbench.tuning.parameter_search import searchable_parameters
 from splitbench.tuning.trials import Trials
 
-HELD_OUT = 6
+HELD_OUT = 7
 OPTIONS = SweepOptions(max_iterations=20_000)
 SHARES = (*np.arange(1, 20) / 20, 0.97, 0.99)  # Every built-in parameter that is searched lies in (0, 1).
 
