@@ -1,12 +1,16 @@
 """Find the spectral radius of each Jacobian of a batch, by the cheapest route that its structure allows.
 
+The radius is a run's local rate. The routes are:
+
 1. A banded Jacobian that falls into small blocks gives all its eigenvalues, whatever its size.
-2. Otherwise we drop the entries that the step pins, and count the rest. If they are few, we form the matrix.
-3. If they are many, we run Arnoldi iteration on products with the Jacobian. Of a band with many equal blocks,
-   it takes only the distinct ones.
+2. Otherwise we count the *free* entries of the state, which are those that the iteration does not hold at a
+   constant. If they are few, we form the matrix on them.
+3. If they are many, `krylov` searches for the slowest mode, by Arnoldi iteration on a power of the Jacobian
+   or else by Gelfand's formula. Of a band with many equal blocks, it is given only the distinct ones.
 4. In between we try Arnoldi iteration, and form the matrix if that does not settle soon.
 
-A run's route, and so its result, depends on its own Jacobian alone.
+A run's route, and so its result, does not depend on the other runs of the batch. A `row` is a run's index
+there.
 """
 
 from collections import defaultdict
@@ -29,10 +33,13 @@ from splitbench.measurement.state_space import NEUTRAL, StateSpace
 # These are empirical, and choose the faster route.
 TINY_STATE = 32  # Up to this many entries, no band is sought.
 CHEAP_STATE = 250  # Up to this many, forming a Jacobian costs less than Arnoldi iteration.
-FORMABLE_STATE = 1000  # Up to this many, it costs less than Gelfand's formula for an isolated limit.
+# Up to this many, it costs less than Gelfand's formula. If the fixed point is not unique, the matrix is
+# formed without trying Arnoldi iteration, and only up to the smaller DENSE_STATE.
+FORMABLE_STATE = 1000
 PRODUCTS_PER_ENTRY = 4  # After so many products for each entry, Arnoldi iteration yields to the matrix.
-# The highest power of a Jacobian is the run's limit on iterations divided by this, which keeps the cost of
-# the radius in proportion to that of the run. Where the matrix can be formed, its size stands for that limit.
+# A search takes powers of the Jacobian up to the run's limit on iterations divided by this. That keeps its
+# cost in proportion to the run's. Where the matrix can be formed, we divide its size instead, to match the
+# cost of that.
 POWER_DIVISOR = 16
 
 # Arnoldi iteration ends at this error, as a share of log(radius). Both lie far below agreement.AGREEMENT.
@@ -41,13 +48,17 @@ COARSE = 1e-3  # and this where it cannot.
 
 # An error is only estimated, so a claim is refuted only by this many times the estimate.
 SAFETY = 10
-# Gelfand's formula has a larger error than Arnoldi iteration, but its many products damp the faster modes. So
-# we take no vector to hold more than this share of them. The value is empirical.
+# We assume that other modes make up at most this share of an approximate eigenvector. The value is empirical.
+# It matters for Gelfand's formula, whose error is large although its many products have damped the faster
+# modes.
 MOST_IMPURITY = 0.1
 
 
 class Spectrum(NamedTuple):
-    """What is known of the eigenvalues of one Jacobian: all of them and its `matrix`, or else one `mode`.
+    """What is known of the eigenvalues of one Jacobian.
+
+    That is all of them, with the `matrix`, or else only the radius. The radius comes with its `mode`, or with
+    a way to `find_mode` later, unless it is 0.
 
     A method that takes a `jacobian` needs that of this run alone.
     """
@@ -62,7 +73,10 @@ class Spectrum(NamedTuple):
     find_mode: Callable[[Jacobians], list["Spectrum | None"]] | None = None  # a search for a missing `mode`
 
     def with_all_eigenvalues(self, jacobian: Jacobians) -> "Spectrum":
-        """Return the spectrum from the formed matrix, if there is one to form."""
+        """Return the spectrum from the formed matrix, if there is one to form.
+
+        Its fixed point is then unique.
+        """
         if self.formable_entries is None:
             return self
         matrix = _form(jacobian, self.formable_entries)
@@ -71,7 +85,8 @@ class Spectrum(NamedTuple):
     def seen_part(self, jacobian: Jacobians, sees: Callable[[Array, float], bool]) -> "Spectrum | None":
         """Drop the slowest modes until `sees` accepts one. Return None if the next mode cannot be found.
 
-        `sees` is given a mode, and the share of it that may belong to other modes.
+        A mode does not count if it is invisible in the norm of a rate, as one of a running average may be.
+        `sees` decides that, given the mode and the share of it that may belong to other modes.
         """
         if self.find_mode:
             (with_mode,) = self.find_mode(jacobian)
@@ -170,6 +185,7 @@ def _from_products_or_matrices(jacobians: Jacobians, entries: Any, unique: bool)
         most_products=PRODUCTS_PER_ENTRY * len(entries),
     )
     modes: list[SlowestMode | None] = [None] * len(jacobians)
+    # Arnoldi iteration seldom gets this fine with finite differences, or beside an eigenvalue 1.
     if unique and jacobians.derivative.error == EXACT_ERROR:
         modes = _run_searches(jacobians, [krylov.arnoldi(jacobians.size, goal) for _ in modes])
 

@@ -1,19 +1,20 @@
 """The test that a point must pass to count as a solution, for `solve` and `reference` alike.
 
-It has two parts. The relative residuals bound the errors in the units of the data, and the duality gap. The
-backward error holds each row and each variable to its own scale. It is the stricter of the two, so it is
-computed only once the residuals are small. A point that fails it gets two more chances.
+A *block* is a part of the program that shares no variable and no row with the rest. The test has three parts:
 
-First, each equation is excused the rounding of others. An entry that comes from a cancellation brings it
-along. And a solution may fade along a chain of equations, as the state of a controlled system does, until it
-is lost in the rounding of its block. Neither allowance depends on the units of the data.
+1. The relative residuals of the program as given, with its duality gap, must be within the tolerance.
+2. So must the backward error, which holds each row and each variable to its own scale.
+3. In each block, the error in Px + q + Aᵀy = 0 must be a small share of the objective's gradient.
 
-Where a whole block should be 0, even its largest term is noise. So the tiny entries of the equations that
-still fail are set to 0, and the result is judged as a new point.
+The second part is strict, so a point that fails it gets two more chances. First, each equation is allowed the
+rounding errors that reach it from others. An entry that is a difference of large terms carries their rounding
+into every equation that uses it. And a solution may fade along a chain of equations, as the state of a
+controlled system does, until it is lost in the rounding of its block. Second, entries that should be 0 come
+out as noise. So the tiny entries of the equations that still fail are set to 0, and the result is judged
+anew.
 
-These allowances grow with the multipliers. Where inequalities together imply an equality, the multipliers can
-grow without limit and cancel, and their rounding would then excuse any x. So a last test holds the error in
-each block to a small share of the objective's gradient, whatever the multipliers are.
+The third part is needed because those allowances grow with the multipliers. Where inequalities together imply
+an equality, the multipliers can grow without limit and cancel, and their rounding would then excuse any x.
 """
 
 from functools import cached_property
@@ -49,7 +50,10 @@ class Error(NamedTuple):
 
 
 class Judged(NamedTuple):
-    """A point in the units of the original program, with its error, and whether rounding was excused."""
+    """A point in the units of the original program, with its error.
+
+    `is_excused` says whether the error was found with the allowances for the rounding of other equations.
+    """
 
     x: Array
     y: Array
@@ -66,7 +70,7 @@ class Judge:
 
     @cached_property
     def natural_units(self) -> NaturalUnits:
-        """The program in its natural units. They cost a factorisation, and most programs never need them."""
+        """A scaling that does not depend on the units of the data. It costs a factorisation, so it waits."""
         return in_natural_units(self._program)
 
     def __call__(self, scaled: Scaling, x: Array, y: Array) -> Judged:
@@ -74,17 +78,18 @@ class Judge:
         judged = self._with_or_without_noise(scaled, x, y)
         if judged.error.backward > self.tolerance:
             return judged
+        # The solver's scaling is good enough for so coarse a test, and saves finding the natural units.
         x_units = scaled.unscale_x(np.ones(len(x)))
         share = max(self.tolerance, MAX_GRADIENT_ROUNDING)
         if exceeds_gradient(self._program, judged.x, judged.y, x_units, share):
-            return judged._replace(error=Error(self.tolerance, 1.0))
+            return judged._replace(error=Error(self.tolerance, backward=1.0))  # No tolerance accepts that.
         return judged
 
     def _with_or_without_noise(self, scaled: Scaling, x: Array, y: Array) -> Judged:
         judged = self._as_it_is(scaled.unscale_x(x), scaled.unscale_y(y))
         if judged.error.residual > self.tolerance or judged.error.backward <= self.tolerance:
             return judged
-        # The scaling aims at entries of size 1, which stands in for the size of a vector that is all noise.
+        # A vector may be all noise. So we compare it with at least 1, the size at which the scaling aims.
         is_tiny = [np.abs(part) <= self.tolerance * max(max_norm(part), 1.0) for part in (x, y)]
         clean = self._as_it_is(*self._without_noise(judged.x, judged.y, np.concatenate(is_tiny)))
         return min(judged, clean, key=lambda point: point.error)
@@ -114,7 +119,8 @@ class Judge:
         for _ in range(MAX_CLEANINGS):
             floors = self._floors(point[:n], point[n:])
             has_failed = backward_errors(program, point[:n], point[n:], floors) > self.tolerance
-            # K is symmetric, so this product is positive for the entries of the failed equations.
+            # The product with |K|, for the KKT matrix K, is positive for the entries of the failed equations.
+            # It comes in two parts, of which the second is that with |Aᵀ|.
             weights, through_rows = products(program.abs_K, has_failed.astype(float))
             weights[:n] += through_rows
             is_noise = is_tiny & (weights > 0) & (point != 0)
