@@ -153,6 +153,15 @@ def test_an_eigenvalue_one_beside_a_circle_of_modes_gives_their_radius_or_none()
         assert mode is None or np.log(mode.radius) == pytest.approx(np.log(radius), rel=krylov.ROUGH)
 
 
+def test_the_radius_does_not_depend_on_the_sign_that_lapack_gives_an_eigenvector(monkeypatch):
+    matrices = [sp.diags_array(0.996 - np.random.default_rng(0).random(SIZE) ** 2)]
+    (expected,) = slowest_modes(matrices)
+    eig = np.linalg.eig
+    monkeypatch.setattr(np.linalg, "eig", lambda matrix: (eig(matrix)[0], -eig(matrix)[1]))
+    (found,) = slowest_modes(matrices)
+    assert found.radius == pytest.approx(expected.radius, rel=1e-12)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_band_that_is_cut_at_random_has_the_eigenvalues_of_its_matrix(seed):
     rng = np.random.default_rng(seed)

@@ -150,14 +150,23 @@ def arnoldi(size: int, goal: Goal) -> Search[SlowestMode | None]:
         radius = mode.radius if goal.unique else _radius_of_true_mode(moduli, space.power, goal)
         higher_power = _power_with_decay(space.power, radius, least_decay, goal)
         if higher_power > space.power:
-            so_far = mode.vector.real + mode.vector.imag
             # Any mode that the restarts have lost comes back with the random vector.
             fresh = yield from _start_vector(size, goal)
+            so_far = _aligned(mode.vector, fresh)
             space.start_anew(so_far / norm(so_far) + fresh / size**0.5, higher_power)
             restarts_at_power = 0
         elif not space.restart(moduli):
             break
     return mode
+
+
+def _aligned(eigenvector: Any, direction: Array) -> Array:
+    """Return the real part of an eigenvector, with the sign or phase that points most along a direction.
+
+    LAPACK's own choice differs between processors, and would send the search along different paths.
+    """
+    phase = np.exp(1j * np.angle(eigenvector @ direction))
+    return np.asarray((eigenvector / phase).real)
 
 
 def _radius_of_true_mode(moduli: Array, power: int, goal: Goal) -> float:
