@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import splitbench as sb
-from splitbench.qp import Program, solver
+from splitbench.qp import Program, schedule
 from splitbench.qp.answers import answer, confirms
 
 DATA = {"P": np.eye(2), "q": [0, 0], "r": 5, "A": [[1, 1]], "l": [2], "u": [np.inf]}
@@ -23,8 +23,8 @@ def test_solve_says_that_the_qp_solver_ran(step, penalty, tmp_path):
 
 
 def test_the_result_names_no_polish_if_none_gave_the_solution(monkeypatch):
-    monkeypatch.setattr(solver, "polish", lambda *args, **kwargs: ())
-    monkeypatch.setattr(solver, "solve_on_active_set", lambda *args: None)
+    monkeypatch.setattr(schedule, "polish", lambda *args, **kwargs: ())
+    monkeypatch.setattr(schedule, "solve_on_active_set", lambda *args: None)
     result = answer(HALF_PLANE, None, None, None)
     assert result.converged
     assert result.implementation == "the QP solver: ADMM with an adaptive penalty"

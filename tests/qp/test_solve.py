@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from splitbench.errors import InputError
-from splitbench.qp import Program, reference, solve, solver
+from splitbench.qp import Program, reference, schedule, solve
 
 INF = np.inf
 I2 = np.eye(2)
@@ -72,8 +72,8 @@ def test_a_lower_bound_has_a_negative_multiplier_and_the_objective_includes_r():
 
 @pytest.mark.parametrize("step", [0.1, 10])
 def test_admm_alone_converges_at_a_fixed_step(step, monkeypatch):
-    monkeypatch.setattr(solver, "polish", lambda *args, **kwargs: ())
-    monkeypatch.setattr(solver, "solve_on_active_set", lambda *args: None)
+    monkeypatch.setattr(schedule, "polish", lambda *args, **kwargs: ())
+    monkeypatch.setattr(schedule, "solve_on_active_set", lambda *args: None)
     monkeypatch.setitem(sys.modules, "clarabel", None)
     program, x = SOLVED["linear"]
     outcome = solve(program, step=step)

@@ -31,6 +31,10 @@ TO_BOUNDARY = 0.99  # A step goes at most this share of the way to where a slack
 LONG_STEP = 0.7
 MAX_CORRECTORS = 2
 CENTRAL = 10
+# A corrector aims at a step that is longer by this factor and this amount. It must gain at least LEAST_GAIN.
+TRIAL_FACTOR = 1.5
+TRIAL_AMOUNT = 0.1
+LEAST_GAIN = 1.01
 # The weight of the proximal terms falls with the mean of sλ, and at least by half, between these two values.
 FIRST_WEIGHT = 1e-6
 LEAST_WEIGHT = 1e-16
@@ -135,14 +139,15 @@ class _Path:
         for _ in range(MAX_CORRECTORS):
             if min(lengths) > LONG_STEP:
                 break
-            trial = _moved(point, direction, *(min(1.5 * length + 0.1, 1.0) for length in lengths))
+            longer = [min(TRIAL_FACTOR * length + TRIAL_AMOUNT, 1.0) for length in lengths]
+            trial = _moved(point, direction, *longer)
             products = trial.slacks * trial.multipliers
             way_back = np.clip(products, target / CENTRAL, target * CENTRAL) - products
             # A huge product does not block the step, so it gets only a limited share of the effort.
             change = change + np.maximum(way_back, -CENTRAL * target)
             corrected = self._direction(point, change)
             corrected_lengths = _step_lengths(point, corrected)
-            if sum(corrected_lengths) < 1.01 * sum(lengths):
+            if sum(corrected_lengths) < LEAST_GAIN * sum(lengths):
                 break
             direction = corrected
             lengths = corrected_lengths

@@ -70,7 +70,7 @@ class Judge:
 
     @cached_property
     def natural_units(self) -> NaturalUnits:
-        """A scaling that does not depend on the units of the data. It costs a factorisation, so it waits."""
+        """A scaling that does not depend on the data's units. It costs a factorisation, and few need it."""
         return in_natural_units(self._program)
 
     def __call__(self, scaled: Scaling, x: Array, y: Array) -> Judged:

@@ -1,70 +1,30 @@
-"""Solve a program by ADMM: when to adapt the step, when to polish and when to stop.
+"""Solve a quadratic program, or prove that it has no solution.
 
-A `_Run` is ADMM on a scaled program. It yields points: the iterates, and now and then what the active-set
-method or the polish makes of them. `_run` judges each point in the original units, and looks for a
-certificate that there is no solution.
-
-The first run is on the equilibrated program, whose scaling still reflects the units of the data. These are
-usually well chosen. If it has not finished after its first polish, interior-point steps get one try. If they
-fail too, and the program's natural units are far from those of the data, a second run in natural units takes
-turns with the first.
-
-The schedule is heuristic. It lets the work that a failed attempt can waste grow only with the work that ADMM
-has done. It does not affect which points count as converged.
+schedule.py proposes points, by ADMM, a polish and interior-point steps. Here we judge each in the original
+units, look for a certificate that there is no solution, and report the outcome.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from splitbench.arrays import Array
 from splitbench.errors import InputError
-from splitbench.qp.active_set import solve_on_active_set
-from splitbench.qp.admm import ADMM
 from splitbench.qp.infeasibility import proves_descent_ray, proves_infeasible
-from splitbench.qp.interior import interior_points
 from splitbench.qp.judging import Error, Judge
-from splitbench.qp.natural_units import Scaling, differ
-from splitbench.qp.polish import COLD_START_WEIGHT, LEAST_WEIGHT, polish
+from splitbench.qp.polish import LEAST_WEIGHT, polish
 from splitbench.qp.program import Program
-from splitbench.qp.scaling import equilibrate
+from splitbench.qp.schedule import FIRST_POLISH as FIRST_POLISH  # problems/qp.py imports it from here.
+from splitbench.qp.schedule import FIRST_STEP, Candidate, ScaledRun, candidates
 
 Status = Literal["converged", "max_iterations", "infeasible", "unbounded"]
 
 MAX_ITERATIONS = 50_000
-FIRST_STEP = 3.0
-
-# The residuals are checked after this many iterations, or after a twentieth of those so far if that is more.
-CHECK_INTERVAL = 25
-# The iteration count grows by this factor between active-set attempts, and between changes of the step.
-INTERVAL_GROWTH = 1.3
-# An active-set attempt that fails wastes about this many factorisations. ADMM does as much work before each.
-FACTORISATIONS_PER_ATTEMPT = 4
-# The first attempt need not wait for that if the residual is already this small, as it then mostly succeeds.
-PROMISING_RESIDUAL = 0.1
-
-# The polish runs at this iteration, and whenever the count has doubled.
-FIRST_POLISH = 100
-# Its budget is one factorisation for this many iterations so far, up to MAX_FACTORISATIONS.
-ITERATIONS_PER_FACTORISATION = 10
-MAX_FACTORISATIONS = 1000
 
 # A solution that is refined has the right active set or nearly so, and gets this many factorisations.
 REFINEMENT_BUDGET = 4
-
-# The interior-point steps end once this many in a row have not halved the least residual. They do not end at
-# the tolerance, since the judge may want a far smaller residual than a loose tolerance does.
-MOST_IDLE_STEPS = 60
-# The polish then starts from their best point, with this weight and so many factorisations.
-CROSSOVER_WEIGHT = 1e-6
-CROSSOVER_BUDGET = 20
-
-# Two runs take turns for this share of the iterations. The rest goes to the first, so that a program that is
-# hard in any units keeps most of them.
-SHARED_PART = 0.25
 
 
 @dataclass(frozen=True)
@@ -101,23 +61,6 @@ class Outcome:
     step: float
     message: str
     polished: bool = False
-    interior: bool = False
-
-
-class _Drift(NamedTuple):
-    """The difference of two successive points. It tends to a certificate if there is no solution."""
-
-    x: Array
-    y: Array
-
-
-class _Candidate(NamedTuple):
-    """A point to judge."""
-
-    x: Array
-    y: Array
-    polished: bool
-    drift: _Drift | None = None
     interior: bool = False
 
 
@@ -191,7 +134,7 @@ def _run(
     program: Program, tolerance: float, max_iterations: int, step: float | None, interior: bool
 ) -> Outcome:
     """Judge the candidates in turn, until one solves the program or proves that nothing does."""
-    best = _Candidate(np.zeros(program.n), np.zeros(program.m), polished=False)
+    best = Candidate(np.zeros(program.n), np.zeros(program.m), polished=False)
     contradiction = program.contradiction()
     if contradiction:
         first_step = float(step or FIRST_STEP)
@@ -199,7 +142,7 @@ def _run(
 
     judge = Judge(program, tolerance)
     least_error = Error(np.inf, np.inf)
-    for run, candidate, iterations in _candidates(program, judge, max_iterations, step, interior):
+    for run, candidate, iterations in candidates(program, judge, max_iterations, step, interior):
         scaled = run.scaled
         last_step = run.admm.step
         x, y, error, is_excused = judge(scaled, candidate.x, candidate.y)
@@ -231,7 +174,7 @@ def _run(
     return _outcome(program, "max_iterations", best, iterations, last_step, message)
 
 
-def _route(solution: _Candidate) -> str:
+def _route(solution: Candidate) -> str:
     if solution.interior:
         return (
             "ADMM, interior-point steps and a polish"
@@ -241,7 +184,7 @@ def _route(solution: _Candidate) -> str:
     return "ADMM and an active-set polish" if solution.polished else "ADMM alone"
 
 
-def _refined(run: "_Run", judge: Judge, solution: _Candidate, tolerance: float) -> _Candidate:
+def _refined(run: ScaledRun, judge: Judge, solution: Candidate, tolerance: float) -> Candidate:
     """Return an unscaled solution after a few more rounds of the polish, if it stays a solution.
 
     The judge excuses the rounding of a large entry in all that is linked to it, though much of that can often
@@ -265,7 +208,7 @@ def _outcome_with_descent_ray(program: Program, search: Outcome, iterations: int
 
     The ray proves nothing without a feasible point to start from.
     """
-    point = _Candidate(search.x, search.y, search.polished)
+    point = Candidate(search.x, search.y, search.polished)
     if search.status == "converged":
         message = "unbounded: the objective falls without limit along a ray"
         return _outcome(program, "unbounded", point, iterations, step, message)
@@ -276,7 +219,7 @@ def _outcome_with_descent_ray(program: Program, search: Outcome, iterations: int
 
 
 def _outcome(
-    program: Program, status: Status, point: _Candidate, iterations: int, step: float, message: str
+    program: Program, status: Status, point: Candidate, iterations: int, step: float, message: str
 ) -> Outcome:
     """Return the outcome at an unscaled point, with the objective that the status calls for."""
     if status == "infeasible":
@@ -288,122 +231,3 @@ def _outcome(
     return Outcome(
         status, point.x, point.y, objective, iterations, step, message, point.polished, point.interior
     )
-
-
-class _Run:
-    """ADMM on one scaling of the program, with the schedule of its polishes and of its changes of step."""
-
-    def __init__(self, scaled: Scaling, step: float | None) -> None:
-        self.scaled = scaled
-        self.admm = ADMM(scaled.program, float(step or FIRST_STEP))
-        self.iterations = 0
-        self._is_adaptive = step is None
-        self._last_attempt = 0
-        self._next_adaptation = float(CHECK_INTERVAL)
-
-    def stage(self, most_iterations: int) -> Iterator[_Candidate]:
-        """Run ADMM up to its next polish, and yield its iterates and their polished forms.
-
-        A polish never changes ADMM's iterates.
-        """
-        admm = self.admm
-        end = min(max(FIRST_POLISH, 2 * self.iterations), self.iterations + most_iterations)
-        while self.iterations < end:
-            self._adapt_step_if_due()
-            previous_x = admm.x
-            previous_y = admm.y
-            count = min(max(CHECK_INTERVAL, self.iterations // 20), end - self.iterations)
-            admm.advance(count)
-            self.iterations += count
-            yield from self._active_set_attempt_if_due()
-            if self.iterations < end:
-                yield _Candidate(admm.x, admm.y, polished=False)
-
-        drift = _Drift(admm.x - previous_x, admm.y - previous_y)
-        yield _Candidate(admm.x, admm.y, polished=False, drift=drift)
-        yield from _polished_candidates(admm, self.iterations)
-
-    def _adapt_step_if_due(self) -> None:
-        # The step changes ever more rarely, because ADMM's convergence rests on a step that stays put.
-        if self._is_adaptive and self.iterations >= self._next_adaptation:
-            self.admm.adapt_step()
-            self._next_adaptation = INTERVAL_GROWTH * self.iterations
-
-    def _active_set_attempt_if_due(self) -> Iterator[_Candidate]:
-        if not self._is_attempt_due():
-            return
-        self._last_attempt = self.iterations
-        admm = self.admm
-        solution = solve_on_active_set(admm.program, admm.system, admm.x, admm.y)
-        if solution is not None:
-            yield _Candidate(*solution, polished=True)
-
-    def _is_attempt_due(self) -> bool:
-        admm = self.admm
-        if self.iterations < INTERVAL_GROWTH * self._last_attempt:
-            return False
-        wasted_iterations = FACTORISATIONS_PER_ATTEMPT * admm.system.solves_per_factorisation
-        if self.iterations >= self._last_attempt + wasted_iterations:
-            return True
-        is_first_check = self.iterations <= CHECK_INTERVAL
-        return is_first_check and admm.program.residuals(admm.x, admm.y).worst <= PROMISING_RESIDUAL
-
-
-def _candidates(
-    program: Program, judge: Judge, max_iterations: int, step: float | None, interior: bool
-) -> Iterator[tuple[_Run, _Candidate, int]]:
-    """Yield each candidate with its run, and with the iterations of all runs so far.
-
-    Most programs are solved in the first stage of the first run, and so never pay for the second scaling.
-    """
-    first = _Run(equilibrate(program), step)
-    for candidate in first.stage(max_iterations):
-        yield first, candidate, first.iterations
-    if interior and first.iterations < max_iterations:
-        for candidate in _interior_candidates(first, judge):
-            yield first, candidate, first.iterations
-
-    runs = [first]
-    if differ(first.scaled, judge.natural_units):
-        runs.append(_Run(judge.natural_units, step))
-    iterations = first.iterations
-    while iterations < max_iterations:
-        run = min(runs, key=lambda run: run.iterations)
-        if iterations >= SHARED_PART * max_iterations:
-            run = first
-        of_other_run = iterations - run.iterations
-        for candidate in run.stage(max_iterations - iterations):
-            yield run, candidate, of_other_run + run.iterations
-        iterations = of_other_run + run.iterations
-
-
-def _polished_candidates(admm: ADMM, iterations: int) -> Iterator[_Candidate]:
-    """Yield the point after each round of a polish that starts from ADMM's iterate."""
-    budget = min(iterations // ITERATIONS_PER_FACTORISATION, MAX_FACTORISATIONS)
-    x = admm.x
-    y = admm.y
-    for next_x, next_y in polish(admm.program, admm.system, x, y, weight=COLD_START_WEIGHT, budget=budget):
-        yield _Candidate(next_x, next_y, polished=True, drift=_Drift(next_x - x, next_y - y))
-        x = next_x
-        y = next_y
-
-
-def _interior_candidates(run: _Run, judge: Judge) -> Iterator[_Candidate]:
-    """Yield the interior points that meet the tolerance, and then the polish of the best of all."""
-    program = run.scaled.program
-    system = run.admm.system
-    best = (run.admm.x, run.admm.y)
-    least_residual = np.inf
-    idle_steps = 0
-    for x, y in interior_points(program, system):
-        residual = judge.residual(run.scaled, x, y)
-        idle_steps = 0 if residual < least_residual / 2 else idle_steps + 1
-        if residual < least_residual:
-            best = (x, y)
-            least_residual = residual
-        if residual <= judge.tolerance:
-            yield _Candidate(x, y, polished=False, interior=True)
-        if idle_steps == MOST_IDLE_STEPS:
-            break
-    for x, y in polish(program, system, *best, weight=CROSSOVER_WEIGHT, budget=CROSSOVER_BUDGET):
-        yield _Candidate(x, y, polished=True, interior=True)
